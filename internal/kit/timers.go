@@ -1,0 +1,102 @@
+package kit
+
+import "keiro/proto"
+
+// Timers keeps one deadline for each key. Keys that are due together come out
+// in the order in which they were set.
+type Timers[K comparable] struct {
+	Heap   []Timer[K]
+	Index  map[K]int
+	Serial uint64
+}
+
+// Timer is one entry of Timers.
+type Timer[K comparable] struct {
+	Key    K
+	At     proto.Time
+	Serial uint64
+}
+
+// Set starts or moves the timer of key.
+func (t *Timers[K]) Set(key K, at proto.Time) {
+	t.Serial++
+	i, ok := t.Index[key]
+	if !ok {
+		if t.Index == nil {
+			t.Index = map[K]int{}
+		}
+		i = len(t.Heap)
+		t.Heap = append(t.Heap, Timer[K]{})
+	}
+	t.sift(i, Timer[K]{Key: key, At: at, Serial: t.Serial})
+}
+
+// Stop forgets the timer of key, if there is one.
+func (t *Timers[K]) Stop(key K) {
+	i, ok := t.Index[key]
+	if !ok {
+		return
+	}
+	delete(t.Index, key)
+	last := t.Heap[len(t.Heap)-1]
+	t.Heap = t.Heap[:len(t.Heap)-1]
+	if i < len(t.Heap) {
+		t.sift(i, last)
+	}
+}
+
+// Running reports whether key has a timer.
+func (t *Timers[K]) Running(key K) bool {
+	_, ok := t.Index[key]
+	return ok
+}
+
+// Len is the number of running timers.
+func (t *Timers[K]) Len() int { return len(t.Heap) }
+
+// Next is the earliest deadline, or proto.Never.
+func (t *Timers[K]) Next() proto.Time {
+	if len(t.Heap) == 0 {
+		return proto.Never
+	}
+	return t.Heap[0].At
+}
+
+// Pop removes and returns the earliest key that is due at now. With
+// proto.Never for now it returns the earliest of all, which suits eviction.
+func (t *Timers[K]) Pop(now proto.Time) (key K, ok bool) {
+	if len(t.Heap) == 0 || t.Heap[0].At > now {
+		return key, false
+	}
+	key = t.Heap[0].Key
+	t.Stop(key)
+	return key, true
+}
+
+// sift settles entry into the heap, starting from the free slot i.
+func (t *Timers[K]) sift(i int, entry Timer[K]) {
+	for parent := (i - 1) / 2; i > 0 && entry.before(t.Heap[parent]); parent = (i - 1) / 2 {
+		t.put(i, t.Heap[parent])
+		i = parent
+	}
+	for child := 2*i + 1; child < len(t.Heap); child = 2*i + 1 {
+		if child+1 < len(t.Heap) && t.Heap[child+1].before(t.Heap[child]) {
+			child++
+		}
+		if !t.Heap[child].before(entry) {
+			break
+		}
+		t.put(i, t.Heap[child])
+		i = child
+	}
+	t.put(i, entry)
+}
+
+func (t *Timers[K]) put(i int, entry Timer[K]) {
+	t.Heap[i] = entry
+	t.Index[entry.Key] = i
+}
+
+func (a Timer[K]) before(b Timer[K]) bool {
+	return a.At < b.At || a.At == b.At && a.Serial < b.Serial
+}

@@ -1,0 +1,104 @@
+package plan
+
+import (
+	"container/heap"
+	"math"
+)
+
+// Arc is one direction of an adjacency between two routers. Across a LAN it
+// leaves by one link and arrives by another; otherwise the two are the same.
+type Arc struct {
+	To           int
+	Link, ToLink int
+	Cost         uint32
+}
+
+// Graph holds each node's arcs. A LAN has none: its routers are joined directly.
+type Graph [][]Arc
+
+// Unreachable is the distance to a node that no path leads to.
+const Unreachable = math.MaxUint64
+
+// Graph returns the adjacencies between routers.
+func (p *Plan) Graph() Graph {
+	g := make(Graph, len(p.Nodes))
+	for _, from := range p.Routers() {
+		for _, link := range p.Nodes[from].Links {
+			_, peer := p.End(link, from)
+			cost := p.Links[link].Cost
+			if !p.Nodes[peer].LAN {
+				g[from] = append(g[from], Arc{To: peer, Link: link, ToLink: link, Cost: cost})
+				continue
+			}
+			for _, other := range p.Nodes[peer].Links {
+				if _, to := p.End(other, peer); to != from {
+					g[from] = append(g[from], Arc{To: to, Link: link, ToLink: other, Cost: cost})
+				}
+			}
+		}
+	}
+	return g
+}
+
+// Distances returns the cost of the shortest path from one node to every node.
+func (g Graph) Distances(from int) []uint64 {
+	dist := make([]uint64, len(g))
+	for i := range dist {
+		dist[i] = Unreachable
+	}
+	dist[from] = 0
+	for queue := (frontier{{node: from}}); len(queue) > 0; {
+		at := queue[0]
+		heap.Pop(&queue)
+		if at.dist > dist[at.node] {
+			continue
+		}
+		for _, arc := range g[at.node] {
+			if d := at.dist + uint64(arc.Cost); d < dist[arc.To] {
+				dist[arc.To] = d
+				queue = append(queue, reached{node: arc.To, dist: d})
+				heap.Fix(&queue, len(queue)-1)
+			}
+		}
+	}
+	return dist
+}
+
+// Parts numbers the connected parts, and returns each node's number.
+func (g Graph) Parts() []int {
+	part := make([]int, len(g))
+	count := 0
+	for start := range g {
+		if part[start] != 0 {
+			continue
+		}
+		count++
+		part[start] = count
+		for queue := []int{start}; len(queue) > 0; queue = queue[1:] {
+			for _, arc := range g[queue[0]] {
+				if part[arc.To] == 0 {
+					part[arc.To] = count
+					queue = append(queue, arc.To)
+				}
+			}
+		}
+	}
+	return part
+}
+
+type reached struct {
+	node int
+	dist uint64
+}
+
+// frontier is used through heap.Fix and heap.Pop in a way that boxes no value.
+type frontier []reached
+
+func (f *frontier) Len() int           { return len(*f) }
+func (f *frontier) Less(i, j int) bool { return (*f)[i].dist < (*f)[j].dist }
+func (f *frontier) Swap(i, j int)      { (*f)[i], (*f)[j] = (*f)[j], (*f)[i] }
+func (f *frontier) Push(x any)         { *f = append(*f, x.(reached)) }
+func (f *frontier) Pop() any {
+	*f = (*f)[:len(*f)-1]
+	return nil
+}

@@ -1,0 +1,40 @@
+// Package topo reads and generates the graphs that labs and simulations run on.
+package topo
+
+// DefaultCost is the cost of a link that states none.
+const DefaultCost = 10
+
+// Topology is an undirected multigraph without self loops.
+type Topology struct {
+	// Name is the file's own name for the network, or else its base name.
+	Name  string
+	Nodes []Node
+	Links []Link
+	// Warnings names what the source held that could not apply.
+	Warnings []string
+}
+
+// Node is a router, or a LAN that joins the routers linked to it.
+type Node struct {
+	// Name is unique, printable and at most 255 bytes, in any script.
+	Name string
+	// LAN marks a bridge. Two LANs are never linked to each other.
+	LAN bool
+	// X and Y hold if Placed. Geographic ones are longitude and latitude.
+	X, Y   float64
+	Placed bool
+	// Zone is the zone that the source names for the node, if any.
+	Zone string
+	// Config is a keiro config that the source supplies for the node, as YAML.
+	Config string
+}
+
+// Link joins two nodes, given as indexes into Nodes.
+type Link struct {
+	A, B int
+	// Cost is from 1 to proto.MaxCost.
+	Cost uint32
+	// IfaceA and IfaceB are the interface names that the source gives, where
+	// they are valid Linux names and unique on their node; otherwise empty.
+	IfaceA, IfaceB string
+}

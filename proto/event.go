@@ -1,0 +1,90 @@
+package proto
+
+import "net/netip"
+
+// Event is one of the types in this file. Later releases may add more, so a
+// protocol ignores those it does not know.
+type Event interface{ event() }
+
+// Start is the first event of a cold start.
+type Start struct {
+	Config Config
+	// Seed differs for every node and every start. It is the protocol's only
+	// source of randomness.
+	Seed uint64
+	// Saved is the protocol's last [Effects.Save], even from before a crash.
+	Saved []byte
+}
+
+// Reconfigure replaces the config. The node's ID does not change.
+type Reconfigure struct{ Config Config }
+
+// LinkUp opens a port. An interface that is renamed goes down and comes up.
+type LinkUp struct{ Neighbor Neighbor }
+
+// LinkDown closes a port. Messages in flight on it may be lost.
+type LinkDown struct{ Port Port }
+
+// LinkCost changes the cost of sending over a port.
+type LinkCost struct {
+	Port Port
+	Cost uint32
+}
+
+// Message is a neighbour's [Effects.Send]. Data is never empty. It may be kept,
+// but not changed.
+type Message struct {
+	Port Port
+	Data []byte
+}
+
+// Tick says that the protocol's deadline has passed.
+type Tick struct{}
+
+// Flush says that no more input is waiting. A protocol that gathers changes
+// sends them now, with no timer.
+type Flush struct{}
+
+// Packet is user traffic that needs the protocol: it has no route, or
+// [Switch.Switch] punted it. The protocol owns the packet. It may hold it, and
+// ends with [Effects.Forward], [Effects.Unreachable] or [Effects.Drop].
+type Packet struct {
+	Src, Dst netip.Addr
+	// In is the port of arrival, or [Local] if the packet came from this node,
+	// from a host behind it, or by a way that the host cannot tell.
+	In Port
+	// Label is the protocol's own label as the switch left it, or nil for
+	// plain IP.
+	Label []byte
+	// Data is the packet itself, hop limit included, and opaque to protocols.
+	Data []byte
+}
+
+// Seen reports plain IP traffic to the configured networks that this node
+// sent, forwarded or received. It is raised for a flow's first packet, and at
+// most once a second after that. Under load some are skipped.
+type Seen struct {
+	Src, Dst netip.Addr
+	In       Port
+}
+
+// Command is an operator's request. It is answered once, at any later time,
+// with [Effects.Reply].
+type Command struct {
+	ID   uint64
+	Verb string
+	// Args is JSON.
+	Args []byte
+}
+
+func (Start) event()       {}
+func (Reconfigure) event() {}
+func (LinkUp) event()      {}
+func (LinkDown) event()    {}
+func (LinkCost) event()    {}
+func (Message) event()     {}
+func (Tick) event()        {}
+func (Flush) event()       {}
+func (Packet) event()      {}
+func (Seen) event()        {}
+func (Command) event()     {}
