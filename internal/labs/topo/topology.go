@@ -38,3 +38,13 @@ type Link struct {
 	// they are valid Linux names and unique on their node; otherwise empty.
 	IfaceA, IfaceB string
 }
+
+// The limits of a topology, whatever its source.
+const (
+	MaxNodes = 500_000
+	MaxLinks = 2_000_000
+	// MaxFileBytes bounds a file. A containerlab file has a lower limit.
+	MaxFileBytes = 64 << 20
+
+	maxNameBytes = 255
+)

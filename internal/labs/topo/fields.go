@@ -1,0 +1,149 @@
+package topo
+
+import (
+	"errors"
+	"iter"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// blanks is the separator that stands for any run of white space.
+const blanks = ' '
+
+const maxFields = 1000
+
+// closingQuote maps the quotes that keyboards and word processors open with.
+var closingQuote = map[rune]string{'"': `"`, '\'': "'", '“': "”", '‘': "’", '„': "“"}
+
+// dataLines yields the lines that are neither blank nor comments, by number.
+func dataLines(text string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		number := 0
+		for line := range strings.SplitSeq(text, "\n") {
+			number++
+			start := strings.TrimSpace(line)
+			if start == "" || start[0] == '#' || start[0] == '%' || strings.HasPrefix(start, "//") {
+				continue
+			}
+			if !yield(number, line) {
+				return
+			}
+		}
+	}
+}
+
+// splitFields splits a line of an edge list, without its comment and the empty
+// fields at its end. Unlike encoding/csv, it knows runs of blanks, comments after
+// data and all kinds of quotes.
+func splitFields(line string, separator rune) ([]string, error) {
+	separates := func(r rune) bool { return r == separator || separator == blanks && unicode.IsSpace(r) }
+	pads := func(r rune) bool { return unicode.IsSpace(r) && (r != separator || separator == blanks) }
+	fields := make([]string, 0, 3)
+	for {
+		trimmed := strings.TrimLeftFunc(line, pads)
+		if trimmed == "" || trimmed[0] == '#' && (separator == blanks || trimmed != line || len(fields) > 1) {
+			break
+		}
+		field, rest, err := cutField(trimmed, separates, len(fields) > 1)
+		if err != nil {
+			return nil, err
+		}
+		if fields = append(fields, strings.TrimSpace(field)); len(fields) > maxFields {
+			return nil, errors.New("the line has too many fields for an edge list")
+		}
+		line = rest
+		if separator != blanks {
+			line = strings.TrimPrefix(strings.TrimLeftFunc(rest, pads), string(separator))
+		}
+	}
+	for len(fields) > 0 && fields[len(fields)-1] == "" {
+		fields = fields[:len(fields)-1]
+	}
+	return fields, nil
+}
+
+// cutField takes the first field off a line. After the names, a field may be a
+// dictionary as NetworkX writes it.
+func cutField(line string, separates func(rune) bool, afterNames bool) (field, rest string, err error) {
+	if end := strings.LastIndexByte(line, '}'); afterNames && line[0] == '{' && end > 0 {
+		return line[:end+1], line[end+1:], nil
+	}
+	first, size := utf8.DecodeRuneInString(line)
+	if quote := closingQuote[first]; quote != "" {
+		field, rest, closed := cutQuoted(line[size:], quote)
+		next, _ := utf8.DecodeRuneInString(rest)
+		if closed && (rest == "" || separates(next) || unicode.IsSpace(next)) {
+			return field, rest, nil
+		}
+		if first == '"' { // An apostrophe may begin a name, as in 's-Hertogenbosch.
+			return "", "", errors.New("a quoted name must end with a quote, and then a separator")
+		}
+	}
+	for i, r := range line {
+		comment := unicode.IsSpace(r) && (strings.HasPrefix(line[i+1:], "# ") || afterNames && strings.HasPrefix(line[i+1:], "#"))
+		if separates(r) || comment {
+			return line[:i], line[i:], nil
+		}
+	}
+	return line, "", nil
+}
+
+// cutQuoted reads up to the closing quote. A doubled quote stands for itself.
+func cutQuoted(line, quote string) (field, rest string, closed bool) {
+	var b strings.Builder
+	for {
+		part, after, found := strings.Cut(line, quote)
+		b.WriteString(part)
+		if line, closed = strings.CutPrefix(after, quote); !closed {
+			return b.String(), after, found
+		}
+		b.WriteString(quote)
+	}
+}
+
+// findSeparator picks the separator that splits the most of the first lines. A
+// tie goes to the one that names are least likely to hold.
+func findSeparator(text string) rune {
+	const sample = 200
+	candidates := []rune{'\t', ';', '|', ',', blanks}
+	scores := make([]int, len(candidates))
+	seen := 0
+	for _, line := range dataLines(text) {
+		for i, separator := range candidates {
+			scores[i] += fitness(line, separator)
+		}
+		if seen++; seen == sample {
+			break
+		}
+	}
+	best := 0
+	for i, score := range scores {
+		if score > scores[best] {
+			best = i
+		}
+	}
+	return candidates[best]
+}
+
+// fitness says how much a line looks like a link when split at separator.
+func fitness(line string, separator rune) int {
+	fields, err := splitFields(line, separator)
+	if err != nil || len(fields) < 2 || fields[0] == "" || fields[1] == "" {
+		return 0
+	}
+	if separator == blanks && strings.ContainsAny(fields[0]+fields[1], ",;|") && !strings.ContainsAny(line, `"'`) {
+		return 1
+	}
+	if len(fields) == 2 {
+		// "a b<tab>5" and "a b 2,5" are links with costs.
+		if _, number := parseNumber(fields[1]); number && strings.Contains(fields[0], " ") {
+			return 2
+		}
+		return 3
+	}
+	if _, number := parseNumber(fields[2]); number || separator != blanks || strings.HasPrefix(fields[2], "{") {
+		return 3
+	}
+	return 1
+}
