@@ -1,0 +1,52 @@
+package link
+
+import (
+	"time"
+
+	"keiro/proto"
+)
+
+// The states of a neighbour.
+const (
+	StateUp         = "up"
+	StateDraining   = "draining"
+	StateRestarting = "restarting"
+	StateDamped     = "damped"
+	StateDown       = "down"
+)
+
+// Status describes a neighbour, or a sender that is not one.
+type Status struct {
+	Adjacency
+	State string
+	// Problem says why there is no session.
+	Problem string
+	// Age is how long the session has been up or down.
+	Age time.Duration
+	// RTT is measured only where the cost is automatic.
+	RTT    time.Duration
+	Queued int
+}
+
+// Status lists every sender that is remembered. Those with a session have a Port.
+func (l *Layer) Status(now proto.Time) []Status {
+	all := make([]Status, len(l.Neighbors))
+	for i, n := range l.Neighbors {
+		st := Status{Adjacency: n.adjacency(), State: StateDown, Problem: n.Problem, Age: now - n.Since}
+		switch s := n.Session; {
+		case s == nil && now < n.Held:
+			st.State = StateDamped
+		case s == nil && st.Problem == "":
+			st.Problem = "it is heard, but has not answered this node"
+		case s != nil:
+			st.State, st.RTT, st.Queued = StateUp, s.Delay.Measured, len(s.Out.Queue)
+			if s.Flags&flagPause != 0 {
+				st.State = StateRestarting
+			} else if s.Flags&flagDrain != 0 {
+				st.State = StateDraining
+			}
+		}
+		all[i] = st
+	}
+	return all
+}

@@ -1,0 +1,119 @@
+package router
+
+import (
+	"net/netip"
+	"slices"
+
+	"keiro/internal/kit"
+	"keiro/proto"
+)
+
+// Settings is what a router runs.
+type Settings struct {
+	// Config is common to the protocols; its Options is not used.
+	Config    proto.Config
+	Protocols []Choice
+}
+
+// Choice is a protocol with its options.
+type Choice struct {
+	Definition *proto.Definition
+	Options    any
+}
+
+// Configure applies the difference between the running settings and s.
+func (r *Router) Configure(now proto.Time, s Settings) {
+	r.setOwn(s.Config.Announce)
+	r.config = s.Config
+	for _, in := range slices.Clone(r.running) {
+		if !slices.ContainsFunc(s.Protocols, func(c Choice) bool { return c.Definition == in.def }) {
+			r.running = slices.DeleteFunc(r.running, func(other *instance) bool { return other == in })
+			r.stop(in)
+		}
+	}
+	for _, c := range s.Protocols {
+		if in := r.find(c.Definition.Number); in != nil {
+			in.options = c.Options
+			r.handle(now, in, proto.Reconfigure{Config: r.configFor(in)})
+			continue
+		}
+		r.start(now, r.add(c))
+	}
+	r.setCatches()
+}
+
+// add makes room for a protocol, in order of preference.
+func (r *Router) add(c Choice) *instance {
+	in := &instance{def: c.Definition, options: c.Options, protocol: c.Definition.New()}
+	at := 0
+	for at < len(r.running) && outranks(r.running[at].def, in.def) {
+		at++
+	}
+	r.running = slices.Insert(r.running, at, in)
+	return in
+}
+
+func (r *Router) configFor(in *instance) proto.Config {
+	config := r.config
+	config.Options = in.options
+	return config
+}
+
+func (r *Router) start(now proto.Time, in *instance) {
+	r.seed++
+	r.handle(now, in, proto.Start{Config: r.configFor(in), Seed: kit.Mix(r.seed), Saved: r.host.Load(in.def)})
+	for _, port := range kit.Keys(r.peers) {
+		p := r.peers[port]
+		r.open(p, in.def.Number)
+		if p.runs(in.def.Number) {
+			r.handle(now, in, proto.LinkUp{Neighbor: p.Neighbor})
+		}
+	}
+}
+
+func (r *Router) stop(in *instance) {
+	for _, route := range r.Table.routesOf(in.def) {
+		r.setRoute(Entry{Route: proto.Route{Prefix: route.Prefix}, Protocol: in.def})
+	}
+	r.close(in.def.Number)
+}
+
+// restart replaces a protocol that panicked.
+func (r *Router) restart(now proto.Time, in *instance) {
+	r.stop(in)
+	in.protocol, in.broken = in.def.New(), false
+	r.start(now, in)
+	r.handle(now, in, proto.Flush{})
+}
+
+func (r *Router) setOwn(own []netip.Prefix) {
+	before := r.Table.own
+	if slices.Equal(before, own) {
+		return
+	}
+	r.Table.own = own
+	r.coversChanged = true
+	for _, p := range slices.Concat(before, own) {
+		if r.Table.offers[p] != nil {
+			r.host.Changed(p)
+		}
+	}
+}
+
+// setCatches keeps one catching entry for each network while any protocol
+// wants the traffic.
+func (r *Router) setCatches() {
+	var networks []netip.Prefix
+	if slices.ContainsFunc(r.running, func(in *instance) bool { return in.def.Catches }) {
+		networks = r.config.Networks
+	}
+	for _, route := range r.Table.routesOf(nil) {
+		if !slices.Contains(networks, route.Prefix) {
+			r.Table.remove(route.Prefix, nil)
+			r.host.Changed(route.Prefix)
+		}
+	}
+	for _, p := range networks {
+		r.setRoute(Entry{Route: proto.Route{Prefix: p}})
+	}
+}

@@ -1,0 +1,75 @@
+package router
+
+import (
+	"fmt"
+	"slices"
+
+	"keiro/internal/kit"
+	"keiro/proto"
+)
+
+// Snapshot is a router's state across a warm restart.
+type Snapshot struct {
+	Peers     []*peer
+	Protocols []frozen
+}
+
+type frozen struct {
+	Number uint8
+	// State is empty for a protocol that cannot resume.
+	State  []byte
+	Routes []proto.Route
+}
+
+// Snapshot captures the router, which must have been flushed.
+func (r *Router) Snapshot() (*Snapshot, error) {
+	s := &Snapshot{}
+	for _, port := range kit.Keys(r.peers) {
+		s.Peers = append(s.Peers, r.peers[port])
+	}
+	for _, in := range r.running {
+		f := frozen{Number: in.def.Number}
+		if resumer, ok := in.protocol.(proto.Resumer); ok {
+			var err error
+			if f.State, err = resumer.Snapshot(); err != nil {
+				return nil, fmt.Errorf("%s: %w", in.def.Name, err)
+			}
+			f.Routes = r.Table.routesOf(in.def)
+		}
+		s.Protocols = append(s.Protocols, f)
+	}
+	return s, nil
+}
+
+// Resume takes the place of the first Configure. A protocol that cannot resume
+// starts cold, without disturbing the others.
+func (r *Router) Resume(now proto.Time, settings Settings, s *Snapshot) {
+	r.config = settings.Config
+	for _, p := range s.Peers {
+		r.peers[p.Neighbor.Port] = p
+	}
+	for _, f := range s.Protocols {
+		i := slices.IndexFunc(settings.Protocols, func(c Choice) bool { return c.Definition.Number == f.Number })
+		if i < 0 || !r.thaw(now, settings.Protocols[i], f) {
+			r.close(f.Number)
+		}
+	}
+	r.Configure(now, settings)
+}
+
+func (r *Router) thaw(now proto.Time, c Choice, f frozen) bool {
+	in := r.add(c)
+	err := fmt.Errorf("%s keeps no state across restarts", in.def.Name)
+	if resumer, ok := in.protocol.(proto.Resumer); ok {
+		err = resumer.Resume(now, r.configFor(in), f.State)
+	}
+	if err != nil {
+		r.host.Note(in.def, proto.Note{Warning: true, Text: "starting cold: " + err.Error()})
+		r.running = slices.DeleteFunc(r.running, func(other *instance) bool { return other == in })
+		return false
+	}
+	for _, route := range f.Routes {
+		r.setRoute(Entry{Route: route, Protocol: in.def})
+	}
+	return true
+}
