@@ -16,6 +16,9 @@ var (
 	costWords   = strings.Fields("cost weight metric")
 )
 
+// arrows may stand between the two names.
+var arrows = strings.Fields("- -- -> <-> – — → ↔")
+
 var (
 	separatorHint = regexp.MustCompile(`^"?sep=([\t,;|])"?\n`)
 	costEntry     = regexp.MustCompile(`['"](?:cost|weight|metric)['"]\s*:\s*(?:np\.\w+\()?['"]?([^,})'"]*)`)
@@ -54,6 +57,9 @@ func readEdgeList(d *draft, text string) error {
 }
 
 func (c columns) read(d *draft, fields []string, number int) error {
+	if len(fields) > 2 && slices.Contains(arrows, fields[1]) {
+		fields = slices.Delete(fields, 1, 2)
+	}
 	field := func(i int) string {
 		if i < 0 || i >= len(fields) {
 			return ""

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	maxExamples     = 8
+	maxExamples     = 16
 	maxExampleBytes = 80
 )
 

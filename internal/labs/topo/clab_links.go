@@ -1,0 +1,71 @@
+package topo
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"keiro/internal/kit"
+)
+
+// The types of link that join two nodes, and those that have one end in the lab.
+var (
+	innerLinkTypes = []string{"veth", "veth-stitch", "brief"}
+	outerLinkTypes = []string{"host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy"}
+)
+
+const warnOuterLinks = "links that do not join two of the lab's nodes were left out"
+
+type endpoint struct{ node, iface string }
+
+// readEndpoint reads "node:interface", or a mapping with those two keys.
+func (c *containerlab) readEndpoint(t *tree) endpoint {
+	if t.is(yaml.MappingNode) {
+		c.ignoreOthers(t, "link ", "node", "interface")
+		return endpoint{tidy(t.get("node").text()), strings.TrimSpace(t.get("interface").text())}
+	}
+	node, iface, _ := strings.Cut(t.text(), ":")
+	return endpoint{tidy(node), strings.TrimSpace(iface)}
+}
+
+func (c *containerlab) edge(link *tree) error {
+	if err := link.expect(yaml.MappingNode, "a link"); err != nil {
+		return err
+	}
+	kind := cmp.Or(strings.ToLower(brief(link.get("type").text())), "brief")
+	if slices.Contains(outerLinkTypes, kind) {
+		end := c.readEndpoint(link.get("endpoint"))
+		c.warnings.add(warnOuterLinks, fmt.Sprintf("%s:%s (%s)", end.node, end.iface, kind))
+		return nil
+	}
+	if !slices.Contains(innerLinkTypes, kind) {
+		return fmt.Errorf("unknown link type %q%s", kind, kit.Suggest(kind, slices.Concat(innerLinkTypes, outerLinkTypes)))
+	}
+	ends := link.get("endpoints").list()
+	if len(ends) != 2 {
+		return fmt.Errorf(`a link needs two endpoints, as in endpoints: ["r1:eth1", "r2:eth1"], and this has %d`, len(ends))
+	}
+	a, b := c.readEndpoint(ends[0]), c.readEndpoint(ends[1])
+	for _, end := range []endpoint{a, b} {
+		if _, declared := c.byID[end.node]; declared {
+			continue
+		}
+		if !slices.Contains(outerLinkTypes, end.node) {
+			name := brief(end.node)
+			return fmt.Errorf(`the link names %q, which is not under "nodes"%s`, name, kit.Suggest(name, c.topology.get("nodes").names()))
+		}
+		c.warnings.add(warnOuterLinks, fmt.Sprintf("%s:%s - %s:%s", a.node, a.iface, b.node, b.iface))
+		return nil
+	}
+	c.ignoreOthers(link, "link ", "type", "endpoints", "vars", "labels")
+	labels := link.get("labels")
+	stated := cmp.Or(link.get("vars").get("cost"), labels.get("keiro-cost"), labels.get("cost"))
+	cost, err := parseCost(stated.text())
+	if err := cmp.Or(stated.expect(yaml.ScalarNode, "a cost"), err); err != nil {
+		return err
+	}
+	return c.link(a.node, b.node, draftLink{ifaceA: a.iface, ifaceB: b.iface, cost: cost})
+}

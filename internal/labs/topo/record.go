@@ -1,0 +1,75 @@
+package topo
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"strings"
+)
+
+// record holds the attributes of a graph, node or link. GraphML, GML and JSON
+// share it, so an attribute means the same in all of them.
+type record map[string]string
+
+// attributes maps the names in use, in lower case, to those that a record keeps.
+var attributes = map[string]string{
+	"id": "id", "label": "label", "name": "name", "network": "name", "hostname": "name",
+	"longitude": "longitude", "lon": "longitude", "lng": "longitude", "long": "longitude",
+	"latitude": "latitude", "lat": "latitude", "x": "x", "y": "y",
+	"zone": "zone", "keiro-zone": "zone", "lan": "lan", "directed": "directed",
+	"source": "source", "from": "source", "a": "source", "target": "target", "to": "target", "b": "target",
+	"cost": "cost", "weight": "weight", "metric": "metric",
+	"a_interface": "a_interface", "b_interface": "b_interface",
+}
+
+// set keeps the first value of each known attribute.
+func (r record) set(name, value string) {
+	if key := attributes[strings.ToLower(strings.TrimSpace(name))]; key != "" && r[key] == "" {
+		r[key] = strings.TrimSpace(value)
+	}
+}
+
+func (r record) is(key string) bool { return r[key] == "1" || strings.EqualFold(r[key], "true") }
+
+func (d *draft) nodeRecord(r record) error {
+	id := cmp.Or(r["id"], r["name"], r["label"])
+	if id == "" {
+		return errors.New("a node has no id")
+	}
+	n := Node{Name: cmp.Or(r["label"], r["name"]), LAN: r.is("lan"), Zone: r["zone"]}
+	if d.position(&n, id, r["longitude"], r["latitude"]); !n.Placed {
+		d.position(&n, id, r["x"], r["y"])
+	}
+	return d.declare(id, n)
+}
+
+// position places n, if the file gives both of its coordinates.
+func (d *draft) position(n *Node, id, xText, yText string) {
+	const farthest = 1e12
+	x, okX := parseNumber(xText)
+	y, okY := parseNumber(yText)
+	if okX && okY && math.Abs(x) <= farthest && math.Abs(y) <= farthest {
+		n.place(x, y)
+	} else if xText != "" || yText != "" {
+		d.warnings.add("positions that are not two numbers were ignored", cmp.Or(n.Name, id))
+	}
+}
+
+func (d *draft) linkRecord(r record, directed bool) error {
+	if r["source"] == "" || r["target"] == "" {
+		return errors.New("a link needs a source and a target")
+	}
+	cost, err := parseCost(cmp.Or(r["cost"], r["weight"], r["metric"]))
+	if err != nil {
+		return err
+	}
+	return d.link(r["source"], r["target"],
+		draftLink{cost: cost, directed: directed, ifaceA: r["a_interface"], ifaceB: r["b_interface"]})
+}
+
+// maxDepth bounds the nesting of every format.
+const maxDepth = 100
+
+var errTooDeep = errors.New("the file is nested too deeply")
+
+const warnMoreGraphs = "the file holds several graphs, and only the first was read"
