@@ -63,7 +63,7 @@ func (c *containerlab) edge(link *tree) error {
 	c.ignoreOthers(link, "link ", "type", "endpoints", "vars", "labels")
 	labels := link.get("labels")
 	stated := cmp.Or(link.get("vars").get("cost"), labels.get("keiro-cost"), labels.get("cost"))
-	cost, err := parseCost(stated.text())
+	cost, err := c.parseCost(stated.text())
 	if err := cmp.Or(stated.expect(yaml.ScalarNode, "a cost"), err); err != nil {
 		return err
 	}

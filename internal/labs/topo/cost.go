@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"keiro/proto"
 )
 
@@ -14,17 +16,27 @@ const unstated = -1
 
 // parseNumber reads a finite number, with a decimal point or comma.
 func parseNumber(text string) (float64, bool) {
-	text = strings.Replace(strings.TrimSpace(text), ",", ".", 1)
+	text = strings.Replace(norm.NFKC.String(strings.TrimSpace(text)), ",", ".", 1)
 	n, err := strconv.ParseFloat(strings.Replace(text, "−", "-", 1), 64)
 	return n, err == nil && !math.IsNaN(n) && !math.IsInf(n, 0)
 }
 
-func parseCost(text string) (float64, error) {
+// notation follows how a file writes its costs, to refuse those in which a comma
+// or a point may separate thousands.
+type notation struct {
+	// comma is a cost with a decimal comma, and point one such as 1.200.
+	comma, point string
+}
+
+func (n *notation) parseCost(text string) (float64, error) {
 	if text = strings.TrimSpace(text); text == "" {
 		return unstated, nil
 	}
 	cost, ok := parseNumber(text)
-	whole, fraction, comma := strings.Cut(text, ",")
+	grouped := func(mark string) bool {
+		whole, fraction, _ := strings.Cut(text, mark)
+		return len(whole) <= 3 && len(fraction) == 3 && cost >= 1
+	}
 	switch {
 	case !ok:
 		return 0, fmt.Errorf("the cost %q is not a number such as 10 or 2.5", brief(text))
@@ -32,8 +44,16 @@ func parseCost(text string) (float64, error) {
 		return 0, fmt.Errorf("the cost %s is negative", brief(text))
 	case cost > 1e100 || cost > 0 && cost < 1e-100:
 		return 0, fmt.Errorf("the cost %s is out of range", brief(text))
-	case comma && len(fraction) == 3 && len(whole) <= 3 && cost >= 1:
-		return 0, fmt.Errorf("the cost %q is ambiguous; write %s%s or %[2]s.%[3]s", text, whole, fraction)
+	case grouped(","):
+		return 0, fmt.Errorf("the cost %q is ambiguous; write %s or %v", text, strings.Replace(text, ",", "", 1), cost)
+	case grouped("."):
+		n.point = text
+	case strings.Contains(text, ","):
+		n.comma = text
+	}
+	if n.point != "" && n.comma != "" {
+		return 0, fmt.Errorf("the cost %q is ambiguous beside %q; write no separator of thousands, and one kind of decimal mark",
+			n.point, brief(n.comma))
 	}
 	return cost, nil
 }

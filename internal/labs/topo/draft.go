@@ -23,6 +23,7 @@ type draft struct {
 	links      []draftLink
 	byID       map[string]int
 	warnings   warnings
+	notation
 }
 
 // draftNode has the file's label, if any, for a Name.

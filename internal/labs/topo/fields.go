@@ -3,6 +3,7 @@ package topo
 import (
 	"errors"
 	"iter"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -42,7 +43,7 @@ func splitFields(line string, separator rune) ([]string, error) {
 	fields := make([]string, 0, 3)
 	for {
 		trimmed := strings.TrimLeftFunc(line, pads)
-		if trimmed == "" || trimmed[0] == '#' && (separator == blanks || trimmed != line || len(fields) > 1) {
+		if trimmed == "" || isComment(trimmed) && (separator == blanks || trimmed != line || len(fields) > 1) {
 			break
 		}
 		field, rest, err := cutField(trimmed, separates, len(fields) > 1)
@@ -62,6 +63,11 @@ func splitFields(line string, separator rune) ([]string, error) {
 	}
 	return fields, nil
 }
+
+// failedFormula matches what a spreadsheet writes for one, such as #DIV/0!.
+var failedFormula = regexp.MustCompile(`^#(?:N/A|[A-Z/0]+[!?])`)
+
+func isComment(text string) bool { return text[0] == '#' && !failedFormula.MatchString(text) }
 
 // cutField takes the first field off a line. After the names, a field may be a
 // dictionary as NetworkX writes it.

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"keiro/internal/kit"
 )
 
@@ -39,7 +41,7 @@ func readJSON(d *draft, text string) error {
 	if collection := top["collection"]; collection != nil {
 		top = nil
 		if err := eachObject("collection", collection, func(member object) error {
-			if isGraph := scalar(member["type"]) == "NetworkGraph"; isGraph && top == nil {
+			if isGraph := member.isNetJSON(); isGraph && top == nil {
 				top = member
 			} else if isGraph {
 				d.warnings.add(warnMoreGraphs)
@@ -61,12 +63,16 @@ func readJSON(d *draft, text string) error {
 	}
 	own := top.record("graph")
 	d.name = cmp.Or(own["label"], own["name"])
-	directed := own.is("directed") || scalar(top["type"]) == "NetworkGraph"
+	directed := own.is("directed") || top.isNetJSON()
 	g := jsonGraph{draft: d, aliases: map[string]string{}}
 	if err := eachObject("nodes", top["nodes"], g.node); err != nil {
 		return err
 	}
 	return eachObject(key, top[key], func(o object) error { return g.edge(o, directed) })
+}
+
+func (o object) isNetJSON() bool {
+	return headWord(norm.NFKC.String(scalar(o["type"]))) == "networkgraph"
 }
 
 func (g *jsonGraph) node(o object) error {

@@ -102,6 +102,8 @@ type lineError struct {
 	line int
 }
 
+func (e lineError) Unwrap() error { return e.error }
+
 // atLine gives err, which may be nil, a line unless it has one.
 func atLine(line int, err error) error {
 	if err == nil || errors.As(err, new(lineError)) {

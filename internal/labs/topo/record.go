@@ -59,7 +59,7 @@ func (d *draft) linkRecord(r record, directed bool) error {
 	if r["source"] == "" || r["target"] == "" {
 		return errors.New("a link needs a source and a target")
 	}
-	cost, err := parseCost(cmp.Or(r["cost"], r["weight"], r["metric"]))
+	cost, err := d.parseCost(cmp.Or(r["cost"], r["weight"], r["metric"]))
 	if err != nil {
 		return err
 	}

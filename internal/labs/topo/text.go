@@ -21,11 +21,14 @@ var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\n
 // decode is the one place where a file's bytes become text: UTF-8, with no byte
 // order mark, and with lines that end in \n.
 func decode(data []byte, w *warnings) (string, error) {
-	if from := encodingOf(data, w); from != nil {
+	if from := encodingOf(data); from != nil {
 		var err error
 		if data, err = from.NewDecoder().Bytes(data); err != nil {
 			return "", err
 		}
+	} else if !utf8.Valid(data) {
+		w.add("the file is not UTF-8, and was read as Latin-1 (Windows-1252); if names look wrong, save it as UTF-8")
+		data = fromLatin1(data)
 	}
 	// DOS ends a file with Ctrl-Z.
 	text := strings.TrimRight(strings.TrimLeft(string(data), "\ufeff"), "\x1a\x00")
@@ -37,8 +40,8 @@ func decode(data []byte, w *warnings) (string, error) {
 
 var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)`)
 
-// encodingOf returns nil for UTF-8.
-func encodingOf(data []byte, w *warnings) encoding.Encoding {
+// encodingOf returns nil for UTF-8, and for a file that gives no sign.
+func encodingOf(data []byte) encoding.Encoding {
 	head := data[:min(len(data), 4096)]
 	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
 	// Without a mark, UTF-16 shows by the zero halves of its ASCII characters.
@@ -68,12 +71,33 @@ func encodingOf(data []byte, w *warnings) encoding.Encoding {
 			return declared
 		}
 	}
-	w.add("the file is not UTF-8, and was read as Latin-1 (Windows-1252); if names look wrong, save it as UTF-8")
-	if starts("\ufeff") {
-		return utf16.UTF8BOM
-	}
-	return charmap.Windows1252
+	return nil
 }
+
+// fromLatin1 decodes Windows-1252. In a file that is mostly UTF-8, as after a
+// paste, it decodes only the stray bytes.
+func fromLatin1(data []byte) []byte {
+	lead := 0
+	for _, r := range string(data) {
+		if r == utf8.RuneError {
+			lead--
+		} else if r >= utf8.RuneSelf {
+			lead++
+		}
+	}
+	mixed := lead >= 0 || bytes.HasPrefix(data, []byte("\ufeff"))
+	text := make([]byte, 0, len(data))
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size == 1 || !mixed {
+			r, size = charmap.Windows1252.DecodeByte(data[0]), 1
+		}
+		text, data = utf8.AppendRune(text, r), data[size:]
+	}
+	return text
+}
+
+var colourCode = regexp.MustCompile(`\x1b\[[\d;]*m`)
 
 // tidy makes a name printable, and the same however it was typed: composed, with
 // single spaces and without invisible marks. Joiners stay, as scripts need them.
@@ -89,7 +113,7 @@ func tidy(name string) string {
 			return -1
 		}
 		return r
-	}, name)
+	}, colourCode.ReplaceAllString(name, ""))
 	return norm.NFC.String(strings.Join(strings.Fields(name), " "))
 }
 
