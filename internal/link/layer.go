@@ -9,8 +9,9 @@ import (
 	"keiro/proto"
 )
 
-// Group is the multicast address of hellos.
-var Group = netip.MustParseAddr("ff02::6b:6470")
+// Group is the multicast address of hellos. Every interface is in the all-nodes
+// group already, so no limit on memberships and no snooping switch is in the way.
+var Group = netip.MustParseAddr("ff02::1")
 
 // Config holds a node's link settings.
 type Config struct {

@@ -1,0 +1,5 @@
+package catalog
+
+import "keiro/proto/spt"
+
+func init() { Register(spt.Definition) }
