@@ -1,0 +1,5 @@
+package catalog
+
+import "keiro/proto/zone"
+
+func init() { Register(zone.Definition) }

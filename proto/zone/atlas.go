@@ -1,0 +1,121 @@
+package zone
+
+import (
+	"slices"
+
+	"keiro/internal/kit"
+	"keiro/internal/wire"
+	"keiro/proto"
+)
+
+// atlas is the zone-level map: the parts that this node can reach.
+type atlas struct {
+	// parts starts with this node's own, and is in breadth-first order.
+	parts []part
+	index map[proto.NodeID]int
+	// slots counts the neighbours of all parts together.
+	slots int
+	// digest changes when parts or their adjacencies do.
+	digest uint64
+	// missing holds the parts that another lists and that have no LSP here.
+	missing []proto.NodeID
+	// tree and plans are filled on first use.
+	tree  []byte
+	plans map[proto.NodeID]uint64
+}
+
+type part struct {
+	zoneLSP
+	id  proto.NodeID
+	tag uint16
+	// edges holds the adjacencies that both parts list.
+	edges []edge
+	// firstSlot numbers this part's neighbours among those of all parts.
+	firstSlot int
+	parent    int
+}
+
+// edge leads to another part. Each end has a slot, which is its place in the
+// other's list of neighbours.
+type edge struct {
+	to, out, in int
+}
+
+func newAtlas(inside *zoneMap, zone string, db *database) *atlas {
+	a := &atlas{index: map[proto.NodeID]int{}}
+	a.add(inside.leader(), zoneLSP{zone: zone, neighbors: inside.neighbors}, -1)
+	for i := 0; i < len(a.parts); i++ {
+		id := a.parts[i].id
+		a.digest = kit.Mix(a.digest ^ uint64(id) ^ uint64(a.parts[i].tag))
+		for out, other := range a.parts[i].neighbors {
+			j, known := a.index[other]
+			if !known {
+				lsp, err := decodeZoneLSP(db.head(other).body)
+				if err != nil {
+					a.missing = append(a.missing, other)
+				}
+				if err != nil || !slices.Contains(lsp.neighbors, id) {
+					continue
+				}
+				j = len(a.parts)
+				a.add(other, lsp, i)
+			}
+			if in, ok := slices.BinarySearch(a.parts[j].neighbors, id); ok && j != i {
+				a.parts[i].edges = append(a.parts[i].edges, edge{j, out, in})
+				a.digest = kit.Mix(a.digest + uint64(j))
+			}
+		}
+	}
+	return a
+}
+
+func (a *atlas) add(id proto.NodeID, lsp zoneLSP, parent int) {
+	a.index[id] = len(a.parts)
+	a.parts = append(a.parts, part{zoneLSP: lsp, id: id, tag: tagZone(lsp.zone), firstSlot: a.slots, parent: parent})
+	a.slots += len(lsp.neighbors)
+}
+
+// branches encodes the tree along which a location request visits every part.
+func (a *atlas) branches() []byte {
+	if a.tree != nil {
+		return a.tree
+	}
+	below := make([]wire.Writer, len(a.parts))
+	for i := len(a.parts) - 1; i > 0; i-- {
+		w := &below[a.parts[i].parent]
+		w.Uint64(uint64(a.parts[i].id))
+		w.Bytes(below[i])
+		below[i] = nil
+	}
+	a.tree = below[0]
+	return a.tree
+}
+
+// carries reports whether a label's zones still follow one another from here.
+// It goes by zone and not by part, as labels outlive a change of leader.
+func (a *atlas) carries(l label) bool {
+	if l.zone(0) != a.parts[0].tag {
+		return false
+	}
+	at := []int{0}
+	for i := 1; i < l.zones() && len(at) > 0; i++ {
+		var next []int
+		for _, from := range at {
+			for _, e := range a.parts[from].edges {
+				if a.parts[e.to].tag == l.zone(i) && !slices.Contains(next, e.to) {
+					next = append(next, e.to)
+				}
+			}
+		}
+		at = next
+	}
+	return len(at) > 0
+}
+
+func (a *atlas) steps(path []int) []step {
+	steps := make([]step, len(path))
+	for i, p := range path {
+		steps[i] = step{a.parts[p].zone, a.parts[p].id}
+	}
+	return steps
+}

@@ -1,0 +1,157 @@
+package zone
+
+import (
+	"net/netip"
+
+	"keiro/internal/wire"
+	"keiro/proto"
+)
+
+// lspHead starts both kinds of LSP. Their bodies both start with the zone.
+type lspHead struct {
+	origin proto.NodeID
+	seq    uint64
+	body   []byte
+}
+
+func (h lspHead) encode(kind byte) []byte {
+	w := append(make(wire.Writer, 0, 19+len(h.body)), kind)
+	w.Uint64(uint64(h.origin))
+	w.Uint(h.seq)
+	return append(w, h.body...)
+}
+
+func decodeHead(data []byte) (lspHead, error) {
+	r := wire.NewReader(data[1:])
+	h := lspHead{origin: readID(&r), seq: r.Uint(), body: r.Rest()}
+	return h, r.Err()
+}
+
+// nodeLSP lists a node's neighbours, by rising id and each with its cheapest link.
+type nodeLSP struct {
+	zone, name string
+	links      []link
+	borders    []border
+	prefixes   []netip.Prefix
+}
+
+type link struct {
+	peer proto.NodeID
+	cost uint64
+}
+
+// border is a link into another zone.
+type border struct {
+	link
+	step
+}
+
+func (l *nodeLSP) encode() []byte {
+	var w wire.Writer
+	w.String(l.zone)
+	w.String(l.name)
+	w.Uint(uint64(len(l.links)))
+	for _, k := range l.links {
+		k.write(&w)
+	}
+	w.Uint(uint64(len(l.borders)))
+	for _, b := range l.borders {
+		b.write(&w)
+		w.String(b.Zone)
+		w.Uint64(uint64(b.Part))
+	}
+	writePrefixes(&w, l.prefixes)
+	return w
+}
+
+func decodeNodeLSP(body []byte) (nodeLSP, error) {
+	r := wire.NewReader(body)
+	l := nodeLSP{zone: readZone(&r), name: r.Name()}
+	l.links = make([]link, r.Count(9))
+	for i := range l.links {
+		if l.links[i] = readLink(&r); i > 0 && l.links[i].peer <= l.links[i-1].peer {
+			r.Fail()
+		}
+	}
+	l.borders = make([]border, r.Count(19))
+	for i := range l.borders {
+		l.borders[i] = border{readLink(&r), step{readZone(&r), readID(&r)}}
+	}
+	l.prefixes = readPrefixes(&r)
+	return l, r.Err()
+}
+
+func (k link) write(w *wire.Writer) {
+	w.Uint64(uint64(k.peer))
+	w.Uint(k.cost)
+}
+
+func readLink(r *wire.Reader) link {
+	k := link{readID(r), r.UintMax(proto.MaxCost)}
+	if k.cost == 0 {
+		r.Fail()
+	}
+	return k
+}
+
+// zoneLSP describes a part to the rest of the network.
+type zoneLSP struct {
+	zone string
+	// neighbors holds the adjacent parts, by rising id.
+	neighbors []proto.NodeID
+	// prefixes holds what a longest match elsewhere depends on; see listed.
+	prefixes []netip.Prefix
+	// turns is the paper's Hopcount (3.1), or empty: a row for each neighbour
+	// to come from, with the least cost across the part and into each other.
+	turns []uint64
+}
+
+func (l *zoneLSP) encode() []byte {
+	var w wire.Writer
+	w.String(l.zone)
+	w.Uint(uint64(len(l.neighbors)))
+	for _, id := range l.neighbors {
+		w.Uint64(uint64(id))
+	}
+	writePrefixes(&w, l.prefixes)
+	w.Uint(uint64(len(l.turns)))
+	for _, cost := range l.turns {
+		w.Uint(min(cost, maxPathCost))
+	}
+	return w
+}
+
+func decodeZoneLSP(body []byte) (zoneLSP, error) {
+	r := wire.NewReader(body)
+	l := zoneLSP{zone: readZone(&r)}
+	l.neighbors = make([]proto.NodeID, r.Count(8))
+	for i := range l.neighbors {
+		if l.neighbors[i] = readID(&r); i > 0 && l.neighbors[i] <= l.neighbors[i-1] {
+			r.Fail()
+		}
+	}
+	l.prefixes = readPrefixes(&r)
+	l.turns = make([]uint64, r.Count(1))
+	for i := range l.turns {
+		l.turns[i] = r.UintMax(maxPathCost)
+	}
+	if len(l.turns) != 0 && len(l.turns) != len(l.neighbors)*len(l.neighbors) {
+		r.Fail()
+	}
+	return l, r.Err()
+}
+
+func writePrefixes(w *wire.Writer, prefixes []netip.Prefix) {
+	w.Uint(uint64(len(prefixes)))
+	for _, p := range prefixes {
+		w.Prefix(p)
+	}
+}
+
+func readPrefixes(r *wire.Reader) []netip.Prefix {
+	prefixes := make([]netip.Prefix, r.Count(1))
+	for i := range prefixes {
+		prefixes[i] = r.Prefix()
+	}
+	return prefixes
+}

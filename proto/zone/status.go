@@ -1,0 +1,197 @@
+package zone
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"keiro/internal/kit"
+	"keiro/proto"
+)
+
+type counters struct {
+	// NodeLSPs and ZoneLSPs count each LSP once, when this node floods it.
+	NodeLSPs   uint64 `json:"node_lsps"`
+	ZoneLSPs   uint64 `json:"zone_lsps"`
+	Requests   uint64 `json:"location_requests"`
+	Unanswered uint64 `json:"unanswered_lookups"`
+	Returned   uint64 `json:"returned_packets"`
+	Switches   uint64 `json:"switches_to_backup"`
+	Moves      uint64 `json:"zone_changes"`
+	Malformed  uint64 `json:"ignored_messages"`
+}
+
+type placeReport struct {
+	Zone     string    `json:"zone"`
+	Position []float64 `json:"position,omitempty"`
+	Size     float64   `json:"size,omitempty"`
+}
+
+type status struct {
+	placeReport
+	Part         proto.NodeID        `json:"part"`
+	Mode         string              `json:"mode"`
+	Members      []memberReport      `json:"members"`
+	Zones        []partReport        `json:"zones"`
+	Destinations []destinationReport `json:"destinations"`
+	Counters     counters            `json:"counters"`
+}
+
+type memberReport struct {
+	ID   proto.NodeID `json:"id"`
+	Name string       `json:"name"`
+	Cost uint64       `json:"cost"`
+	// Borders holds the zones to which the member is a gateway.
+	Borders []string `json:"borders"`
+}
+
+type partReport struct {
+	step
+	Neighbors []step `json:"neighbors"`
+}
+
+type destinationReport struct {
+	Prefix netip.Prefix `json:"prefix"`
+	Node   proto.NodeID `json:"node"`
+	Name   string       `json:"name"`
+	Idle   bool         `json:"idle"`
+	// Backup is "disjoint", "partial" or "none", and Shared holds the zones that
+	// a partial one has in common with the path in use.
+	Backup string       `json:"backup"`
+	Shared []string     `json:"shared"`
+	Paths  []pathReport `json:"paths"`
+}
+
+type pathReport struct {
+	// Role is "main" or "backup", and State is "active", "ready" or "broken".
+	Role     string         `json:"role"`
+	State    string         `json:"state"`
+	Cost     uint64         `json:"cost"`
+	Zones    []step         `json:"zones"`
+	Gateways []proto.NodeID `json:"gateways,omitempty"`
+}
+
+func (n *node) placeReport() placeReport {
+	return placeReport{n.Place.Zone, n.Place.Position, n.Place.Size}
+}
+
+// Status implements proto.Protocol.
+func (n *node) Status() proto.Report {
+	s := &status{
+		placeReport: n.placeReport(), Part: n.inside.leader(), Mode: modeNames[n.options.mode()],
+		Members: n.memberReports(), Destinations: []destinationReport{}, Counters: n.Counters,
+	}
+	for _, p := range n.atlas.parts {
+		var next []int
+		for _, e := range p.edges {
+			next = append(next, e.to)
+		}
+		s.Zones = append(s.Zones, partReport{step{p.zone, p.id}, n.atlas.steps(next)})
+	}
+	slices.SortFunc(s.Zones, func(a, b partReport) int { return cmp.Or(cmp.Compare(a.Zone, b.Zone), cmp.Compare(a.Part, b.Part)) })
+	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
+		s.Destinations = append(s.Destinations, n.destinationReport(prefix, n.Destinations.Values[prefix]))
+	}
+	return s
+}
+
+func (n *node) memberReports() []memberReport {
+	reports := make([]memberReport, len(n.inside.members))
+	for i, m := range n.inside.members {
+		reports[i] = memberReport{m.ID, m.Name, n.inside.cost[i], []string{}}
+	}
+	for _, part := range n.inside.neighbors {
+		for _, c := range n.inside.crossings[part] {
+			if r := &reports[c.gateway]; !slices.Contains(r.Borders, c.Zone) {
+				r.Borders = append(r.Borders, c.Zone)
+			}
+		}
+	}
+	slices.SortStableFunc(reports, func(a, b memberReport) int { return cmp.Or(cmp.Compare(a.Cost, b.Cost), cmp.Compare(a.Name, b.Name)) })
+	return reports
+}
+
+func (n *node) destinationReport(prefix netip.Prefix, d *destination) destinationReport {
+	r := destinationReport{Prefix: prefix, Node: d.Owner.ID, Name: d.Owner.Name, Idle: d.Idle, Backup: "none", Shared: []string{}}
+	for i, p := range d.Paths {
+		report := pathReport{Role: "backup", State: "broken", Cost: p.Cost, Zones: p.Zones, Gateways: p.Gateways}
+		if i == 0 {
+			report.Role = "main"
+		}
+		if i == d.Active {
+			report.State = "active"
+		} else if d.Active >= 0 && n.usable(p) {
+			report.State = "ready"
+			if r.Backup == "none" {
+				r.compare(d.Paths[d.Active].Zones, p.Zones)
+			}
+		}
+		r.Paths = append(r.Paths, report)
+	}
+	return r
+}
+
+func (r *destinationReport) compare(active, backup []step) {
+	r.Backup = "disjoint"
+	for _, s := range backup[1 : len(backup)-1] {
+		if slices.Contains(active, s) {
+			r.Backup, r.Shared = "partial", append(r.Shared, s.Zone)
+		}
+	}
+}
+
+func (r *destinationReport) backupText() string {
+	switch r.Backup {
+	case "disjoint":
+		return "a disjoint backup is ready"
+	case "partial":
+		return "no disjoint backup; the nearest shares zone " + strings.Join(r.Shared, " and ")
+	}
+	return "no backup"
+}
+
+func zoneNames(steps []step) string { return joinZones(steps, " > ") }
+
+func joinZones(steps []step, separator string) string {
+	names := make([]string, len(steps))
+	for i, s := range steps {
+		names[i] = s.Zone
+	}
+	return strings.Join(names, separator)
+}
+
+func (r placeReport) Text() string {
+	if r.Position == nil {
+		return fmt.Sprintf("zone %s\n", r.Zone)
+	}
+	return fmt.Sprintf("zone %s, at (%g, %g) in squares of %g\n", r.Zone, r.Position[0], r.Position[1], r.Size)
+}
+
+func (s *status) Text() string {
+	var members, zones, paths kit.Table
+	members.Row("MEMBER", "COST", "GATEWAY TO")
+	for _, m := range s.Members {
+		members.Row(m.Name, m.Cost, cmp.Or(strings.Join(m.Borders, " "), "-"))
+	}
+	zones.Row("ZONE", "PART", "NEXT TO")
+	for _, z := range s.Zones {
+		zones.Row(z.Zone, z.Part, cmp.Or(joinZones(z.Neighbors, " "), "-"))
+	}
+	text := fmt.Sprintf("%spart %s, mode %s\n\n%s\n%s\n", s.placeReport.Text(), s.Part, s.Mode, &members, &zones)
+	if len(s.Destinations) == 0 {
+		return text + "No paths to other zones yet; traffic brings them.\n"
+	}
+	paths.Row("DESTINATION", "NODE", "PATH", "STATE", "COST", "ZONES")
+	for _, d := range s.Destinations {
+		for i, p := range d.Paths {
+			if i == 0 {
+				paths.Row(d.Prefix, d.Name, p.Role, p.State, p.Cost, zoneNames(p.Zones)+"  ("+d.backupText()+")")
+			} else {
+				paths.Row("", "", p.Role, p.State, p.Cost, zoneNames(p.Zones))
+			}
+		}
+	}
+	return text + paths.String()
+}

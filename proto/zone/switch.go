@@ -1,0 +1,91 @@
+package zone
+
+import (
+	"encoding/binary"
+
+	"keiro/proto"
+)
+
+// The reasons for which a labelled packet is dropped.
+const (
+	reasonBadLabel  = "bad_label"
+	reasonNoWayBack = "no_way_back"
+)
+
+// Switch implements proto.Switch. A packet moves along its label's zones in one
+// direction, turns back at most once, and takes shortest paths inside each. So
+// it cannot loop while each zone's members agree on their own map.
+func (n *node) Switch(in proto.Port, data []byte) proto.Verdict {
+	l := label(data)
+	if in == proto.Local && len(l) == 1 && l[0] == courseAsk {
+		return proto.Verdict{Action: proto.Punt}
+	}
+	if !l.isPath() {
+		return proto.Verdict{Action: proto.Drop, Reason: reasonBadLabel}
+	}
+	self := n.inside.members[0].Tag
+	if l[0] == courseOnward {
+		if l.destination() == self {
+			return proto.Verdict{Action: proto.Deliver}
+		}
+		port, ok := n.advance(l, +1, l.zones()-1, l.destination())
+		if ok {
+			return proto.Verdict{Action: proto.Forward, Port: port}
+		}
+		if l[0] = courseBroken; l.at() == l.zones()-1 {
+			l[0] = courseGone
+		}
+	}
+	if in == proto.Local || l.source() == self {
+		return proto.Verdict{Action: proto.Punt}
+	}
+	if port, ok := n.advance(l, -1, 0, l.source()); ok {
+		return proto.Verdict{Action: proto.Forward, Port: port}
+	}
+	return proto.Verdict{Action: proto.Drop, Reason: reasonNoWayBack}
+}
+
+// advance finds the next hop toward a node in the label's zone number end.
+func (n *node) advance(l label, direction, end int, target nodeTag) (proto.Port, bool) {
+	at := l.at()
+	if at == end {
+		i, ok := n.inside.byTag[target]
+		if !ok || i == 0 {
+			return 0, false
+		}
+		return n.inside.members[i].via[0], true
+	}
+	next := at + direction
+	field := l.link(min(at, next))
+	c := bestCrossing(n.inside.exits[l.zone(next)], l.part(next), binary.BigEndian.Uint16(field))
+	if c == nil {
+		return 0, false
+	}
+	if c.gateway == 0 {
+		// The link that was really taken is the way back.
+		l[1] = byte(next)
+		binary.BigEndian.PutUint16(field, c.linkTag)
+	}
+	return c.port, true
+}
+
+// bestCrossing picks among the crossings into one zone, nearest first: the link
+// that the label names, else one into the same part, else any. That is how a
+// zone mends a failure by itself. A node that is stopping is passed over.
+func bestCrossing(crossings []*crossing, part byte, link uint16) *crossing {
+	var best *crossing
+	bestScore := -1
+	for _, c := range crossings {
+		score := 0
+		if c.total < proto.MaxCost && (c.linkTag == link || c.partTag.low == link) {
+			score += 2
+		}
+		if c.partTag.high == part {
+			score++
+		}
+		if score > bestScore {
+			best, bestScore = c, score
+		}
+	}
+	return best
+}
