@@ -1,0 +1,187 @@
+package plan
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+
+	"keiro/internal/wire"
+	"keiro/proto/zone"
+)
+
+func init() { planners["zone"] = planZones }
+
+// planZones takes zones from the topology's labels, else from its coordinates,
+// else from the graph alone.
+func planZones(p *Plan) error {
+	g, routers := p.Graph(), p.Routers()
+	labelled, placed := 0, 0
+	for _, i := range routers {
+		if p.Topology.Nodes[i].Zone != "" {
+			labelled++
+		}
+		if p.Topology.Nodes[i].Placed {
+			placed++
+		}
+	}
+	switch {
+	case labelled > 0:
+		return p.zonesByLabel(g, routers)
+	case 2*placed > len(routers) && p.zonesByPosition(g, routers):
+	default:
+		for i, number := range partition(g, routers) {
+			if number > 0 {
+				p.Nodes[i].Protocols["zone"] = &zone.Config{ID: fmt.Sprintf("z%d", number)}
+			}
+		}
+	}
+	return nil
+}
+
+// zonesByLabel puts a router with no label in the zone of the nearest that has one.
+func (p *Plan) zonesByLabel(g Graph, routers []int) error {
+	known := func(i int) bool { return p.Topology.Nodes[i].Zone != "" }
+	source := nearest(g, routers, known)
+	for _, i := range routers {
+		config := &zone.Config{ID: wire.Printable(p.Topology.Nodes[source[i]].Zone)}
+		if err := config.Validate(); err != nil {
+			return fmt.Errorf("the zone of node %s: %w", p.Nodes[source[i]].Name, err)
+		}
+		p.Nodes[i].Protocols["zone"] = config
+	}
+	return nil
+}
+
+// zonesByPosition looks for the grid that cuts the network into about √N
+// connected parts, and reports whether there is one. A router with no position
+// stands where the nearest one with a position does.
+func (p *Plan) zonesByPosition(g Graph, routers []int) bool {
+	source := nearest(g, routers, func(i int) bool { return p.Topology.Nodes[i].Placed })
+	at := make([][2]float64, len(g))
+	low, high := [2]float64{math.Inf(1), math.Inf(1)}, [2]float64{math.Inf(-1), math.Inf(-1)}
+	for _, i := range routers {
+		at[i] = [2]float64{p.Topology.Nodes[source[i]].X, p.Topology.Nodes[source[i]].Y}
+		for axis, v := range at[i] {
+			low[axis], high[axis] = min(low[axis], v), max(high[axis], v)
+		}
+	}
+	extent := max(high[0]-low[0], high[1]-low[1])
+	if !(extent > 0) || math.IsInf(extent, 0) {
+		return false
+	}
+	islands := countParts(g, routers, func(int, int) bool { return true })
+	want := math.Sqrt(float64(len(routers)))
+	best, bestMiss := 0.0, math.Log(2)
+	for side := 2 * extent; side > extent/(2*want); side /= 1.06 {
+		size := roundSize(side)
+		parts := countParts(g, routers, func(a, b int) bool {
+			return math.Floor(at[a][0]/size) == math.Floor(at[b][0]/size) && math.Floor(at[a][1]/size) == math.Floor(at[b][1]/size)
+		}) - islands + 1
+		if miss := math.Abs(math.Log(float64(parts) / want)); miss < bestMiss {
+			best, bestMiss = size, miss
+		}
+		if float64(parts) > 3*want {
+			break
+		}
+	}
+	for _, corner := range [][2]float64{low, high} {
+		if best == 0 || (&zone.Config{Position: corner[:], Size: best}).Validate() != nil {
+			return false
+		}
+	}
+	for _, i := range routers {
+		p.Nodes[i].Protocols["zone"] = &zone.Config{Position: at[i][:], Size: best}
+	}
+	return true
+}
+
+// roundSize keeps two significant digits.
+func roundSize(size float64) float64 {
+	exponent := int(math.Floor(math.Log10(size))) - 1
+	if exponent < 0 {
+		return math.Round(size*math.Pow10(-exponent)) / math.Pow10(-exponent)
+	}
+	return math.Round(size/math.Pow10(exponent)) * math.Pow10(exponent)
+}
+
+// nearest returns for each router the known one that is the fewest hops away,
+// or itself if none can be reached.
+func nearest(g Graph, routers []int, known func(int) bool) []int {
+	source, seen := make([]int, len(g)), make([]bool, len(g))
+	var queue []int
+	for _, i := range routers {
+		if source[i], seen[i] = i, known(i); seen[i] {
+			queue = append(queue, i)
+		}
+	}
+	for ; len(queue) > 0; queue = queue[1:] {
+		for _, arc := range g[queue[0]] {
+			if !seen[arc.To] {
+				source[arc.To], seen[arc.To] = source[queue[0]], true
+				queue = append(queue, arc.To)
+			}
+		}
+	}
+	return source
+}
+
+// countParts counts the connected parts over the links between nodes that belong together.
+func countParts(g Graph, routers []int, together func(a, b int) bool) (parts int) {
+	seen := make([]bool, len(g))
+	var stack []int
+	for _, start := range routers {
+		if seen[start] {
+			continue
+		}
+		parts++
+		seen[start] = true
+		for stack = append(stack, start); len(stack) > 0; {
+			at := stack[len(stack)-1]
+			stack = stack[:len(stack)-1]
+			for _, arc := range g[at] {
+				if !seen[arc.To] && together(at, arc.To) {
+					seen[arc.To] = true
+					stack = append(stack, arc.To)
+				}
+			}
+		}
+	}
+	return parts
+}
+
+// Move gives a router a new position in its zone section. The node follows once
+// it reloads; its links stay as they are.
+func (p *Plan) Move(node int, x, y float64) error {
+	n := &p.Nodes[node]
+	if _, runs := n.Protocols["zone"]; !runs {
+		return fmt.Errorf("node %s does not run zone, so it has no position; start with --protocol zone", n.Name)
+	}
+	config, err := zoneSection(n.Protocols["zone"])
+	if err != nil {
+		return fmt.Errorf("the zone section of node %s: %w", n.Name, err)
+	}
+	if config.GPSD != "" {
+		return fmt.Errorf("node %s takes its position from gpsd", n.Name)
+	}
+	config.ID, config.Position = "", []float64{x, y}
+	if err := config.Validate(); err != nil {
+		return fmt.Errorf("cannot move node %s: %w", n.Name, err)
+	}
+	n.Protocols["zone"] = config
+	moved := *p.Topology // Other plans may share the topology.
+	moved.Nodes = slices.Clone(moved.Nodes)
+	moved.Nodes[node].X, moved.Nodes[node].Y, moved.Nodes[node].Placed = x, y, true
+	p.Topology = &moved
+	return nil
+}
+
+// zoneSection copies a section, which is a plain map in a plan that was stored.
+func zoneSection(section any) (*zone.Config, error) {
+	text, err := json.Marshal(section)
+	if err != nil {
+		return nil, err
+	}
+	config := &zone.Config{}
+	return config, json.Unmarshal(text, config)
+}
