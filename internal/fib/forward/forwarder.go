@@ -1,0 +1,223 @@
+package forward
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"keiro/internal/fib/forward/kernel"
+	"keiro/internal/fib/forward/tun"
+	"keiro/internal/fib/forward/udp"
+	"keiro/proto/label"
+)
+
+// Interface is the name of the TUN device.
+const Interface = tun.Name
+
+// Mode chooses the forwarder.
+type Mode string
+
+// The modes, as in the config's "dataplane" key.
+const (
+	// Auto takes eBPF where it loads, and else falls back to Userspace.
+	Auto      Mode = "auto"
+	EBPF      Mode = "ebpf"
+	Userspace Mode = "userspace"
+)
+
+// Options configure a [Forwarder].
+type Options struct {
+	Mode Mode
+	// Lock is held around every call of a proto.Switch or proto.Preloader.
+	Lock sync.Locker
+	Log  *slog.Logger
+	// Learned is what [Forwarder.Detach] returned in the previous process.
+	Learned []byte
+}
+
+// Forwarder is a node's label forwarding. Its methods are safe for concurrent
+// use. Sync, Detach and Close wait for goroutines that take [Options.Lock], so
+// the caller must not hold it; no other method waits or minds.
+type Forwarder struct {
+	lock   sync.Locker
+	log    *slog.Logger
+	handle *netlink.Handle
+	device *tun.Device
+	socket *udp.Socket
+	// mirror is nil without eBPF, and fallback then says why.
+	mirror   *mirror
+	fallback string
+
+	tables
+	counters
+	limits
+	caught   chan Caught
+	returned chan returned
+
+	failed  chan error
+	stop    chan struct{}
+	stopped sync.Once
+	running sync.WaitGroup
+}
+
+// queueLength bounds the packets on their way to the protocols, and back.
+const queueLength = 1024
+
+// Open takes the TUN device and the UDP port of the calling thread's network
+// namespace. What an earlier process left in the kernel forwards on until
+// [Forwarder.Start].
+func Open(options Options) (*Forwarder, error) {
+	f := &Forwarder{
+		lock:     options.Lock,
+		log:      options.Log,
+		caught:   make(chan Caught, queueLength),
+		returned: make(chan returned, queueLength),
+		failed:   make(chan error, 1),
+		stop:     make(chan struct{}),
+	}
+	f.tables.init()
+	if err := f.open(options); err != nil {
+		if f.device != nil && f.device.Created {
+			err = errors.Join(err, f.device.Release())
+		}
+		f.release()
+		return nil, err
+	}
+	for _, warning := range f.device.Warnings {
+		f.log.Warn(warning)
+	}
+	return f, nil
+}
+
+func (f *Forwarder) open(options Options) (err error) {
+	if f.handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+		return err
+	}
+	if f.device, err = tun.Open(room(ethernetMTU, 0)); err != nil {
+		return err
+	}
+	if f.socket, err = udp.Listen(label.UDPPort); err != nil {
+		return err
+	}
+	if options.Mode != Userspace {
+		program, err := kernel.Load(f.device.Index())
+		if err == nil {
+			f.mirror = newMirror(f, program, options.Learned)
+			return nil
+		}
+		if options.Mode == EBPF {
+			return fmt.Errorf("dataplane is ebpf, but %w", err)
+		}
+		f.fallback = err.Error()
+		f.log.Warn("labels are forwarded in user space, which is slower", "reason", f.fallback)
+	}
+	f.socket.ReceiveTrains()
+	return nil
+}
+
+// Index is the interface index of the TUN device, for the routes into it.
+func (f *Forwarder) Index() int { return f.device.Index() }
+
+// Start begins to forward, and takes over from an earlier process. Call it
+// once, when the switches, ports and prefixes known so far have been set.
+func (f *Forwarder) Start() {
+	f.mu.Lock()
+	f.started = true
+	f.fitMTU()
+	f.mu.Unlock()
+	f.running.Go(func() { f.report(Interface, f.device.Serve(f.newWorker())) })
+	f.running.Go(func() { f.report("the label socket", f.socket.Serve(f.newWorker())) })
+	f.running.Go(f.newWorker().serveReturned)
+	if f.mirror != nil {
+		go f.mirror.run()
+	} else if err := kernel.Sweep(f.handle, nil); err != nil {
+		f.log.Warn("an earlier eBPF forwarder may still run", "error", err)
+	}
+}
+
+func (f *Forwarder) report(source string, err error) {
+	select {
+	case <-f.stop:
+	case f.failed <- fmt.Errorf("reading from %s: %w", source, err):
+	default:
+	}
+}
+
+// Failed delivers an error if forwarding ends by itself, as when someone
+// deletes the TUN device. Close the forwarder then, and open another.
+func (f *Forwarder) Failed() <-chan error { return f.failed }
+
+// Changed says that a switch may answer differently from now on. Calls are
+// cheap, and gathered.
+func (f *Forwarder) Changed() {
+	if f.mirror != nil {
+		f.mirror.stale.Store(true)
+		f.mirror.nudge()
+	}
+}
+
+// Sync waits until the kernel has every change made so far.
+func (f *Forwarder) Sync() {
+	if f.mirror != nil && f.isStarted() {
+		f.mirror.sync()
+	}
+}
+
+// Detach stops the Go forwarder for a warm restart. The TUN device, its routes
+// and the eBPF forwarder stay. The result is the next [Options.Learned].
+func (f *Forwarder) Detach() (learned []byte) {
+	f.Sync()
+	f.halt()
+	if f.mirror != nil {
+		learned = f.mirror.learned()
+	}
+	f.release()
+	return learned
+}
+
+// Close stops forwarding, and removes the TUN device, the routes into it and
+// the eBPF forwarder.
+func (f *Forwarder) Close() error {
+	f.halt()
+	err := errors.Join(kernel.Sweep(f.handle, nil), f.device.Release())
+	f.release()
+	return err
+}
+
+func (f *Forwarder) halt() {
+	f.stopped.Do(func() { close(f.stop) })
+	if f.mirror != nil && f.isStarted() {
+		<-f.mirror.done
+	}
+}
+
+func (f *Forwarder) release() {
+	if f.socket != nil {
+		f.socket.Close()
+	}
+	if f.device != nil {
+		f.device.Close()
+	}
+	f.running.Wait()
+	if f.mirror != nil {
+		f.mirror.program.Close()
+	}
+	if f.handle != nil {
+		f.handle.Close()
+	}
+}
+
+// Flush removes what a dead process left in the calling thread's network
+// namespace.
+func Flush() error {
+	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err != nil {
+		return err
+	}
+	defer handle.Close()
+	return errors.Join(kernel.Sweep(handle, nil), tun.Remove())
+}

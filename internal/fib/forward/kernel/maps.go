@@ -1,0 +1,112 @@
+package kernel
+
+import (
+	"encoding/binary"
+	"errors"
+	"net/netip"
+
+	"github.com/cilium/ebpf"
+)
+
+// The sizes of a struct step, as in forward.bpf.c.
+const (
+	shortStep = 4 + 28
+	longStep  = 4 + 124
+	// stepHeader is the port, the protocol and the label's length.
+	stepHeader = 6
+)
+
+var native = binary.NativeEndian
+
+// PortID names a port in the maps. It is never zero, and must not be used
+// again: the entries that name a removed port then leave their packets to Go.
+type PortID uint32
+
+// Port is a live neighbour.
+type Port struct {
+	ID            PortID
+	Interface     int
+	MTU           int
+	Local, Remote netip.Addr
+}
+
+func (port *Port) sender() []byte {
+	return append(native.AppendUint32(nil, uint32(port.Interface)), port.Remote.AsSlice()...)
+}
+
+// SetPort lets packets come from a neighbour and go to it.
+func (p *Program) SetPort(port Port) error {
+	value := native.AppendUint32(nil, uint32(port.ID))
+	value = native.AppendUint32(value, uint32(port.Interface))
+	value = native.AppendUint32(value, uint32(port.MTU))
+	value = append(append(value, port.Local.AsSlice()...), port.Remote.AsSlice()...)
+	return errors.Join(p.objects.Maps["ports"].Put(uint32(port.ID), value), p.objects.Maps["senders"].Put(port.sender(), value))
+}
+
+// RemovePort undoes SetPort.
+func (p *Program) RemovePort(port Port) error {
+	return errors.Join(remove(p.objects.Maps["ports"], uint32(port.ID)), remove(p.objects.Maps["senders"], port.sender()))
+}
+
+// Step is a label of at most proto.MaxKernelLabel bytes, on a port.
+type Step struct {
+	Port     PortID
+	Protocol uint8
+	Label    []byte
+}
+
+func (s *Step) encode(size int) []byte {
+	b := make([]byte, size)
+	native.PutUint32(b, uint32(s.Port))
+	b[4], b[5] = s.Protocol, byte(len(s.Label))
+	copy(b[stepHeader:], s.Label)
+	return b
+}
+
+func (p *Program) labels(s *Step) (table *ebpf.Map, size int) {
+	if stepHeader+len(s.Label) <= shortStep {
+		return p.objects.Maps["short_labels"], shortStep
+	}
+	return p.objects.Maps["long_labels"], longStep
+}
+
+// SetLabel says how a packet that came as in leaves. With no port, out pops.
+func (p *Program) SetLabel(in, out Step) error {
+	table, size := p.labels(&in)
+	return table.Put(in.encode(size), out.encode(size))
+}
+
+// RemoveLabel leaves a label's packets to Go.
+func (p *Program) RemoveLabel(in Step) error {
+	table, size := p.labels(&in)
+	return remove(table, in.encode(size))
+}
+
+func routeKey(prefix netip.Prefix) []byte {
+	const versionBits = 32
+	key := make([]byte, 24)
+	native.PutUint32(key, uint32(versionBits+prefix.Bits()))
+	native.PutUint32(key[4:], 6)
+	if prefix.Addr().Is4() {
+		native.PutUint32(key[4:], 4)
+	}
+	copy(key[8:], prefix.Addr().AsSlice())
+	return key
+}
+
+// SetRoute says how packets to a prefix leave. With no port, they go to Go.
+func (p *Program) SetRoute(prefix netip.Prefix, out Step) error {
+	return p.objects.Maps["routes"].Put(routeKey(prefix), out.encode(longStep))
+}
+
+// RemoveRoute undoes SetRoute.
+func (p *Program) RemoveRoute(prefix netip.Prefix) error {
+	return remove(p.objects.Maps["routes"], routeKey(prefix))
+}
+
+func remove(table *ebpf.Map, key any) error {
+	if err := table.Delete(key); !errors.Is(err, ebpf.ErrKeyNotExist) {
+		return err
+	}
+	return nil
+}
