@@ -1,0 +1,5 @@
+package catalog
+
+import "keiro/proto/demand"
+
+func init() { Register(demand.Definition) }

@@ -1,0 +1,46 @@
+package demand
+
+import (
+	"fmt"
+	"time"
+
+	"keiro/proto"
+)
+
+// Definition describes the protocol to a host.
+var Definition = &proto.Definition{
+	Name:       "demand",
+	Summary:    "routes only where traffic flows, answered by a manager",
+	Number:     5,
+	Preference: 50,
+	Catches:    true,
+	Watches:    true,
+	Messages:   messageNames,
+	Describe:   describe,
+	NewConfig:  func() any { return &Config{Idle: defaultIdle} },
+	New:        func() proto.Protocol { return &node{} },
+}
+
+// Config is the "demand" section of the config.
+type Config struct {
+	// Manager lets this node answer queries. Of the managers that can reach each
+	// other, the one with the lowest id does.
+	Manager bool `json:"manager"`
+	// Idle is how long a route outlives its last packet.
+	Idle time.Duration `json:"idle"`
+}
+
+const (
+	defaultIdle = time.Minute
+	// Traffic is reported once a second, so a shorter limit would cut live flows.
+	minIdle = 2 * time.Second
+	maxIdle = 24 * time.Hour
+)
+
+// Validate implements [proto.Validator].
+func (c *Config) Validate() error {
+	if c.Idle < minIdle || c.Idle > maxIdle {
+		return &proto.ConfigError{Key: "idle", Problem: fmt.Sprintf("%v is out of range; write a time from 2s to 24h", c.Idle)}
+	}
+	return nil
+}

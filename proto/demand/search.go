@@ -1,0 +1,119 @@
+package demand
+
+import (
+	"container/heap"
+	"math"
+
+	"keiro/proto"
+)
+
+// searchBudget bounds the distances that the kept searches hold together.
+const searchBudget = 4 << 20
+
+// search is Dijkstra's algorithm backwards from the owners of a prefix. It runs
+// only as far as it has been asked, and the checks of all the nodes along a
+// flow share it.
+type search struct {
+	view     *view
+	distance []uint64
+	frontier frontier
+}
+
+// search returns a search toward the nearest of owners, and may keep it.
+func (v *view) search(owners []int32, keep bool) *search {
+	if s := v.searches[owners[0]]; s != nil && len(owners) == 1 {
+		return s
+	}
+	s := &search{view: v, distance: make([]uint64, len(v.nodes))}
+	for i := range s.distance {
+		s.distance[i] = math.MaxUint64
+	}
+	for _, at := range owners {
+		s.distance[at] = 0
+		s.frontier = append(s.frontier, reached{node: at})
+	}
+	if keep && len(owners) == 1 && len(v.searches)*len(v.nodes) < searchBudget {
+		if v.searches == nil {
+			v.searches = map[int32]*search{}
+		}
+		v.searches[owners[0]] = s
+	}
+	return s
+}
+
+// reach makes the distance of a node final, and so that of every nearer one.
+func (s *search) reach(node int32) {
+	for len(s.frontier) > 0 && s.frontier[0].distance < s.distance[node] {
+		at := s.frontier[0]
+		heap.Pop(&s.frontier)
+		if at.distance > s.distance[at.node] {
+			continue
+		}
+		for _, a := range s.view.nodes[at.node].arcs {
+			if d := at.distance + uint64(a.back); d < s.distance[a.to] {
+				s.distance[a.to] = d
+				s.frontier = append(s.frontier, reached{node: a.to, distance: d})
+				heap.Fix(&s.frontier, len(s.frontier)-1)
+			}
+		}
+	}
+}
+
+func (s *search) tight(from int32, a arc) bool {
+	return s.distance[a.to] < s.distance[from] && s.distance[from]-s.distance[a.to] == uint64(a.cost)
+}
+
+// shortestBy reports whether a shortest path leaves a node by port, and its cost.
+func (s *search) shortestBy(from int32, port proto.Port) (uint64, bool) {
+	s.reach(from)
+	for _, a := range s.view.nodes[from].arcs {
+		if a.port == port {
+			return s.distance[from], s.tight(from, a) && s.distance[from] <= maxPathCost
+		}
+	}
+	return 0, false
+}
+
+// path returns a shortest path and the name of its last node. It has no hops if
+// from is an owner, or too far from one.
+func (s *search) path(from int32) (hops []hop, owner string) {
+	s.reach(from)
+	for at := from; len(hops) <= maxHops; {
+		if s.distance[at] == 0 {
+			return hops, s.view.nodes[at].name
+		}
+		a, ok := s.next(at)
+		if !ok {
+			break
+		}
+		at = a.to
+		hops = append(hops, hop{port: a.port, to: s.view.nodes[at].id, cost: a.cost})
+	}
+	return nil, ""
+}
+
+func (s *search) next(from int32) (arc, bool) {
+	for _, a := range s.view.nodes[from].arcs {
+		if s.tight(from, a) {
+			return a, true
+		}
+	}
+	return arc{}, false
+}
+
+type reached struct {
+	node     int32
+	distance uint64
+}
+
+// frontier is used through heap.Fix and heap.Pop in a way that boxes no value.
+type frontier []reached
+
+func (f *frontier) Len() int           { return len(*f) }
+func (f *frontier) Less(i, j int) bool { return (*f)[i].distance < (*f)[j].distance }
+func (f *frontier) Swap(i, j int)      { (*f)[i], (*f)[j] = (*f)[j], (*f)[i] }
+func (f *frontier) Push(x any)         { *f = append(*f, x.(reached)) }
+func (f *frontier) Pop() any {
+	*f = (*f)[:len(*f)-1]
+	return nil
+}
