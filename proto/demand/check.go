@@ -49,10 +49,14 @@ func (n *node) distrustRoutes() {
 	for p := range n.Routes {
 		n.doubt(p, n.now)
 	}
+	for _, p := range n.Enclaves {
+		n.doubt(p, n.now)
+	}
 }
 
-func (n *node) noticed(s stamp) {
+func (n *node) noticed(s stamp, enclaves []netip.Prefix) {
 	n.current(s)
+	n.Enclaves = enclaves
 	n.distrustRoutes()
 	n.repeatQueries()
 	if len(n.Check.Doubted) == 0 && n.Tree.Rank.attached() {

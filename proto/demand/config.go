@@ -17,7 +17,7 @@ var Definition = &proto.Definition{
 	Watches:    true,
 	Messages:   messageNames,
 	Describe:   describe,
-	NewConfig:  func() any { return &Config{Idle: defaultIdle} },
+	NewConfig:  func() any { return &Config{Idle: Duration(defaultIdle)} },
 	New:        func() proto.Protocol { return &node{} },
 }
 
@@ -27,7 +27,23 @@ type Config struct {
 	// other, the one with the lowest id does.
 	Manager bool `json:"manager"`
 	// Idle is how long a route outlives its last packet.
-	Idle time.Duration `json:"idle"`
+	Idle Duration `json:"idle"`
+}
+
+// Duration is a time that is written with its unit, such as "90s".
+type Duration time.Duration
+
+// MarshalText implements [encoding.TextMarshaler].
+func (d Duration) MarshalText() ([]byte, error) { return []byte(time.Duration(d).String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (d *Duration) UnmarshalText(text []byte) error {
+	parsed, err := time.ParseDuration(string(text))
+	if err != nil {
+		return fmt.Errorf("%q is not a time; write it with a unit, such as 90s or 5m", text)
+	}
+	*d = Duration(parsed)
+	return nil
 }
 
 const (
@@ -39,8 +55,8 @@ const (
 
 // Validate implements [proto.Validator].
 func (c *Config) Validate() error {
-	if c.Idle < minIdle || c.Idle > maxIdle {
-		return &proto.ConfigError{Key: "idle", Problem: fmt.Sprintf("%v is out of range; write a time from 2s to 24h", c.Idle)}
+	if idle := time.Duration(c.Idle); idle < minIdle || idle > maxIdle {
+		return &proto.ConfigError{Key: "idle", Problem: fmt.Sprintf("%v is out of range; write a time from 2s to 24h", idle)}
 	}
 	return nil
 }

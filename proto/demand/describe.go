@@ -21,6 +21,10 @@ func describe(message []byte) string {
 		var m setup
 		m, ok = decodeSetup(body)
 		text = fmt.Sprintf("%v from %s, version %d", m.path, m.asker, m.stamp.Version)
+	case kindScout:
+		var m scout
+		m, ok = decodeScout(body)
+		text = fmt.Sprintf("node %v to %v", m.sender, m.dst)
 	case kindDelete:
 		text, ok = describeFlow(body)
 	case kindQuery, kindReport, kindCheck, kindAnswer, kindReceipt, kindNotice, kindVerdict:

@@ -23,5 +23,5 @@
 // that it was computed on, and a setup never replaces a newer route, so along
 // next hops the version rises, or stays while the distance falls. And every
 // route that carries traffic is checked against the last version in the end,
-// learned ones included.
+// learned ones included; with no manager, scout.go looks for loops instead.
 package demand

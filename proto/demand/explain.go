@@ -12,11 +12,11 @@ import (
 func (n *node) Explain(addr netip.Addr) []string {
 	if p, r := n.routeTo(addr); r != nil {
 		next := n.port(r.Port)
-		return []string{
-			fmt.Sprintf("%v goes to %s on %s.", p, next.Name, next.Interface),
-			r.history(),
-			fmt.Sprintf("It expires after %v without traffic.", n.options.Idle),
+		life := fmt.Sprintf("It expires after %v without traffic.", n.idle)
+		if n.isEnclave(p) {
+			life = "It stays without traffic, as it lies inside a prefix that this node announces."
 		}
+		return []string{fmt.Sprintf("%v goes to %s on %s.", p, next.Name, next.Interface), r.history(), life}
 	}
 	absent, isAbsent := kit.Longest(n.Absent.Values, addr)
 	var line string
@@ -46,7 +46,7 @@ func (r *route) history() string {
 	case byReverseSetup:
 		return fmt.Sprintf("It is the way back, of cost %d, that a setup from %s left behind.", r.Cost, r.Asker)
 	case byVerdict:
-		return fmt.Sprintf("The manager moved it to this path to %s, of cost %d, as the former one had failed or was longer.", r.Owner, r.Cost)
+		return fmt.Sprintf("After a change in the network, the manager gave it this path to %s, of cost %d.", r.Owner, r.Cost)
 	}
 	if r.Unconfirmed {
 		return "It was learned from the source address of a packet that came from there."
@@ -61,7 +61,7 @@ func (n *node) Size() proto.Size {
 		perPort   = 4 + 8 + 8 + 4 + 20 + 1
 		perRoute  = 4 + 8 + 8 + 1 + 3*8 + 1 + 8
 		perLink   = 8 + 8 + 4 + 4
-		perMember = 8 + 16 + 8
+		perReport = 8 + 16 + 8
 	)
 	size := fixed + len(n.Tree.Rank.Name) + perPort*len(n.Ports) + len(n.asking.lookups)*(2*16+8)
 	for p, r := range n.Routes {
@@ -70,13 +70,16 @@ func (n *node) Size() proto.Size {
 	for p := range n.Absent.Values {
 		size += prefixSize(p) + 8
 	}
+	for _, p := range n.Enclaves {
+		size += prefixSize(p)
+	}
 	for p := range n.Check.Doubted {
 		size += prefixSize(p) + 8
 	}
 	if m := n.Manager; m != nil {
 		size += len(m.Clients) * 16
 		for _, who := range m.Members {
-			size += perMember + len(who.Report.Name) + perLink*len(who.Report.Links)
+			size += perReport + len(who.Report.Name) + perLink*len(who.Report.Links)
 			for _, p := range who.Report.Prefixes {
 				size += prefixSize(p)
 			}

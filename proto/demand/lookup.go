@@ -64,7 +64,7 @@ func (n *node) caught(p proto.Packet) {
 		default:
 			n.Counts.Contradictions++
 			if r.Origin == byTraffic || n.now-r.Since >= fresh {
-				n.remove(prefix)
+				n.lose(prefix)
 			}
 		}
 		if n.hopeless(p.Dst) {

@@ -1,6 +1,7 @@
 package demand
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -15,7 +16,9 @@ const (
 	maxEntries = 1 << 22
 	// gather lets the reports of one change arrive before clients hear of it.
 	gather = 10 * time.Millisecond
-	// perClient spaces notices out, so that checks do not swamp the manager.
+	// These space notices out, so that neither building the view nor the checks
+	// that follow swamp the manager.
+	perMember = 10 * time.Microsecond
 	perClient = 100 * time.Microsecond
 	// settleLimit is how long the manager waits for a node that its neighbours report.
 	settleLimit = 2 * time.Second
@@ -33,12 +36,16 @@ type manager struct {
 	// Clients holds the nodes that may have routes, each with the version at
 	// which it last got one.
 	Clients map[proto.NodeID]uint64
+	// Wide says that a prefix beyond one address has been announced, so that a
+	// change may make an enclave even while there are no clients.
+	Wide bool
 	// Owed says that the clients are due a notice.
 	Owed bool
 	// Settling is on while the topology is known to be incomplete.
 	Settling      alarm
 	Notice, Sweep alarm
-	LastNotice    proto.Time
+	// Rested is the earliest time for the next notice.
+	Rested proto.Time
 
 	// view is derived from Members, and lags behind them while stale.
 	view  *view
@@ -99,6 +106,7 @@ func (n *node) reported(e envelope, part report) {
 	}
 	if part.Edition.Serial > who.Report.Edition.Serial {
 		m.Entries -= who.Report.entries() + who.Draft.entries()
+		m.Wide = m.Wide || slices.ContainsFunc(part.Prefixes, func(p netip.Prefix) bool { return !p.IsSingleIP() })
 		if who.assemble(part) {
 			n.topologyChanged()
 		}
@@ -139,14 +147,14 @@ func (n *node) topologyChanged() {
 	m := n.Manager
 	m.stale = true
 	m.Sweep.by(n.now + forgetAfter)
-	if len(m.Clients) > 0 {
+	if len(m.Clients) > 0 || m.Wide {
 		n.scheduleNotice()
 	}
 }
 
 func (n *node) scheduleNotice() {
 	m := n.Manager
-	m.Notice.by(max(n.now+gather, m.LastNotice+perClient*time.Duration(len(m.Clients))))
+	m.Notice.by(max(n.now+gather, m.Rested))
 }
 
 // topology returns the view of the latest reports.
@@ -158,6 +166,9 @@ func (n *node) topology() *view {
 	old := m.view
 	m.view, m.stale = newView(m.Members, &n.config), false
 	m.Version++
+	for at := range m.view.enclaves {
+		n.enrol(m.view.nodes[at].id)
+	}
 	if len(m.Clients) > 0 && (old == nil || m.view.altersPaths(old)) {
 		m.Owed = true
 		n.scheduleNotice()
@@ -226,6 +237,7 @@ func (n *node) notify() {
 	m := n.Manager
 	v := n.topology()
 	m.Notice.stop()
+	m.Rested = n.now + perMember*time.Duration(len(m.Members))
 	if !m.Owed {
 		return
 	}
@@ -233,11 +245,13 @@ func (n *node) notify() {
 		m.Notice.set(m.Settling.next())
 		return
 	}
-	m.Owed, m.LastNotice = false, n.now
-	var w wire.Writer
-	n.stampNow().write(&w)
+	m.Owed = false
+	m.Rested += perClient * time.Duration(len(m.Clients))
 	for _, id := range kit.Keys(m.Clients) {
 		if at, reached := v.index[id]; reached {
+			var w wire.Writer
+			n.stampNow().write(&w)
+			writeEnclaves(&w, v.enclaves[at])
 			n.descend(envelope{kind: kindNotice, trail: v.trail(at), node: id, body: w})
 		}
 	}

@@ -22,13 +22,14 @@ const (
 	kindNotice
 	kindCheck
 	kindVerdict
+	kindScout
 )
 
 var messageNames = map[byte]string{
 	kindQuery: "query", kindAnswer: "answer", kindSetup: "setup", kindDelete: "delete",
 	kindOffer: "offer", kindRetract: "retract", kindRetracted: "retracted",
 	kindReport: "report", kindReceipt: "receipt",
-	kindNotice: "notice", kindCheck: "check", kindVerdict: "verdict",
+	kindNotice: "notice", kindCheck: "check", kindVerdict: "verdict", kindScout: "scout",
 }
 
 const (

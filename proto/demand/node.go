@@ -2,6 +2,7 @@ package demand
 
 import (
 	"slices"
+	"time"
 
 	"keiro/proto"
 )
@@ -51,11 +52,11 @@ func (n *node) Deadline() proto.Time {
 }
 
 func (n *node) setConfig(c proto.Config) {
-	n.config, n.options = c, Config{Idle: defaultIdle}
+	n.config, n.candidate, n.idle = c, false, defaultIdle
 	if options, ok := c.Options.(*Config); ok && options != nil {
-		n.options.Manager = options.Manager
+		n.candidate = options.Manager
 		if options.Idle > 0 {
-			n.options.Idle = options.Idle
+			n.idle = time.Duration(options.Idle)
 		}
 	}
 }
@@ -118,6 +119,10 @@ func (n *node) receive(port proto.Port, data []byte) {
 	case kindDelete:
 		if m, ok := decodeFlow(body); ok {
 			n.deleted(m, port)
+		}
+	case kindScout:
+		if m, ok := decodeScout(body); ok {
+			n.scouted(m)
 		}
 	case kindReport, kindQuery, kindCheck:
 		n.relayUp(data, port)

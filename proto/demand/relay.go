@@ -122,7 +122,9 @@ func (n *node) open(e envelope) {
 			n.answered(s, m)
 		}
 	case kindNotice:
-		n.noticed(s)
+		if enclaves, ok := decodeEnclaves(body); ok {
+			n.noticed(s, enclaves)
+		}
 	case kindVerdict:
 		if m, ok := decodeVerdict(body); ok {
 			n.judged(s, m)

@@ -8,8 +8,8 @@ type reporting struct {
 	// Due is on while a receipt is awaited.
 	Due   alarm
 	Tries int
-	// Outbid counts the receipts that named another boot of this node's id.
-	Outbid int
+	// Heard says that a receipt has come since the cold start.
+	Heard bool
 }
 
 func (n *node) sendReport() {
@@ -54,13 +54,14 @@ func (n *node) receipted(held edition) {
 		r.Due.stop()
 	case held.Boot != r.Boot && held.Serial >= r.Serial:
 		r.Serial = held.Serial + 1
-		if r.Outbid++; r.Outbid == 1 {
-			r.Due.set(n.now)
-			return
-		}
-		r.Due.set(n.retryAt(r.Outbid))
-		if r.Outbid == 4 {
+		if r.Heard { // No restart explains it.
 			n.out.Warnf("another node reports to the manager with this node's id, %v; give each node its own", n.config.ID)
+			r.Due.by(n.retryAt(r.Tries))
+		} else {
+			r.Due.set(n.now)
 		}
+	default:
+		return
 	}
+	r.Heard = true
 }

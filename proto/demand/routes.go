@@ -81,7 +81,7 @@ func (n *node) install(p netip.Prefix, r route) {
 		n.Routes = map[netip.Prefix]*route{}
 	}
 	n.Routes[p] = &r
-	n.Expiry.Set(p, n.now+n.options.Idle)
+	n.Expiry.Set(p, n.now+n.idle)
 	if old == nil || old.Port != r.Port || old.Cost != r.Cost {
 		n.publish(p, &r)
 	}
@@ -128,12 +128,16 @@ func (n *node) evict() {
 
 func (n *node) touch(p netip.Prefix, r *route) {
 	r.Used = n.now
-	n.Expiry.Set(p, n.now+n.options.Idle)
+	n.Expiry.Set(p, n.now+n.idle)
 }
 
 func (n *node) expireRoutes() {
 	for p, ok := n.Expiry.Pop(n.now); ok; p, ok = n.Expiry.Pop(n.now) {
-		n.remove(p)
+		if n.isEnclave(p) {
+			n.touch(p, n.Routes[p])
+		} else {
+			n.remove(p)
+		}
 	}
 	for n.Absent.Expiry.Next() <= n.now {
 		n.Absent.Expire(n.now)
@@ -146,7 +150,7 @@ func (n *node) reviseRoutes() {
 		return !n.usable(p) || slices.ContainsFunc(n.config.Announce, func(own netip.Prefix) bool { return within(own, p) })
 	})
 	for _, p := range kit.Prefixes(n.Routes) {
-		n.Expiry.Set(p, n.Routes[p].Used+n.options.Idle)
+		n.Expiry.Set(p, n.Routes[p].Used+n.idle)
 	}
 	for n.overLimit(len(n.Routes)) {
 		n.evict()
@@ -158,7 +162,7 @@ func (n *node) reviseRoutes() {
 func (n *node) breakRoutes(port proto.Port) {
 	var inUse []netip.Prefix
 	n.removeAll(func(p netip.Prefix, r *route) bool {
-		if r.Port == port && n.now-r.Used <= active {
+		if r.Port == port && (n.now-r.Used <= active || n.isEnclave(p)) {
 			inUse = append(inUse, p)
 		}
 		return r.Port == port
@@ -175,11 +179,8 @@ func (n *node) breakRoutes(port proto.Port) {
 func (n *node) seen(s proto.Seen) {
 	if p, r := n.routeTo(s.Dst); r != nil {
 		n.touch(p, r)
-		if r.Unconfirmed {
-			r.Trial.by(n.now + probation)
-			if r.Trial.rings(n.now) {
-				n.doubt(p, n.now)
-			}
+		if r.Origin == byTraffic {
+			n.try(p, r)
 		}
 	}
 	// A known source is never learned again, so forging it moves nothing.

@@ -83,7 +83,7 @@ func (n *node) sendDelete(f flow) {
 // for each link that it crosses, and cannot circle.
 func (n *node) deleted(f flow, from proto.Port) {
 	if p, r := n.routeTo(f.dst); r != nil && r.Port == from {
-		n.remove(p)
+		n.lose(p)
 		n.sendDelete(f)
 	}
 }

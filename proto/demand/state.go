@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 
 	"keiro/internal/kit"
 	"keiro/proto"
@@ -12,9 +13,11 @@ import (
 // node is one router. The fields of state are exported for its snapshot.
 type node struct {
 	state
-	config  proto.Config
-	options Config
-	asking  asking
+	config proto.Config
+	// candidate and idle are the "manager" and "idle" keys.
+	candidate bool
+	idle      time.Duration
+	asking    asking
 	// waiting holds what must climb the tree while the node has no parent.
 	waiting [][]byte
 	// inbox holds what the manager and its own node say to each other.
@@ -40,6 +43,8 @@ type state struct {
 	// Unconfirmed counts the routes that rest on a packet's word alone.
 	Unconfirmed int
 	Learning    kit.Limiter
+	// Enclaves is sorted; see enclave.go.
+	Enclaves []netip.Prefix
 	// Absent holds the ranges that the manager said nobody announces.
 	Absent kit.Cache[netip.Prefix, bool]
 

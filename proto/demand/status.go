@@ -66,7 +66,7 @@ func (n *node) Status() proto.Report {
 	}
 	if n.Manager != nil {
 		s.Role, s.Topology = "manager", n.topologyStatus()
-	} else if n.options.Manager {
+	} else if n.candidate {
 		s.Role = "standby"
 	}
 	if parent := n.port(t.Parent); parent != nil && t.Rank.attached() {

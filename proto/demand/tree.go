@@ -60,7 +60,7 @@ type tree struct {
 // reviseCandidacy follows the "manager" key.
 func (n *node) reviseCandidacy() {
 	switch {
-	case n.Manager != nil && !n.options.Manager:
+	case n.Manager != nil && !n.candidate:
 		n.retract(proto.Local)
 	case n.Manager != nil:
 		n.Tree.Rank.Name = n.config.Name
@@ -71,7 +71,7 @@ func (n *node) reviseCandidacy() {
 
 // stand makes a candidate the manager, unless a lower id acts already.
 func (n *node) stand() {
-	if n.options.Manager && (!n.Tree.Rank.attached() || n.config.ID < n.Tree.Rank.Manager) {
+	if n.candidate && (!n.Tree.Rank.attached() || n.config.ID < n.Tree.Rank.Manager) {
 		n.attach(proto.Local, rank{Manager: n.config.ID, Term: n.random(), Name: n.config.Name})
 	}
 }
@@ -170,7 +170,7 @@ func (n *node) reattach() {
 	n.acknowledge(n.Tree.Parent)
 	n.Tree.Parent = proto.Local
 	port, offer := n.bestOffer()
-	if offer.attached() && (!n.options.Manager || offer.Manager < n.config.ID) {
+	if offer.attached() && (!n.candidate || offer.Manager < n.config.ID) {
 		n.attach(port, offer.below())
 	}
 	n.stand()

@@ -16,8 +16,9 @@ type view struct {
 	nodes []vertex
 	index map[proto.NodeID]int32
 	// owners holds the nodes that announce each prefix, and sorted its keys.
-	owners map[netip.Prefix][]int32
-	sorted []netip.Prefix
+	owners   map[netip.Prefix][]int32
+	sorted   []netip.Prefix
+	enclaves map[int32][]netip.Prefix
 	// refused counts the prefixes beyond MaxPrefixes.
 	refused int
 	// complete says that no node reports a neighbour that the view lacks.
@@ -116,6 +117,7 @@ func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 		}
 	}
 	v.sorted = kit.Prefixes(v.owners)
+	v.enclaves = v.findEnclaves()
 }
 
 // block returns the widest range around addr whose addresses all have the same
@@ -125,15 +127,19 @@ func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 func (v *view) block(addr netip.Addr) (netip.Prefix, []int32) {
 	match, _ := kit.Longest(v.owners, addr)
 	for bits := max(match.Bits(), 0); ; bits++ {
-		p := netip.PrefixFrom(addr, bits).Masked()
-		i, found := slices.BinarySearchFunc(v.sorted, p, netip.Prefix.Compare)
-		if found {
-			i++
-		}
-		if i == len(v.sorted) || !within(v.sorted[i], p) {
+		if p := netip.PrefixFrom(addr, bits).Masked(); !v.divided(p) {
 			return p, v.owners[match]
 		}
 	}
+}
+
+// divided reports whether a longer prefix is announced inside p.
+func (v *view) divided(p netip.Prefix) bool {
+	i, found := slices.BinarySearchFunc(v.sorted, p, netip.Prefix.Compare)
+	if found {
+		i++
+	}
+	return i < len(v.sorted) && within(v.sorted[i], p)
 }
 
 // trail returns the ports that lead from the manager to a node.
