@@ -36,7 +36,7 @@ func RerunInNew() (int, error) {
 	if Rootless() {
 		return 0, forbidden(unix.EPERM)
 	}
-	return Foreground(func() (*os.Process, error) {
+	return standIn(func() (*os.Process, error) {
 		process, err := os.StartProcess("/proc/self/exe", os.Args, &os.ProcAttr{
 			Env: append(os.Environ(), rerunMark+"=1"), Files: []*os.File{os.Stdin, os.Stdout, os.Stderr},
 			Sys: &syscall.SysProcAttr{
@@ -50,7 +50,7 @@ func RerunInNew() (int, error) {
 			return nil, forbidden(err)
 		}
 		return process, nil
-	})
+	}, false)
 }
 
 // Rerun is like RerunInNew, but joins the keeper's user namespace.
@@ -72,7 +72,7 @@ func (k Keeper) Rerun() (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return Foreground(func() (*os.Process, error) {
+	return standIn(func() (*os.Process, error) {
 		var all, old unix.Sigset_t
 		for i := range all.Val {
 			all.Val[i] = ^all.Val[i]
@@ -86,7 +86,7 @@ func (k Keeper) Rerun() (int, error) {
 			return nil, errno
 		}
 		return os.FindProcess(int(pid))
-	})
+	}, false)
 }
 
 // forkInto forks a child that joins a user namespace and executes a program.
@@ -122,6 +122,12 @@ func forkInto(userns uintptr, mask *unix.Sigset_t, path *byte, args, env **byte)
 // Foreground starts a process and stands in for it: it passes on the signals
 // that would end this process, and returns the exit status as a shell would.
 func Foreground(start func() (*os.Process, error)) (int, error) {
+	// A terminal sends Ctrl-C to the child too, which should not get it twice.
+	group, err := unix.IoctlGetUint32(0, unix.TIOCGPGRP)
+	return standIn(start, err == nil && int(group) == unix.Getpgrp())
+}
+
+func standIn(start func() (*os.Process, error), atTerminal bool) (int, error) {
 	// A parent-death signal is sent when the forking thread ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -135,7 +141,9 @@ func Foreground(start func() (*os.Process, error)) (int, error) {
 	}
 	go func() {
 		for sig := range signals {
-			_ = process.Signal(sig) // it may just have ended
+			if !atTerminal || sig == unix.SIGTERM || sig == unix.SIGHUP {
+				_ = process.Signal(sig) // it may just have ended
+			}
 		}
 	}()
 	state, err := process.Wait()

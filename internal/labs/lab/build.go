@@ -45,6 +45,12 @@ var (
 		{"bridge/bridge-nf-call-ip6tables", "0"},
 		{"bridge/bridge-nf-call-arptables", "0"},
 	}
+	// A path may be longer than the usual 64 hops only in a larger lab.
+	longPathSysctls = []sysctl{
+		{"ipv4/ip_default_ttl", "255"},
+		{"ipv6/conf/all/hop_limit", "255"},
+		{"ipv6/conf/default/hop_limit", "255"},
+	}
 	// A daemon sets these for itself.
 	forwardingSysctls = []sysctl{
 		{"ipv4/ip_forward", "1"},
@@ -75,7 +81,7 @@ func setSysctls(settings []sysctl) error {
 func (l *Lab) makeNode(n Node) error {
 	err := l.keeper.Create(n.Index, hostname(n.Name))
 	if err == nil {
-		err = l.keeper.Do(n.Index, func() error { return furnish(n, l.bare) })
+		err = l.keeper.Do(n.Index, func() error { return l.furnish(n) })
 	}
 	if err != nil {
 		return fmt.Errorf("making node %s: %w", n.Name, err)
@@ -84,12 +90,15 @@ func (l *Lab) makeNode(n Node) error {
 }
 
 // furnish sets up a new namespace from within.
-func furnish(n Node, bare bool) error {
+func (l *Lab) furnish(n Node) error {
 	settings := nodeSysctls
 	if n.Kind == LAN {
 		settings = lanSysctls
-	} else if n.Kind == Router && bare {
-		settings = slices.Concat(nodeSysctls, forwardingSysctls)
+	} else if n.Kind == Router && l.bare {
+		settings = slices.Concat(settings, forwardingSysctls)
+	}
+	if len(l.Plan.Nodes) > 60 {
+		settings = slices.Concat(settings, longPathSysctls)
 	}
 	if err := setSysctls(settings); err != nil {
 		return err

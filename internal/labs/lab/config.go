@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/goccy/go-yaml"
@@ -34,6 +35,20 @@ func section(parent map[string]any, key string) map[string]any {
 		parent[key] = child
 	}
 	return child
+}
+
+// Set takes a top-level key and its value as KEY=YAML.
+func (c Config) Set(setting string) error {
+	key, value, ok := strings.Cut(setting, "=")
+	if !ok || key == "" {
+		return fmt.Errorf("%q is not KEY=VALUE, such as 'liveness={interval: 50ms}'", setting)
+	}
+	var decoded any
+	if err := yaml.Unmarshal([]byte(value), &decoded); err != nil {
+		return fmt.Errorf("the value of %s: %w", key, err)
+	}
+	c[key] = decoded
+	return nil
 }
 
 // Append adds values to the list under a key, such as "announce".

@@ -101,6 +101,20 @@ func (l *Lab) Output(ctx context.Context, node string, args ...string) (string, 
 	return stdout.String(), nil
 }
 
+// Interactive runs a program as [Lab.Exec] does, with this process's input, output
+// and signals, and returns its exit status.
+func (l *Lab) Interactive(node string, args ...string) (int, error) {
+	return keeper.Foreground(func() (*os.Process, error) {
+		cmd, err := l.Exec(context.Background(), node, func(cmd *exec.Cmd) {
+			cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+		}, args...)
+		if err != nil {
+			return nil, err
+		}
+		return cmd.Process, nil
+	})
+}
+
 // Program is a long-running program in a node.
 type Program struct {
 	keeper.Process

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/internal/labs/plan"
+	"keiro/internal/labs/topo"
 )
 
 const (
@@ -35,12 +36,21 @@ type resource struct {
 	sysctl string
 }
 
+// CheckSize refuses a topology that is too large for any lab, which spares
+// planning it.
+func CheckSize(t *topo.Topology) error {
+	if len(t.Nodes) > MaxNodes || len(t.Links) > MaxLinks {
+		return fmt.Errorf("%d nodes and %d links are too many: a lab has at most %d and %d; 'keiro sim' takes more",
+			len(t.Nodes), len(t.Links), MaxNodes, MaxLinks)
+	}
+	return nil
+}
+
 // checkLimits refuses a lab that the host cannot hold, which would otherwise
 // fail late and obscurely, and could disturb the host's own traffic.
 func checkLimits(p *plan.Plan, bare bool) error {
-	if len(p.Nodes) > MaxNodes || len(p.Links) > MaxLinks {
-		return fmt.Errorf("%d nodes and %d links are too many: a lab has at most %d and %d; 'keiro sim' takes more",
-			len(p.Nodes), len(p.Links), MaxNodes, MaxLinks)
+	if err := CheckSize(p.Topology); err != nil {
+		return err
 	}
 	for _, n := range p.Nodes {
 		if n.LAN && len(n.Links) > maxPorts {

@@ -201,6 +201,27 @@ func Open(name string) (*Lab, error) {
 	return l, nil
 }
 
+// Doomed returns the labs that a user means to take down by a name, as [Select]
+// does, but dead ones count too. With no lab at all and no name, it returns none.
+func Doomed(name string, all bool) ([]string, error) {
+	running, dead, err := List()
+	names := slices.Concat(running, dead)
+	if name == "" {
+		name = os.Getenv(NameVariable)
+	}
+	switch {
+	case err != nil || all:
+		return names, err
+	case slices.Contains(names, name):
+		return []string{name}, nil
+	case name != "":
+		return nil, fmt.Errorf("there is no lab named %q%s", name, kit.Suggest(name, names))
+	case len(names) > 1 && len(running) > 0:
+		return nil, fmt.Errorf("there are %d labs; use --all, or choose one with --name: %s", len(names), strings.Join(names, ", "))
+	}
+	return names, nil
+}
+
 // Remove takes a lab down by name, in whatever state it is.
 func Remove(name string) error {
 	if err := CheckName(name); err != nil {

@@ -47,6 +47,12 @@ func (s Sweep) Err() error {
 	return fmt.Errorf("%d of %d pings got no answer: %s", len(s.Silent), s.Pings, strings.Join(some, ", "))
 }
 
+// RoutingTime is ample for a lab of this size to route every pair.
+func (l *Lab) RoutingTime() time.Duration {
+	n := time.Duration(len(l.Plan.Nodes))
+	return 30*time.Second + n*n*2*time.Millisecond
+}
+
 // WaitRouted returns when every pair that [Lab.Reach] connects has answered a
 // ping, over IPv4 and IPv6. Packets are the judge, since some protocols make a
 // route only when it is used; so this also fills their caches. Paths may still
@@ -132,6 +138,8 @@ func (l *Lab) runSweep(ctx context.Context, jobs []sweepJob) (Sweep, error) {
 	for _, job := range jobs {
 		sweep.Pings += len(job.targets)
 	}
+	const stage = "pinging every pair"
+	l.report(stage, 0, sweep.Pings)
 	var mu sync.Mutex
 	var group errgroup.Group
 	silent, done, places := make([][]netip.Addr, len(jobs)), 0, make(chan struct{}, senders)
@@ -151,7 +159,7 @@ func (l *Lab) runSweep(ctx context.Context, jobs []sweepJob) (Sweep, error) {
 			defer mu.Unlock()
 			silent[i], sweep.retried = missing, sweep.retried || retried
 			done += len(job.targets) - len(missing)
-			l.report("pinging every pair", done, sweep.Pings)
+			l.report(stage, done, sweep.Pings)
 			return nil
 		})
 	}

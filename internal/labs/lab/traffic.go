@@ -190,6 +190,9 @@ func (s *Stream) WaitFlowing(ctx context.Context) error {
 	return s.probes.WaitFlowing(ctx)
 }
 
+// Reset forgets what the stream has lost so far.
+func (s *Stream) Reset() { s.probes.Reset() }
+
 // Stop ends the stream and returns what it lost. It may be called again.
 func (s *Stream) Stop() probe.Loss { return s.probes.Stop() }
 
@@ -203,6 +206,7 @@ func (l *Lab) Across(ctx context.Context, from, to string, f Family, fault func(
 	defer s.Stop()
 	path, err := s.Trace(ctx)
 	if err == nil {
+		s.Reset()
 		err = fault(path)
 	}
 	if err == nil {

@@ -54,10 +54,15 @@ func NewStream(ctx context.Context, from, to End) (*Stream, error) {
 		s.Stop()
 		return nil, err
 	}
+	s.Reset()
+	return s, nil
+}
+
+// Reset forgets what happened up to the latest probe that arrived.
+func (s *Stream) Reset() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.log.first = s.log.highest
-	return s, nil
+	s.log.first, s.log.duplicated, s.log.reordered = s.log.highest, 0, 0
 }
 
 // send never makes up for ticks that it missed: a burst after a repair would

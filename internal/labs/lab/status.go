@@ -1,0 +1,126 @@
+package lab
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"keiro/internal/kit"
+)
+
+// Status is a lab as it is now.
+type Status struct {
+	Name  string       `json:"name"`
+	Dir   string       `json:"dir"`
+	Nodes []NodeStatus `json:"nodes"`
+	Links []LinkState  `json:"links"`
+	Notes []string     `json:"notes"`
+}
+
+// NodeStatus adds to a node what its daemon is doing.
+type NodeStatus struct {
+	Node
+	Files
+	// State is "running", "stopped" or "dead" for a router. Exit says how a dead
+	// one ended.
+	State string `json:"state,omitempty"`
+	Exit  string `json:"exit,omitempty"`
+	Pid   int    `json:"pid,omitempty"`
+}
+
+// Status returns the state of every node and link.
+func (l *Lab) Status() (Status, error) {
+	s, err := l.load()
+	if err != nil {
+		return Status{}, err
+	}
+	status := Status{Name: l.Name, Dir: l.Dir, Links: s.Links, Notes: append([]string{}, l.Notes...)}
+	for _, n := range s.Nodes {
+		ns := NodeStatus{Node: n, Files: l.files(n)}
+		if n.Kind == Router {
+			pid, exit, err := l.daemon(&n).State()
+			switch {
+			case err != nil:
+				return Status{}, err
+			case pid != 0:
+				ns.State, ns.Pid = "running", pid
+			case n.Stopped || !exit.Ended:
+				ns.State = "stopped"
+			default:
+				ns.State, ns.Exit = "dead", exit.String()
+			}
+		}
+		status.Nodes = append(status.Nodes, ns)
+	}
+	return status, nil
+}
+
+// Text lays the status out for people.
+func (s Status) Text() string {
+	var nodes, links kit.Table
+	nodes.Row("NODE", "IPV4", "IPV6", "PROTOCOLS", "FOLDER", "STATE")
+	for _, n := range s.Nodes {
+		state := n.State
+		switch {
+		case n.Kind != Router:
+			state = string(n.Kind)
+		case n.Pid != 0:
+			state += fmt.Sprintf(", pid %d", n.Pid)
+		case n.Exit != "":
+			state += ", " + n.Exit
+		}
+		nodes.Row(n.Name, orDash(n.V4), orDash(n.V6), strings.Join(n.Protocols, ","), n.Index, state)
+	}
+	links.Row("FROM", "INTERFACE", "TO", "INTERFACE", "COST", "MTU", "STATE")
+	for _, k := range s.Links {
+		links.Row(k.A, k.IfaceA, k.B, k.IfaceB, k.Cost, k.MTU, k.Condition())
+	}
+	text := fmt.Sprintf("Lab %s, in %s\n", s.Name, s.Dir)
+	for _, note := range s.Notes {
+		text += "Note: " + note + "\n"
+	}
+	if text += "\n" + nodes.String(); len(s.Links) > 0 {
+		text += "\n" + links.String()
+	}
+	return text
+}
+
+func orDash(addr netip.Addr) string {
+	if !addr.IsValid() {
+		return "-"
+	}
+	return addr.String()
+}
+
+// Condition says in a word or two how the link is.
+func (k LinkState) Condition() string {
+	switch {
+	case k.Down:
+		return "down"
+	case k.LossA != k.LossB:
+		return fmt.Sprintf("loss %.4g%% from %s, %.4g%% from %s", 100*k.LossA, k.A, 100*k.LossB, k.B)
+	case k.LossA == 1:
+		return "silent"
+	case k.LossA > 0:
+		return fmt.Sprintf("loss %.4g%%", 100*k.LossA)
+	}
+	return "up"
+}
+
+// Count gives a number with its noun: "1 link", "14 links".
+func Count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// Size says how large the lab was built: "11 routers and 14 links".
+func (l *Lab) Size() string {
+	routers := len(l.Plan.Routers())
+	text := Count(routers, "router")
+	if lans := len(l.Plan.Nodes) - routers; lans > 0 {
+		text += ", " + Count(lans, "LAN")
+	}
+	return text + " and " + Count(len(l.Plan.Links), "link")
+}
