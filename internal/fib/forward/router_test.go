@@ -26,7 +26,10 @@ func transfer(t testing.TB, from, to *space, address string, size int64) {
 	var sender net.Conn
 	to.do(func() (err error) { listener, err = net.Listen("tcp", net.JoinHostPort(address, "0")); return err })
 	defer listener.Close()
-	from.do(func() (err error) { sender, err = net.DialTimeout("tcp", listener.Addr().String(), patience); return err })
+	from.do(func() (err error) {
+		sender, err = net.DialTimeout("tcp", listener.Addr().String(), patience)
+		return err
+	})
 	defer sender.Close()
 	receiver, err := listener.Accept()
 	must(t, err)
@@ -188,7 +191,10 @@ func TestPacketsThatCannotShrinkAreCarried(t *testing.T) {
 
 func listenUDP(s *space, address string) (conn *net.UDPConn) {
 	s.t.Helper()
-	s.do(func() (err error) { conn, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(address)}); return err })
+	s.do(func() (err error) {
+		conn, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(address)})
+		return err
+	})
 	s.t.Cleanup(func() { conn.Close() })
 	must(s.t, conn.SetDeadline(time.Now().Add(patience)))
 	setOption(s.t, conn, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20)

@@ -1,0 +1,240 @@
+package forward
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
+	"keiro/internal/fib/forward/inet"
+	"keiro/internal/fib/forward/udp"
+	"keiro/internal/testenv"
+	"keiro/proto"
+	"keiro/proto/label"
+)
+
+func (n *node) waitDrops(reason string, want uint64) {
+	n.t.Helper()
+	testenv.Eventually(n.t, fmt.Sprint(want, " drops are counted as ", reason), func() error {
+		if s := n.Status(); s.Drops[reason] != want || !strings.Contains(s.Text(), reason) {
+			return fmt.Errorf("the drops are %v", s.Drops)
+		}
+		return nil
+	})
+}
+
+// teach sends a label until the kernel holds it.
+func (r *rig) teach(label []byte) {
+	r.west.send(labelledHello(label))
+	r.east.receive()
+	r.Sync()
+}
+
+func TestOnlyLiveNeighboursAreHeard(t *testing.T) {
+	eachMode(t, func(t *testing.T, r *rig) {
+		onward := labelOf(east, 1, 2)
+		r.teach(onward)
+		payload := labelledHello(onward)[48:]
+		for i, ends := range [][2]string{{"fe80::66", "fe80::1"}, {"fd00:1::2", "fe80::1"}, {"fe80::2", "fd00:ff::1"}} {
+			r.west.send(datagram{src: ends[0], dst: ends[1], hopLimit: 255, port: label.UDPPort, payload: payload}.bytes())
+			r.waitDrops(reasonStranger, uint64(i+1))
+		}
+		r.RemovePort(west)
+		r.Sync()
+		r.west.send(labelledHello(onward))
+		r.waitDrops(reasonStranger, 4)
+
+		r.SetPort(westPort(ethernetMTU))
+		r.teach(onward)
+		r.RemovePort(east)
+		r.Sync()
+		r.west.send(labelledHello(onward))
+		r.west.send(hello("10.2.0.2"))
+		r.waitDrops(reasonPortDown, 2)
+	})
+}
+
+func TestEveryTruncationIsCounted(t *testing.T) {
+	eachMode(t, func(t *testing.T, r *rig) {
+		r.teach(labelOf(east, 1, 5))
+		payload := labelledHello(labelOf(east, 1, 5))[48:]
+		for size := range payload {
+			r.west.send(fromWest(0, payload[:size]))
+		}
+		r.waitDrops(reasonMalformed, uint64(len(payload)))
+	})
+}
+
+func TestKernelFollowsTheSwitch(t *testing.T) {
+	r := newRig(t, EBPF)
+	onward := labelOf(east, 1, 2)
+	r.teach(onward)
+	r.change(func(rules *countdown) { rules.override = &proto.Verdict{Action: proto.Forward, Port: west} })
+	r.west.send(labelledHello(onward))
+	r.west.receive()
+	r.west.send(hello("10.2.0.2"))
+	r.west.receive()
+	if s := r.Status(); s.EBPF != (Traffic{Pushed: 1, Switched: 1}) {
+		t.Errorf("the kernel did not turn the packets back:\n%s", s.Text())
+	}
+	r.change(func(rules *countdown) { rules.override = &proto.Verdict{Reason: "closed"} })
+	r.west.send(labelledHello(onward))
+	r.west.send(hello("10.2.0.2"))
+	r.waitDrops("closed", 2)
+	if held := r.Status().KernelLabels; held != 0 {
+		t.Errorf("the kernel holds %d labels", held)
+	}
+
+	r.change(func(rules *countdown) { rules.override = nil })
+	r.Unsteer(netip.MustParsePrefix("10.2.0.0/16"))
+	r.Unsteer(netip.MustParsePrefix("10.0.0.0/8"))
+	r.Sync()
+	r.west.send(hello("10.2.0.2"))
+	r.waitDrops(reasonNoRoute, 1)
+}
+
+func TestKernelTableIsBounded(t *testing.T) {
+	r := newRig(t, EBPF)
+	numbered := func(i int) []byte { return binary.BigEndian.AppendUint32(labelOf(east, 1, 2), uint32(i)) }
+	r.change(func(rules *countdown) { rules.listed = [][]byte{numbered(0)} })
+	const count = maxLearned + 100
+	for i := range count {
+		var key labelKey
+		key.set(west, testProtocol, numbered(i))
+		r.mirror.missed <- key
+	}
+	r.Sync()
+	if held := r.Status().KernelLabels; held != maxLearned+1 {
+		t.Errorf("the kernel holds %d labels", held)
+	}
+	// The listed label and the newest stay; the oldest has made room.
+	for _, i := range []int{0, count - 1, 1} {
+		r.teach(numbered(i))
+	}
+	if s := r.Status(); s.EBPF.Switched != 2 || s.Userspace.Switched != 1 {
+		t.Error(s.Text())
+	}
+	r.change(func(rules *countdown) { rules.listed = nil })
+	if held := r.Status().KernelLabels; held != maxLearned {
+		t.Errorf("the kernel holds %d labels after the listed one went", held)
+	}
+}
+
+func (r *rig) nextCaught() Caught {
+	r.t.Helper()
+	select {
+	case c := <-r.Packets():
+		return c
+	case <-time.After(patience):
+		r.t.Fatal("nothing was caught")
+		return Caught{}
+	}
+}
+
+func TestCaughtPacketsComeBack(t *testing.T) {
+	eachMode(t, func(t *testing.T, r *rig) {
+		// The first is caught inside a steered prefix.
+		for _, dst := range []string{"10.2.9.9", "fd00:9::9"} {
+			r.west.send(hello(dst))
+			p := r.nextCaught().Packet
+			if p.Dst.String() != dst || p.Label != nil || p.In != proto.Local {
+				t.Fatalf("caught %+v", p)
+			}
+			r.Refuse(p)
+			answer := inet.Packet(r.west.receive())
+			if answer.Dst() != p.Src || !bytes.HasSuffix(answer, p.Data) || answer.DeservesError() {
+				t.Errorf("the answer is %x", answer)
+			}
+
+			p.Label = labelOf(east, 1, 2)
+			r.Send(testProtocol, p)
+			if out := r.east.receive(); out[49] != 49 || !bytes.HasSuffix(out, p.Data) {
+				t.Errorf("sent as %x", out)
+			}
+
+			r.ip("route add %s via inet6 %s dev east", dst, westAddr)
+			r.Reinject(p)
+			if out := inet.Packet(r.east.receive()); out.Dst() != p.Dst || out.HopLimit() != 49 {
+				t.Errorf("routed as %x", out)
+			}
+		}
+
+		r.change(func(rules *countdown) { rules.override = &proto.Verdict{Action: proto.Punt} })
+		r.west.send(labelledHello([]byte("abc")))
+		c := r.nextCaught()
+		if p := c.Packet; c.Protocol != testProtocol || p.In != west || string(p.Label) != "abc" || inet.Packet(p.Data).HopLimit() != 39 {
+			t.Errorf("punted %+v", c)
+		}
+	})
+}
+
+func TestReinjectingWithNoRouteEnds(t *testing.T) {
+	r := newRig(t, Userspace)
+	r.west.send(hello("10.9.9.9"))
+	for range 5000 {
+		p := r.nextCaught().Packet
+		if inet.Packet(p.Data).HopLimit() == 1 {
+			return
+		}
+		r.Reinject(p)
+	}
+	t.Error("the packet still circles")
+}
+
+func TestFloodsAreBounded(t *testing.T) {
+	r := newRig(t, Userspace)
+	for range queueLength + 10 {
+		r.west.send(hello("10.9.9.9"))
+	}
+	r.waitDrops(reasonQueueFull, 10)
+	start := time.Now()
+	for range queueLength {
+		r.Refuse(r.nextCaught().Packet)
+	}
+	r.waitDrops(reasonUnreachable, queueLength)
+	sent := r.Status().ICMPSent
+	if limit := errorBurst + 1 + time.Since(start).Seconds()*errorsPerSecond; sent < errorBurst || float64(sent) > limit {
+		t.Errorf("%d errors were sent; the limit is %.0f", sent, limit)
+	}
+}
+
+func TestNoAllocationPerPacket(t *testing.T) {
+	r := newRig(t, Userspace)
+	ip := &layers.IPv4{Version: 4, TTL: 9, Protocol: layers.IPProtocolTCP, SrcIP: []byte{10, 1, 0, 2}, DstIP: []byte{10, 2, 0, 2}}
+	tcp := &layers.TCP{ACK: true}
+	must(t, tcp.SetNetworkLayerForChecksum(ip))
+	burst, _ := inet.Packet(serialize(ip, tcp, gopacket.Payload(make([]byte, 9000)))).BurstByPayload(1000)
+	// The frames wait in the kernel for the forwarder's own goroutines, whose
+	// allocations count too.
+	frames := [][]byte{frame(hello("10.2.0.2")), frame(labelledHello(labelOf(east, 1, 2))), frame(labelledHello(labelOf(east, 0, 2)))}
+	room := make([]byte, 2000)
+	read := func() {
+		for room[0] = 1; room[0]&1 != 0; {
+			_, err := r.east.file.Read(room)
+			must(t, err)
+		}
+	}
+	w, stranger := r.newWorker(), udp.Arrival{}
+	must(t, r.east.file.SetReadDeadline(time.Now().Add(patience)))
+	if n := testing.AllocsPerRun(200, func() {
+		for _, frame := range frames {
+			_, err := r.west.file.Write(frame)
+			must(t, err)
+			read()
+		}
+		w.Packet(&burst)
+		w.Datagram(&stranger, nil)
+		w.Flush()
+		for range burst.Count() {
+			read()
+		}
+	}); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
