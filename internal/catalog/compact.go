@@ -1,0 +1,5 @@
+package catalog
+
+import "keiro/proto/compact"
+
+func init() { Register(compact.Definition) }

@@ -1,0 +1,64 @@
+package compact
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"keiro/proto"
+)
+
+// Explain implements [proto.Explainer].
+func (n *node) Explain(addr netip.Addr) []string {
+	return append(n.explainAddress(addr), n.explainSelf()...)
+}
+
+func (n *node) explainAddress(addr netip.Addr) []string {
+	c, known := n.Cache.Get(addr)
+	if !known {
+		if i := slices.IndexFunc(n.Announced, func(p netip.Prefix) bool { return p.Contains(addr) }); i >= 0 {
+			return []string{fmt.Sprintf("This node announces %v.", n.Announced[i])}
+		}
+		if _, asking := n.Lookups.Get(addr); asking {
+			return []string{fmt.Sprintf("The directory is being asked for %v; packets wait meanwhile.", addr)}
+		}
+		return []string{fmt.Sprintf("No label is cached for %v. The first packet to it will wait while the directory is asked.", addr)}
+	}
+	lines := []string{fmt.Sprintf("The directory puts %v in %v at %s, whose label is %v.", addr, c.Prefix, c.Name, c.Owner.Place)}
+	if c.Doubtful {
+		lines = append(lines, "That label may have changed, and is being looked up again.")
+	}
+	h := c.Owner.label()
+	nb := n.neighbor(n.Switch(proto.Local, h).Port)
+	switch {
+	case nb == nil:
+		return append(lines, "No neighbour is nearer to that label, so packets wait for a new one.")
+	case h.stage() >= intoBranch:
+		_, relay := h.relay()
+		return append(lines, fmt.Sprintf("A tree link has failed, so packets detour over %s to %s, toward relay %v.", nb.Interface, nb.Name, place(relay)))
+	}
+	g := goal{target: h.destination()}
+	return append(lines, fmt.Sprintf("Packets go over %s to %s (%s), whose distance to it in the tree is %d, against %d from here.",
+		nb.Interface, nb.Name, n.role(nb), g.nearest(&nb.Places), min(g.nearest(&n.Places), maxDistance)))
+}
+
+func (n *node) explainSelf() []string {
+	if !n.labelled() {
+		return []string{fmt.Sprintf("This node has no label: it is %s.", n.stateName())}
+	}
+	heavy := "it has no heavy child"
+	for nb := range n.children {
+		if n.isHeavy(nb.Child) {
+			heavy = "its heavy child is " + nb.Name
+		}
+	}
+	parent := n.neighbor(n.Parent)
+	if parent == nil {
+		return []string{fmt.Sprintf("This node is the root, with label %v; %s.", n.Places.Current, heavy)}
+	}
+	lines := []string{fmt.Sprintf("This node's label is %v, under root %s. Its parent is %s, and %s.", n.Places.Current, n.RootName, parent.Name, heavy)}
+	if r := n.Recovery.Own; r.Branch != "" {
+		return append(lines, fmt.Sprintf("If the link to %s fails, the recovery link is %s to %s.", parent.Name, r.InnerName, r.OuterName))
+	}
+	return append(lines, fmt.Sprintf("There is no recovery link: the link to %s is the only way to the root.", parent.Name))
+}

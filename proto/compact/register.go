@@ -1,0 +1,127 @@
+package compact
+
+import (
+	"net/netip"
+	"slices"
+
+	"keiro/internal/kit"
+	"keiro/internal/wire"
+	"keiro/proto"
+)
+
+// announce follows a change of this node's prefixes.
+func (n *node) announce(prefixes []netip.Prefix) {
+	old := n.Announced
+	if slices.Equal(old, prefixes) {
+		return
+	}
+	n.Announced, n.treeChanged, n.mustRegister = prefixes, true, true
+	n.Serial++
+	withdrawn := false
+	for _, p := range old {
+		if !has(prefixes, p) {
+			withdrawn = true
+			n.register(p, address{Node: n.config.ID}, allKeys)
+			n.notify(notice{Prefix: p})
+		}
+	}
+	if withdrawn {
+		n.Edition++
+	}
+	for _, p := range prefixes {
+		if withdrawn || !has(old, p) {
+			n.notify(notice{Prefix: p})
+		}
+	}
+}
+
+func has(sorted []netip.Prefix, p netip.Prefix) bool {
+	_, ok := slices.BinarySearchFunc(sorted, p, netip.Prefix.Compare)
+	return ok
+}
+
+// registerAll files every prefix under the current place.
+func (n *node) registerAll() {
+	if !n.labelled() {
+		return
+	}
+	n.Serial++
+	for _, p := range n.Announced {
+		n.register(p, n.address(), allKeys)
+		// On entering a tree, senders may hold a shorter prefix in its stead.
+		if n.Registered != n.Tree.Root && n.Levels.longest(p.Addr(), min(p.Bits(), p.Addr().BitLen()-1)) >= 0 {
+			n.notify(notice{Prefix: p})
+		}
+	}
+	n.Registered = n.Tree.Root
+}
+
+// register files the replicas of a prefix whose keys are among keys.
+func (n *node) register(p netip.Prefix, owner address, keys interval) {
+	for replica := range byte(replicas) {
+		if key := keyOf(p.Addr(), p.Bits(), replica); keys.holds(key) {
+			e := entry{Prefix: p, Owner: owner, Name: n.config.Name, Serial: n.Serial}
+			n.onRegistration(nil, key, e.encode())
+		}
+	}
+}
+
+// onRegistration passes an encoded entry toward its key. Only the holder reads
+// it. There are no acknowledgements: links are reliable, and whatever loses an
+// entry on its way is followed by a notice that asks for it again.
+func (n *node) onRegistration(from *neighbor, key uint32, data []byte) {
+	next, ok := n.toward(key, from)
+	switch {
+	case !ok:
+	case next != proto.Local:
+		n.batch(next, key, data)
+	default:
+		r := wire.NewReader(data)
+		if e := decodeEntry(&r); r.Err() == nil && proto.Routable(e.Prefix) {
+			n.store(key, e)
+		}
+	}
+}
+
+// batch adds a registration to the message that is being filled for a port.
+func (n *node) batch(port proto.Port, key uint32, data []byte) {
+	if len(n.batches[port])+len(data) > proto.MaxMessage-16 {
+		n.sendBatch(port)
+	}
+	w := n.batches[port]
+	if w == nil {
+		w = append(make(wire.Writer, 0, 2*len(data)+16), msgRegister)
+	}
+	w.Uint32(key)
+	w.Bytes(data)
+	if n.batches == nil {
+		n.batches = map[proto.Port]wire.Writer{}
+	}
+	n.batches[port] = w
+}
+
+func (n *node) sendBatch(port proto.Port) {
+	if w := n.batches[port]; w != nil {
+		n.out.Send(port, w)
+		delete(n.batches, port)
+	}
+}
+
+func (n *node) sendBatches() {
+	if n.batches == nil {
+		return
+	}
+	for _, port := range kit.Keys(n.batches) {
+		n.sendBatch(port)
+	}
+	n.batches = nil
+}
+
+// send queues a message behind the port's registrations, to keep their order.
+// Nothing goes to Local, which is the root's parent.
+func (n *node) send(port proto.Port, message []byte) {
+	if port != proto.Local {
+		n.sendBatch(port)
+		n.out.Send(port, message)
+	}
+}

@@ -1,0 +1,65 @@
+package compact
+
+import (
+	"net/netip"
+
+	"keiro/proto"
+)
+
+// The natural widths of the fixed fields, in bytes.
+const (
+	advertBytes   = 1 + 16 + 8 + 4 + 4
+	summaryBytes  = 4 + 4 + 4 + 1
+	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2
+	childBytes    = summaryBytes + 16 + 17 + 4 + 1
+	addressBytes  = 8 + 2
+	// nodeBytes covers the timers, the counters and the tree pointers.
+	nodeBytes = 8*int(timerCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18
+)
+
+// Size implements [proto.Sizer].
+func (n *node) Size() proto.Size {
+	bytes := nodeBytes + len(n.RootName) + n.Advert.size() + n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
+	for _, nb := range n.Neighbors {
+		bytes += neighborBytes + len(nb.Name) + len(nb.Interface) + nb.size()
+		if nb.Child != nil {
+			bytes += childBytes + len(nb.Child.Granted)
+		}
+	}
+	for _, r := range n.records() {
+		bytes += len(r.Branch) + len(r.Inner) + len(r.Outer) + len(r.InnerName) + len(r.OuterName)
+	}
+	for _, d := range n.Detours {
+		bytes += len(d.Branch) + len(d.Relay) + 9
+	}
+	for _, x := range n.Notices {
+		bytes += len(x.Branch) + 17 + prefixBytes(x.Prefix)
+	}
+	for _, p := range n.Announced {
+		bytes += prefixBytes(p)
+	}
+	for _, bucket := range n.Directory.Buckets {
+		for _, e := range bucket {
+			bytes += 4 + prefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
+		}
+	}
+	longest := len(n.address().label())
+	for _, c := range n.Cache.Values {
+		bytes += 2*prefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
+		longest = max(longest, len(c.Owner.label()))
+	}
+	for addr := range n.Lookups.Values {
+		bytes += addr.BitLen()/8 + 19
+	}
+	return proto.Size{StateBytes: bytes, LabelBits: 8 * longest}
+}
+
+func (a *advert) size() int {
+	bytes := advertBytes + len(a.Places.Current)
+	for _, p := range a.Places.Former {
+		bytes += len(p)
+	}
+	return bytes
+}
+
+func prefixBytes(p netip.Prefix) int { return p.Addr().BitLen()/8 + 1 }

@@ -1,0 +1,133 @@
+package compact
+
+import "keiro/proto"
+
+const reasonMalformed = "malformed_label"
+
+var punt = proto.Verdict{Action: proto.Punt}
+
+// Switch steps to a neighbour that is nearer to the destination in the tree,
+// over any link (4.4 and 5.4).
+//
+// No packet loops, whatever nodes believe of each other: the stage never falls,
+// and within a stage each hop must keep the promise of the one before and then
+// promise less. A packet that cannot go on is punted, and mended.
+func (n *node) Switch(_ proto.Port, label []byte) proto.Verdict {
+	h := header(label)
+	switch {
+	case !h.valid():
+		return proto.Verdict{Action: proto.Drop, Reason: reasonMalformed}
+	case h.node() == n.config.ID && h.edition() == n.Edition:
+		return proto.Verdict{Action: proto.Deliver}
+	case h.node() == n.config.ID:
+		return punt
+	}
+	port := proto.Local
+	if h.stage() == byCurrent {
+		if port = n.step(h, &goal{target: h.destination(), currentOnly: true}); port == proto.Local {
+			h.raise(byFormer)
+		}
+	}
+	if h.stage() == byFormer {
+		if port = n.step(h, &goal{target: h.destination()}); port == proto.Local {
+			n.beginDetour(h)
+		}
+	}
+	if h.stage() >= intoBranch {
+		port = n.step(h, detourGoal(h))
+	}
+	if port == proto.Local {
+		return punt
+	}
+	return proto.Verdict{Action: proto.Forward, Port: port}
+}
+
+// goal measures how far a place is from where a packet is going.
+type goal struct {
+	target      []byte
+	currentOnly bool
+	// On a detour, the branch that was cut off is the ancestor at depth cut of
+	// the target (inward) or of the relay.
+	detour, inward bool
+	cut            uint64
+	relay          []byte
+}
+
+// beforeCut is added to the distance of places on the wrong side of a cut, so
+// that crossing it is always progress. It leaves room in a label's promise.
+const beforeCut = unbounded / 2
+
+func detourGoal(h header) *goal {
+	cut, relay := h.relay()
+	return &goal{target: h.destination(), detour: true, inward: h.stage() == intoBranch, cut: cut, relay: relay}
+}
+
+// from is the distance left from p: to the target, or on the wrong side of a
+// cut to the relay.
+func (g *goal) from(p place) uint64 {
+	if !g.detour {
+		return distance(p, g.target)
+	}
+	inside := g.relay
+	if g.inward {
+		inside = g.target
+	}
+	shared, ok := fork(p, inside)
+	if ok && (shared >= g.cut) == g.inward {
+		return distance(p, g.target)
+	}
+	return beforeCut + distance(p, g.relay)
+}
+
+// nearest is the least distance from any of a node's places.
+func (g *goal) nearest(p *places) uint64 {
+	least := g.from(p.Current)
+	if !g.currentOnly {
+		for _, former := range p.Former {
+			least = min(least, g.from(former))
+		}
+	}
+	return least
+}
+
+// step picks, among the neighbours that are nearer than this node, the one
+// with the cheapest way on. Of equals it takes the one with more links, which
+// is likelier to know a further shortcut. It returns Local if there is none.
+func (n *node) step(h header, g *goal) proto.Port {
+	own := g.nearest(&n.Places)
+	if !h.keeps(own) {
+		return proto.Local
+	}
+	var best *neighbor
+	least, remaining := uint64(far), uint64(0)
+	for _, nb := range n.Neighbors {
+		d := g.nearest(&nb.Places)
+		if d >= own || d >= far {
+			continue
+		}
+		if total := d + nb.length(); total < least ||
+			total == least && (d < remaining || d == remaining && nb.Degree > best.Degree) {
+			best, least, remaining = nb, total, d
+		}
+	}
+	if best == nil {
+		return proto.Local
+	}
+	h.promise(remaining)
+	return best.Port
+}
+
+// beginDetour adds the relay label, if a tree link that failed at this node
+// lay on the packet's way and the label has room.
+func (n *node) beginDetour(h header) {
+	for i := len(n.Detours) - 1; i >= 0; i-- {
+		d := &n.Detours[i]
+		if _, related := fork(h.destination(), d.Branch); !related || under(h.destination(), d.Branch) != (d.Stage == intoBranch) {
+			continue
+		}
+		if h.setRelay(depth(d.Branch), d.Relay) {
+			h.raise(d.Stage)
+		}
+		return
+	}
+}
