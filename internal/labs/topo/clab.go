@@ -165,6 +165,9 @@ func (c *containerlab) study(layer *tree, node string) error {
 	); err != nil {
 		return err
 	}
+	if max(len(layer.get("kind").text()), len(layer.get("group").text())) > maxNameBytes {
+		return layer.errorf("the name of a kind or group is longer than %d bytes", maxNameBytes)
+	}
 	used := []string{"kind", "group", "labels", "env", "binds"}
 	if strings.Contains(layer.get("image").text(), "keiro") {
 		used = append(used, "image")

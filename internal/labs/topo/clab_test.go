@@ -94,20 +94,22 @@ func TestContainerlabMistakes(t *testing.T) {
 	}
 	const head = "topology:\n  nodes: {router1: , router2: }\n  links:\n"
 	for text, want := range map[string]string{
-		head + "  - endpoints: [router1:e1, ruoter2:e1]":    `lab.yml:4: the link names "ruoter2", which is not under "nodes"; did you mean "router2"?`,
-		head + "  - endpoints: [router1:e1]":                "lab.yml:4: a link needs two endpoints",
-		head + "  - type: vet":                              `did you mean "veth"`,
-		head + "  - router1:e1":                             "a link must be a mapping",
-		"topology:\n  nodes: {a: }\n  link: []":             `did you mean "links"`,
-		"topology:\n  nodes: [a, b]":                        "lab.yml:2: nodes must be a mapping, and is a list",
-		"topology:\n  nodes:\n    a:\n    a:":               `lab.yml:4: "a" is defined twice`,
-		"topology:\n\tnodes:":                               "not tabs",
-		"topology: {nodes: {sw: {kind: bridge}}}":           "no usable node",
-		"topology: {nodes: {a: {env: {KEIRO_CONFIG: {}}}}}": "KEIRO_CONFIG must be text",
-		"topology: &t {nodes: *t}":                          "inside its own anchor",
-		"topology:\n  nodes: {{ 1 }}":                       "line 2 of the template's output",
-		aliases:                                             "with its aliases written out",
-		strings.Repeat("# padding\n", maxLabBytes/9):        "limit of 4 MiB",
+		head + "  - endpoints: [router1:e1, ruoter2:e1]":                   `lab.yml:4: the link names "ruoter2", which is not under "nodes"; did you mean "router2"?`,
+		head + "  - endpoints: [router1:e1]":                               "lab.yml:4: a link needs two endpoints",
+		head + "  - type: vet":                                             `did you mean "veth"`,
+		head + "  - router1:e1":                                            "a link must be a mapping",
+		"topology:\n  nodes: {a: }\n  link: []":                            `did you mean "links"`,
+		"topology:\n  nodes: [a, b]":                                       "lab.yml:2: nodes must be a mapping, and is a list",
+		"topology:\n  nodes:\n    a:\n    a:":                              `lab.yml:4: "a" is defined twice`,
+		"topology:\n\tnodes:":                                              "not tabs",
+		"topology: {nodes: {sw: {kind: bridge}}}":                          "no usable node",
+		"topology: {nodes: {a: {env: {KEIRO_CONFIG: {}}}}}":                "KEIRO_CONFIG must be text",
+		"topology: &t {nodes: *t}":                                         "inside its own anchor",
+		"topology:\n  nodes: {{ 1 }}":                                      "line 2 of the template's output",
+		"topology: {nodes: {a: {kind: " + strings.Repeat("k", 300) + "}}}": "longer than 255 bytes",
+
+		aliases: "with its aliases written out",
+		strings.Repeat("# padding\n", maxLabBytes/9): "limit of 4 MiB",
 	} {
 		wantError(t, write(t, "lab.yml", text), want)
 	}

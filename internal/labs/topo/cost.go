@@ -16,6 +16,9 @@ const unstated = -1
 
 // parseNumber reads a finite number, with a decimal point or comma.
 func parseNumber(text string) (float64, bool) {
+	if len(text) > maxNameBytes {
+		return 0, false
+	}
 	text = strings.Replace(norm.NFKC.String(strings.TrimSpace(text)), ",", ".", 1)
 	n, err := strconv.ParseFloat(strings.Replace(text, "−", "-", 1), 64)
 	return n, err == nil && !math.IsNaN(n) && !math.IsInf(n, 0)

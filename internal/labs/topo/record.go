@@ -22,10 +22,15 @@ var attributes = map[string]string{
 	"a_interface": "a_interface", "b_interface": "b_interface",
 }
 
+// maxAttributeBytes bounds what is read of a value. Every node may inherit the
+// same one, so work on it must not grow with its length.
+const maxAttributeBytes = 1024
+
 // set keeps the first value of each known attribute.
 func (r record) set(name, value string) {
+	name = clip(name, maxNameBytes)
 	if key := attributes[strings.ToLower(strings.TrimSpace(name))]; key != "" && r[key] == "" {
-		r[key] = strings.TrimSpace(value)
+		r[key] = clip(strings.TrimSpace(value), maxAttributeBytes)
 	}
 }
 
