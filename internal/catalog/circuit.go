@@ -1,0 +1,5 @@
+package catalog
+
+import "keiro/proto/circuit"
+
+func init() { Register(circuit.Definition) }

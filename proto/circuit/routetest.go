@@ -1,0 +1,134 @@
+package circuit
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"keiro/proto"
+)
+
+const (
+	// testTimeout ends a test whose message was lost to a change on its way.
+	testTimeout = 5 * time.Second
+	maxTests    = 1024
+)
+
+// test is the route test of the paper's section 4, at the node that started it.
+// A transit node tests both ways, so a test has a leg for each link.
+type test struct {
+	command  uint64
+	id       uint32
+	deadline proto.Time
+	legs     []leg
+}
+
+type leg struct {
+	probe
+	done bool
+}
+
+func (n *node) startTest(now proto.Time, command uint64, id uint32, out *proto.Effects) {
+	if len(n.tests) >= maxTests {
+		out.Reply(command, nil, fmt.Errorf("%d route tests are running already; try again in %v", maxTests, testTimeout))
+		return
+	}
+	t := &test{command: command, id: id, deadline: now + testTimeout}
+	n.tests = append(n.tests, t)
+	if c := n.circuits[id]; c == nil {
+		t.legs = []leg{{probe{hops: []hop{{Node: n.config.Name}}, cause: causeNotDefined}, true}}
+	} else {
+		for _, link := range c.Route.Links {
+			n.Serial++
+			p := probe{id: id, serial: n.Serial, hops: []hop{{Node: n.config.Name}}}
+			sent := n.sendTest(&p, link, out)
+			t.legs = append(t.legs, leg{p, !sent})
+		}
+	}
+	n.conclude(t, out)
+}
+
+// sendTest sends a probe over a link, or writes into it why it cannot.
+func (n *node) sendTest(p *probe, link string, out *proto.Effects) bool {
+	p.hops[len(p.hops)-1].Out, _ = splitLink(link)
+	nb, fault := n.resolve(link)
+	if len(p.hops) > maxHops {
+		fault = causeTooLong
+	}
+	if fault != causeNone {
+		p.cause, p.links = fault, []string{link}
+		return false
+	}
+	out.Send(nb.Port, p.encode(msgTest))
+	return true
+}
+
+// passTest adds this node to a probe, and sends it onward or answers it. It goes
+// by the definition alone, so it finds the first fault whatever the states are.
+func (n *node) passTest(p probe, from *neighbor, out *proto.Effects) {
+	p.cause, p.links = causeNone, nil
+	p.hops = append(p.hops, hop{Node: n.config.Name, In: from.Interface})
+	if c := n.circuits[p.id]; c == nil {
+		p.cause = causeNotDefined
+	} else if i := slices.IndexFunc(c.Route.Links, from.isOn); i < 0 {
+		p.cause, p.links = causeWrongLink, c.Route.Links
+	} else if _, fault := n.resolve(c.Route.Links[i]); fault != causeNone {
+		p.cause, p.links = fault, c.Route.Links[i:i+1]
+	} else if t, _ := n.waitingFor(p); t != nil {
+		p.cause = causeLoop
+	} else if !c.Route.isEnd() && n.sendTest(&p, c.Route.Links[1-i], out) {
+		return
+	}
+	p.left = uint8(len(p.hops) - 1)
+	out.Send(from.Port, p.encode(msgResult))
+}
+
+// passResult takes a result one link back along the circuit.
+func (n *node) passResult(p probe, from *neighbor, out *proto.Effects) {
+	if p.left <= 1 {
+		if t, l := n.waitingFor(p); t != nil {
+			*l = leg{p, true}
+			n.conclude(t, out)
+		}
+		return
+	}
+	if c := n.circuits[p.id]; c != nil {
+		if i, ok := c.sideAt(from.Port); ok && c.Sides[1-i].Port != none {
+			p.left--
+			out.Send(c.Sides[1-i].Port, p.encode(msgResult))
+		}
+	}
+}
+
+func (n *node) waitingFor(p probe) (*test, *leg) {
+	for _, t := range n.tests {
+		for i := range t.legs {
+			if l := &t.legs[i]; l.serial == p.serial && l.id == p.id && !l.done {
+				return t, l
+			}
+		}
+	}
+	return nil, nil
+}
+
+// conclude answers the command once every leg is done.
+func (n *node) conclude(t *test, out *proto.Effects) {
+	if slices.ContainsFunc(t.legs, func(l leg) bool { return !l.done }) {
+		return
+	}
+	n.tests = slices.DeleteFunc(n.tests, func(other *test) bool { return other == t })
+	result := t.result()
+	out.Reply(t.command, result, result.err())
+}
+
+func (n *node) expireTests(now proto.Time, out *proto.Effects) {
+	for n.Deadline() <= now {
+		t := n.tests[0]
+		for i := range t.legs {
+			if l := &t.legs[i]; !l.done {
+				l.cause, l.done = causeNoAnswer, true
+			}
+		}
+		n.conclude(t, out)
+	}
+}
