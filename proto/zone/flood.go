@@ -135,7 +135,7 @@ func (n *node) onLSP(port proto.Port, from *peer, data []byte) error {
 			return errDatabaseFull
 		}
 	}
-	n.flood(head.origin, data, from.ID)
+	n.flood(head.origin, data, port)
 	n.learned(kind, head.origin)
 	return nil
 }
@@ -150,8 +150,8 @@ func (n *node) checkLSP(kind byte, body []byte) (bool, error) {
 	return err == nil && lsp.zone == n.Place.Zone, err
 }
 
-// flood stores an LSP and passes it to every neighbour in scope but one.
-func (n *node) flood(origin proto.NodeID, data []byte, except proto.NodeID) {
+// flood stores an LSP and passes it on, over every port in scope but one.
+func (n *node) flood(origin proto.NodeID, data []byte, except proto.Port) {
 	kind := data[0]
 	n.database(kind).put(origin, data)
 	if kind == msgNodeLSP {
@@ -160,7 +160,7 @@ func (n *node) flood(origin proto.NodeID, data []byte, except proto.NodeID) {
 		n.Counters.ZoneLSPs++
 	}
 	for _, port := range n.ports {
-		if p := n.Peers[port]; p.ID != except && n.inScope(kind, p) {
+		if port != except && n.inScope(kind, n.Peers[port]) {
 			n.send(port, data)
 		}
 	}

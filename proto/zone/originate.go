@@ -105,7 +105,7 @@ func (n *node) originate(kind byte, retry task, body []byte) {
 		n.out.Warnf("cannot send a %s of %d bytes, as the limit is %d; announce fewer prefixes", messageNames[kind], len(data), maxLong)
 	default:
 		db.Seq = last + 1
-		n.flood(n.config.ID, data, 0)
+		n.flood(n.config.ID, data, proto.Local)
 	}
 }
 

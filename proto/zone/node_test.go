@@ -1,0 +1,191 @@
+package zone
+
+import (
+	"errors"
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"keiro/internal/kit"
+	"keiro/proto"
+)
+
+// bench is node 1 of zone a, with node 2 of the same zone on port 1 and node 3
+// of zone b on port 2.
+type bench struct {
+	node
+	effects proto.Effects
+	clock   proto.Time
+}
+
+var (
+	nearPrefix = netip.MustParsePrefix("10.0.0.2/32")
+	farPrefix  = netip.MustParsePrefix("10.0.0.3/32")
+)
+
+func (b *bench) event(ev proto.Event) {
+	b.Handle(b.clock, ev, &b.effects)
+	b.Handle(b.clock, proto.Flush{}, &b.effects)
+}
+
+func (b *bench) pass(d time.Duration) {
+	for end := b.clock + d; b.Deadline() <= end; {
+		b.clock = max(b.clock, b.Deadline())
+		b.event(proto.Tick{})
+	}
+}
+
+func neighborLSP(seq uint64, prefixes ...netip.Prefix) []byte {
+	lsp := nodeLSP{zone: "a", name: "two", links: []link{{1, 10}}, prefixes: prefixes}
+	return lspHead{2, seq, lsp.encode()}.encode(msgNodeLSP)
+}
+
+func benchMessages() [][]byte {
+	far := zoneLSP{zone: "b", neighbors: []proto.NodeID{1}, turns: []uint64{10}}
+	q := query{prefix: nearPrefix, source: 3, part: 3, backups: 2, exits: []partCost{{1, 10}}}
+	a := response{source: 1, serial: 1, prefix: farPrefix, owner: owner{ID: 3}, zones: []step{{"a", 1}, {"b", 3}}, offers: []offer{{gateway: 3}}}
+	return [][]byte{
+		neighborLSP(1, nearPrefix), lspHead{3, 1, far.encode()}.encode(msgZoneLSP),
+		request{relays: 9, part: 1, query: q.encode()}.encode(), a.encode(),
+		hello{"b", 3}.encode(), {msgWant, msgZoneLSP, 1, 0, 0, 0, 0, 0, 0, 0, 3}, append([]byte{msgPiece, 1}, neighborLSP(2)...),
+	}
+}
+
+func newBench() *bench {
+	b := &bench{clock: time.Second}
+	b.event(proto.Start{Config: proto.Config{
+		ID: 1, Name: "one", Networks: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}, MaxPrefixes: 10, Options: &Config{ID: "a"},
+	}})
+	b.event(proto.LinkUp{Neighbor: proto.Neighbor{Port: 1, ID: 2, Cost: 10}})
+	b.event(proto.LinkUp{Neighbor: proto.Neighbor{Port: 2, ID: 3, Cost: 10}})
+	b.event(proto.Message{Port: 1, Data: hello{"a", 1}.encode()})
+	b.event(proto.Message{Port: 2, Data: hello{"b", 3}.encode()})
+	for _, data := range benchMessages()[:2] {
+		b.event(proto.Message{Port: 1, Data: data})
+	}
+	b.pass(time.Second)
+	b.event(proto.Packet{Dst: farPrefix.Addr(), Data: []byte{1}})
+	return b
+}
+
+func FuzzMessages(f *testing.F) {
+	for _, first := range benchMessages() {
+		f.Add(first, benchMessages()[2], true)
+		f.Add(benchMessages()[3], first, false)
+	}
+	f.Fuzz(func(t *testing.T, first, second []byte, inside bool) {
+		b := newBench()
+		port := proto.Port(2)
+		if inside {
+			port = 1
+		}
+		for _, data := range [][]byte{first, second} {
+			describe(data)
+			b.event(proto.Message{Port: port, Data: data})
+			b.Status().Text()
+			b.Explain(farPrefix.Addr())
+		}
+		b.pass(time.Hour)
+		if b.hold.Len() > 0 || b.Deadline() != proto.Never {
+			t.Fatal("the node has not come to rest")
+		}
+		for p := range b.Published {
+			if !b.config.Accepts(p) {
+				t.Fatalf("published %s", p)
+			}
+		}
+	})
+}
+
+func FuzzSwitch(f *testing.F) {
+	b := newBench()
+	for _, zones := range [][]step{{{"a", 1}, {"b", 3}}, {{"b", 3}, {"a", 1}}, {{"b", 3}, {"a", 1}, {"c", 4}}} {
+		f.Add([]byte(newLabel(nodeTag{}, b.inside.members[1].Tag, zones, nil)), byte(1))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, in byte) {
+		describeLabel(data)
+		if v := b.Switch(proto.Port(in), slices.Clone(data)); v.Action == proto.Forward && b.Peers[v.Port] == nil {
+			t.Fatalf("forwarded to port %d", v.Port)
+		}
+	})
+}
+
+func TestSwitchDoesNotAllocate(t *testing.T) {
+	b := newBench()
+	b.event(proto.Message{Port: 2, Data: benchMessages()[3]})
+	route := b.Published[farPrefix]
+	scratch := make([]byte, len(route.Label))
+	allocations := testing.AllocsPerRun(10, func() {
+		copy(scratch, route.Label)
+		if v := b.Switch(proto.Local, scratch); v.Action != proto.Forward || v.Port != 2 {
+			t.Fatalf("the verdict is %+v", v)
+		}
+	})
+	if allocations > 0 {
+		t.Fatalf("%g allocations", allocations)
+	}
+}
+
+func TestPrefixesAreFilteredAndBounded(t *testing.T) {
+	b := newBench()
+	prefixes := []netip.Prefix{
+		nearPrefix, netip.MustParsePrefix("10.0.1.0/23"), netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("0.0.0.0/0"),
+	}
+	b.event(proto.Message{Port: 1, Data: neighborLSP(2, prefixes...)})
+	if got := kit.Prefixes(b.Published); !slices.Equal(got, prefixes[:1]) {
+		t.Fatalf("published %v", got)
+	}
+	for i := range 50 {
+		prefixes = append(prefixes, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, byte(i), 0}), 24))
+	}
+	b.event(proto.Message{Port: 1, Data: neighborLSP(3, prefixes...)})
+	if _, kept := b.Published[nearPrefix]; len(b.Published) != 10 || !kept {
+		t.Fatalf("published %v", kit.Prefixes(b.Published))
+	}
+	config := b.config
+	config.Deny = []netip.Prefix{nearPrefix, farPrefix}
+	b.event(proto.Reconfigure{Config: config})
+	if _, kept := b.Published[nearPrefix]; kept || len(b.effects.Refused) != 1 {
+		t.Fatalf("a denied prefix has a route, or its packet still waits: %v", kit.Prefixes(b.Published))
+	}
+}
+
+func TestANeighborCannotFillTheMemory(t *testing.T) {
+	b := newBench()
+	lsp := zoneLSP{zone: "x"}
+	for id := range proto.NodeID(2 * maxRecords) {
+		b.Handle(b.clock, proto.Message{Port: 2, Data: lspHead{100 + id, 1, lsp.encode()}.encode(msgZoneLSP)}, &proto.Effects{})
+	}
+	piece := append([]byte{msgPiece, 0, msgNodeLSP}, make([]byte, 50000)...)
+	for range 200 {
+		b.event(proto.Message{Port: 2, Data: piece})
+	}
+	if len(b.Zones.Records) > maxRecords || len(b.Peers[2].Pieces) > maxLong {
+		t.Fatalf("%d records and %d bytes in pieces", len(b.Zones.Records), len(b.Peers[2].Pieces))
+	}
+	b.pass(time.Hour)
+	if len(b.Zones.Records) != 2 {
+		t.Fatalf("%d records are left, want those of the two parts", len(b.Zones.Records))
+	}
+}
+
+func TestConfigErrorsNameTheKey(t *testing.T) {
+	for key, configs := range map[string][]Config{
+		"id":       {{ID: "a\n"}, {ID: strings.Repeat("a", 256)}, {ID: "a", Position: []float64{0, 0}}},
+		"position": {{Position: []float64{1}}, {Position: []float64{}}, {Position: []float64{math.NaN(), 0}}, {Position: []float64{0, 1e30}}},
+		"size":     {{Size: -1}, {Size: math.NaN()}, {Size: math.Inf(1)}},
+		"margin":   {{Margin: new(-1.0)}, {Margin: new(101.0)}},
+		"gpsd":     {{GPSD: "2947", Size: 1}, {GPSD: "localhost:2947"}},
+		"mode":     {{Mode: "zhsl"}},
+		"backups":  {{Backups: new(5)}, {Backups: new(-1)}},
+	} {
+		for _, c := range configs {
+			if blamed, ok := errors.AsType[*proto.ConfigError](c.Validate()); !ok || blamed.Key != key {
+				t.Errorf("%+v: got %v, want an error about %s", c, c.Validate(), key)
+			}
+		}
+	}
+}
