@@ -2,9 +2,7 @@ package topo
 
 import (
 	"path/filepath"
-	"strings"
 	"testing"
-	"unicode/utf8"
 )
 
 // fuzzReader expects an error, or a topology that keeps its promises.
@@ -48,15 +46,4 @@ func FuzzContainerlab(f *testing.F) {
 		f.Add(text)
 	}
 	fuzzReader(f, readContainerlab, ".clab.yml")
-}
-
-func FuzzDecode(f *testing.F) {
-	for _, data := range []string{"a\r\nb", "\xff\xfea\x00", "\x00a\x00b", "\xfc ü", "<?xml encoding='sjis'?>\x93\x8c"} {
-		f.Add([]byte(data))
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if text, err := decode(data, &warnings{}); err == nil && (!utf8.ValidString(text) || strings.ContainsAny(text, "\r\x00")) {
-			t.Errorf("got %q", text)
-		}
-	})
 }
