@@ -139,7 +139,7 @@ func TestPrefixesAreFilteredAndBounded(t *testing.T) {
 		t.Fatalf("published %v", got)
 	}
 	for i := range 50 {
-		prefixes = append(prefixes, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, byte(i), 0}), 24))
+		prefixes = append(prefixes, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 1, byte(i), 0}), 24))
 	}
 	b.event(proto.Message{Port: 1, Data: neighborLSP(3, prefixes...)})
 	if _, kept := b.Published[nearPrefix]; len(b.Published) != 10 || !kept {

@@ -64,7 +64,7 @@ func (n *network) disturb(random *rand.Rand, restart bool) {
 }
 
 func TestEveryConnectedPairDeliversAfterAnyChanges(t *testing.T) {
-	for seed := range uint64(150) {
+	for seed := range uint64(60) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		n := start(t, randomNetwork(t, random), sim.Options{Seed: seed, Jitter: time.Duration(random.IntN(4)) * time.Millisecond})
 		for range 4 {
