@@ -87,10 +87,13 @@ func (n *node) release() {
 		prefix := n.match(dst)
 		_, near := n.prefixes.near[prefix]
 		d, cached := n.Destinations.Get(prefix)
-		if l, open := n.Lookups.Get(prefix); near || cached && d.Active >= 0 || !open || l.Failed {
-			for _, p := range n.hold.Take(dst) {
-				n.caught(p)
-			}
+		l, open := n.Lookups.Get(prefix)
+		known := near || cached && d.Active >= 0
+		if searching := open && !l.Failed && n.config.Accepts(prefix); searching && !known {
+			continue
+		}
+		for _, p := range n.hold.Take(dst) {
+			n.caught(p)
 		}
 	}
 }

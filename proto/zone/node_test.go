@@ -156,16 +156,17 @@ func TestPrefixesAreFilteredAndBounded(t *testing.T) {
 func TestANeighborCannotFillTheMemory(t *testing.T) {
 	b := newBench()
 	lsp := zoneLSP{zone: "x"}
-	for id := range proto.NodeID(2 * maxRecords) {
+	for id := range proto.NodeID(maxRecords + 100) {
 		b.Handle(b.clock, proto.Message{Port: 2, Data: lspHead{100 + id, 1, lsp.encode()}.encode(msgZoneLSP)}, &proto.Effects{})
 	}
 	piece := append([]byte{msgPiece, 0, msgNodeLSP}, make([]byte, 50000)...)
 	for range 200 {
-		b.event(proto.Message{Port: 2, Data: piece})
+		b.Handle(b.clock, proto.Message{Port: 2, Data: piece}, &proto.Effects{})
 	}
 	if len(b.Zones.Records) > maxRecords || len(b.Peers[2].Pieces) > maxLong {
 		t.Fatalf("%d records and %d bytes in pieces", len(b.Zones.Records), len(b.Peers[2].Pieces))
 	}
+	b.event(proto.Flush{})
 	b.pass(time.Hour)
 	if len(b.Zones.Records) != 2 {
 		t.Fatalf("%d records are left, want those of the two parts", len(b.Zones.Records))
