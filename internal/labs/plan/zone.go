@@ -1,10 +1,8 @@
 package plan
 
 import (
-	"encoding/json"
 	"fmt"
 	"math"
-	"slices"
 
 	"keiro/internal/wire"
 	"keiro/proto/zone"
@@ -148,40 +146,4 @@ func countParts(g Graph, routers []int, together func(a, b int) bool) (parts int
 		}
 	}
 	return parts
-}
-
-// Move gives a router a new position in its zone section. The node follows once
-// it reloads; its links stay as they are.
-func (p *Plan) Move(node int, x, y float64) error {
-	n := &p.Nodes[node]
-	if _, runs := n.Protocols["zone"]; !runs {
-		return fmt.Errorf("node %s does not run zone, so it has no position; start with --protocol zone", n.Name)
-	}
-	config, err := zoneSection(n.Protocols["zone"])
-	if err != nil {
-		return fmt.Errorf("the zone section of node %s: %w", n.Name, err)
-	}
-	if config.GPSD != "" {
-		return fmt.Errorf("node %s takes its position from gpsd", n.Name)
-	}
-	config.ID, config.Position = "", []float64{x, y}
-	if err := config.Validate(); err != nil {
-		return fmt.Errorf("cannot move node %s: %w", n.Name, err)
-	}
-	n.Protocols["zone"] = config
-	moved := *p.Topology // Other plans may share the topology.
-	moved.Nodes = slices.Clone(moved.Nodes)
-	moved.Nodes[node].X, moved.Nodes[node].Y, moved.Nodes[node].Placed = x, y, true
-	p.Topology = &moved
-	return nil
-}
-
-// zoneSection copies a section, which is a plain map in a plan that was stored.
-func zoneSection(section any) (*zone.Config, error) {
-	text, err := json.Marshal(section)
-	if err != nil {
-		return nil, err
-	}
-	config := &zone.Config{}
-	return config, json.Unmarshal(text, config)
 }
