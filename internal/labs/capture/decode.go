@@ -1,0 +1,181 @@
+package capture
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
+	"keiro/internal/catalog"
+	"keiro/internal/link"
+	"keiro/internal/router"
+	"keiro/internal/wire"
+	"keiro/proto/label"
+)
+
+// Kind sorts packets for filtering.
+type Kind string
+
+// The kinds of packet.
+const (
+	// Hello is a control datagram that only finds a neighbour or keeps it.
+	Hello   Kind = "hello"
+	Control Kind = "control"
+	Label   Kind = "label"
+	// Plain is all that is not keiro's own, such as IP on kernel routes.
+	Plain Kind = "plain"
+)
+
+// Kinds lists every kind.
+var Kinds = []string{string(Hello), string(Control), string(Label), string(Plain)}
+
+// Packet is a decoded packet.
+type Packet struct {
+	Time      time.Time `json:"time"`
+	From      string    `json:"from"`
+	To        string    `json:"to"`
+	Interface string    `json:"interface"`
+	Kind      Kind      `json:"kind"`
+	Summary   string    `json:"summary"`
+	// Messages are those that a control datagram completes.
+	Messages []Message `json:"messages,omitempty"`
+	Header   *Header   `json:"label,omitempty"`
+}
+
+// Message is one message of a protocol.
+type Message struct {
+	Protocol string `json:"protocol"`
+	Type     string `json:"type"`
+	Bytes    int    `json:"bytes"`
+	Detail   string `json:"detail,omitempty"`
+}
+
+// Header is a label header.
+type Header struct {
+	Protocol string `json:"protocol"`
+	HopLimit uint8  `json:"hop_limit"`
+	Hex      string `json:"hex"`
+	Detail   string `json:"detail,omitempty"`
+	// Error marks an ICMP error that travels on to the end of the path.
+	Error bool `json:"error,omitempty"`
+}
+
+// maxStreams bounds the state that strangers on a LAN can cause.
+const maxStreams = 1024
+
+type stream struct {
+	iface string
+	ends  gopacket.Flow
+}
+
+// Decoder follows the control streams on a link, so it wants every frame.
+type Decoder struct {
+	streams map[stream]*link.Decoder
+}
+
+// Decode returns at least one packet. The Go forwarder's trains hold several.
+func (d *Decoder) Decode(frame Frame) []Packet {
+	p := Packet{Time: frame.Time, From: frame.From, To: frame.To, Interface: frame.Interface, Kind: Plain}
+	decoded := gopacket.NewPacket(frame.Data, layers.LayerTypeEthernet, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
+	ip, _ := decoded.NetworkLayer().(*layers.IPv6)
+	if ip != nil && ip.NextHeader == layers.IPProtocolUDP && (ip.DstIP.IsLinkLocalUnicast() || ip.DstIP.IsLinkLocalMulticast()) {
+		switch udp, _ := decoded.TransportLayer().(*layers.UDP); {
+		case udp == nil:
+		case udp.DstPort == link.UDPPort:
+			d.control(&p, stream{frame.Interface, ip.NetworkFlow()}, udp.Payload)
+			return []Packet{p}
+		case udp.DstPort == label.UDPPort:
+			return labelled(p, udp.Payload)
+		}
+	}
+	p.Summary = summarize(decoded)
+	return []Packet{p}
+}
+
+func (d *Decoder) control(p *Packet, key stream, data []byte) {
+	if d.streams[key] == nil {
+		if d.streams == nil || len(d.streams) >= maxStreams {
+			d.streams = map[stream]*link.Decoder{}
+		}
+		d.streams[key] = new(link.Decoder)
+	}
+	line, idle, err := d.streams[key].Decode(data, func(protocol uint8, data []byte) {
+		if len(data) > 0 {
+			p.Messages = append(p.Messages, describeMessage(protocol, data))
+		}
+	})
+	p.Kind, p.Summary = Control, wire.Printable(line)
+	if err != nil {
+		p.Summary = fmt.Sprintf("%v, %d bytes", err, len(data))
+	} else if idle {
+		p.Kind = Hello
+	}
+}
+
+func describeMessage(number uint8, data []byte) Message {
+	m := Message{Protocol: protocolName(number), Bytes: len(data)}
+	if def := catalog.ByNumber(number); def != nil {
+		m.Type, m.Detail = def.Messages[data[0]], describe(def.Describe, data)
+	} else if number == 0 {
+		m.Protocol, m.Type = "router", router.Messages[data[0]]
+	}
+	if m.Type == "" {
+		m.Type = fmt.Sprint("type ", data[0])
+	}
+	return m
+}
+
+func protocolName(number uint8) string {
+	if def := catalog.ByNumber(number); def != nil {
+		return def.Name
+	}
+	return fmt.Sprint("protocol ", number)
+}
+
+func describe(render func([]byte) string, data []byte) string {
+	if render == nil {
+		return ""
+	}
+	return wire.Printable(render(data))
+}
+
+func labelled(p Packet, train []byte) (packets []Packet) {
+	p.Kind = Label
+	for {
+		var h label.Header
+		if err := h.DecodeFromBytes(train, gopacket.NilDecodeFeedback); err != nil {
+			p.Header, p.Summary = nil, fmt.Sprintf("%v, %d bytes", err, len(train))
+			return append(packets, p)
+		}
+		p.Header = &Header{
+			Protocol: protocolName(h.Protocol), HopLimit: h.HopLimit, Hex: hex.EncodeToString(h.Label),
+			Error: h.Flags&label.FlagError != 0,
+		}
+		if def := catalog.ByNumber(h.Protocol); def != nil {
+			p.Header.Detail = describe(def.DescribeLabel, h.Label)
+		}
+		size := statedLength(h.Payload)
+		p.Summary = summarize(gopacket.NewPacket(h.Payload[:size], h.NextLayerType(), gopacket.NoCopy))
+		if h.Segment != 0 && int(h.Segment) < size {
+			p.Summary += fmt.Sprintf(", to be cut into packets of %d", h.Segment)
+		}
+		packets = append(packets, p)
+		if train = h.Payload[size:]; len(train) == 0 {
+			return packets
+		}
+	}
+}
+
+// statedLength is that of the first IP packet in data, or else all of it.
+func statedLength(data []byte) int {
+	switch {
+	case len(data) >= 20 && data[0]>>4 == 4:
+		return min(len(data), max(20, int(binary.BigEndian.Uint16(data[2:]))))
+	case len(data) >= 40 && data[0]>>4 == 6:
+		return min(len(data), 40+int(binary.BigEndian.Uint16(data[4:])))
+	}
+	return len(data)
+}
