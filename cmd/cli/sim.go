@@ -43,6 +43,9 @@ func simCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if err := p.PinShortestPaths(); err != nil {
+				return err
+			}
 			net, err := sim.New(p, options)
 			if err != nil {
 				return err

@@ -189,3 +189,13 @@ func (l *Layer) Deadline() proto.Time {
 	}
 	return deadline
 }
+
+// Keepalive shows every neighbour that this node is alive, and sends nothing
+// else. It is for a host that is too busy to Flush.
+func (l *Layer) Keepalive(now proto.Time) {
+	for _, n := range l.Neighbors {
+		if n.up() && !l.closed {
+			l.sendSession(now, n, &datagram{})
+		}
+	}
+}

@@ -1,0 +1,138 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"keiro/internal/daemon"
+	"keiro/internal/daemon/control"
+	"keiro/internal/kit"
+)
+
+func init() { rootCommands = append(rootCommands, showCommand, whyCommand, reloadCommand) }
+
+// socketFlag gives a command --socket, which callDaemon obeys.
+func socketFlag(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().String("socket", "", "`path` of the control socket (default: $"+control.SocketEnv+", else /run/keiro/keiro.sock)")
+	return cmd
+}
+
+func socketOf(cmd *cobra.Command) string {
+	socket, _ := cmd.Flags().GetString("socket")
+	return cmp.Or(socket, control.DefaultSocket())
+}
+
+// callDaemon sends a request, and prints the report even beside an error.
+func callDaemon(cmd *cobra.Command, request control.Request) error {
+	report, err := control.Call(cmd.Context(), socketOf(cmd), request)
+	if report != nil {
+		return cmp.Or(printReport(cmd, report), err)
+	}
+	return err
+}
+
+func showCommand() *cobra.Command {
+	var follow bool
+	topics := daemon.Topics()
+	cmd := &cobra.Command{
+		Use:       "show " + strings.Join(topics, "|"),
+		Short:     "Show what the daemon knows",
+		Example:   "  keiro show neighbors\n  keiro show routes --json\n  keiro show events --follow",
+		ValidArgs: topics,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return usagef("show takes one of %s", strings.Join(topics, ", "))
+			}
+			switch topic := strings.Replace(args[0], "neighbours", "neighbors", 1); {
+			case !slices.Contains(topics, topic):
+				return usagef("unknown topic %q%s", topic, kit.Suggest(topic, topics))
+			case follow && topic != "events":
+				return usagef("only events can be followed")
+			case follow:
+				return followEvents(cmd)
+			default:
+				return callDaemon(cmd, control.Request{Verb: control.Show, Subject: topic})
+			}
+		},
+	}
+	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "go on printing events until the daemon stops; with --json, one object a line")
+	return jsonFlag(socketFlag(cmd))
+}
+
+func followEvents(cmd *cobra.Command) error {
+	return control.Stream(cmd.Context(), socketOf(cmd), control.Request{Verb: control.Follow}, func(r *control.Report) error {
+		switch {
+		case r == nil:
+			return nil
+		case wantsJSON(cmd):
+			return json.NewEncoder(cmd.OutOrStdout()).Encode(r)
+		}
+		return printReport(cmd, r)
+	})
+}
+
+func whyCommand() *cobra.Command {
+	return jsonFlag(socketFlag(&cobra.Command{
+		Use:     "why ADDRESS",
+		Short:   "Explain the route to an address",
+		Long:    "Explain the route to an address or a host name: who offered it, its path and cost,\nwhat lost and why, and whether the kernel agrees.",
+		Example: "  keiro why 10.255.0.5",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			addr, err := resolve(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			return callDaemon(cmd, control.Request{Verb: control.Why, Subject: addr.String()})
+		},
+	}))
+}
+
+// resolve takes an address, a prefix's address, or a host name.
+func resolve(ctx context.Context, text string) (netip.Addr, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return addr, nil
+	}
+	if prefix, err := netip.ParsePrefix(text); err == nil {
+		return prefix.Addr(), nil
+	}
+	if strings.Trim(text, "0123456789./") != "" && !strings.Contains(text, ":") {
+		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		if addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", text); err == nil {
+			for i := range addrs {
+				addrs[i] = addrs[i].Unmap()
+			}
+			return slices.MinFunc(addrs, netip.Addr.Compare), nil
+		}
+	}
+	return netip.Addr{}, usagef("%q is neither an address, such as 10.255.0.5, nor a known host name", text)
+}
+
+type reloadReport struct {
+	Reloaded bool `json:"reloaded"`
+}
+
+func (reloadReport) Text() string { return "Reloaded.\n" }
+
+func reloadCommand() *cobra.Command {
+	return jsonFlag(socketFlag(&cobra.Command{
+		Use:   "reload",
+		Short: "Make the daemon read its config again, and apply the difference",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := callDaemon(cmd, control.Request{Verb: control.Reload}); err != nil {
+				return err
+			}
+			return printReport(cmd, reloadReport{true})
+		},
+	}))
+}

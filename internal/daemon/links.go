@@ -1,0 +1,166 @@
+package daemon
+
+import (
+	"net/netip"
+	"sync"
+	"time"
+
+	"keiro/internal/link"
+	"keiro/proto"
+)
+
+// links is the link layer on the real socket.
+//
+// The loop can stall: on a large table, or on the kernel's routing lock while
+// another program holds it. A heartbeat then keeps the neighbours from taking
+// this node for dead. So the layer has a lock of its own, and its events are
+// queued for the loop to handle outside it.
+type links struct {
+	d      *daemon
+	socket *socket
+
+	mu    sync.Mutex
+	layer *link.Layer
+	// busySince is when the loop began its work, or zero while it sleeps.
+	busySince proto.Time
+	beatEvery time.Duration
+	heartbeat *time.Timer
+
+	events []linkEvent
+	// emptied is when the socket was last read to its end.
+	emptied proto.Time
+}
+
+const (
+	// receiveLimit bounds the batches of one turn.
+	receiveLimit = 128
+	// floodLimit is how long a socket that is never empty may put off the
+	// detection of dead neighbours.
+	floodLimit = time.Second
+	// stallLimit ends the heartbeat, so that a hung daemon is routed around.
+	stallLimit = 30 * time.Second
+)
+
+type linkEvent struct {
+	up, down  bool
+	adjacency link.Adjacency
+	reason    string
+	protocol  uint8
+	data      []byte
+}
+
+func (l *links) open(d *daemon, seed [32]byte) {
+	l.d, l.layer = d, link.New(l, d.config.Link(d.id), seed)
+	l.heartbeat = time.AfterFunc(time.Hour, l.beat)
+	l.heartbeat.Stop()
+}
+
+// with runs f on the layer.
+func (l *links) with(f func(*link.Layer)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f(l.layer)
+}
+
+// receive reads the waiting datagrams before it lets any neighbour expire, so
+// that a busy CPU is not taken for a dead link.
+func (l *links) receive(now proto.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	more := true
+	for i := 0; more && i < receiveLimit; i++ {
+		more = l.socket.receive(func(index int, from netip.Addr, data []byte) { l.layer.Receive(now, index, from, data) })
+	}
+	if !more || now-l.emptied > floodLimit {
+		l.emptied = now
+		l.layer.Expire(now)
+	}
+}
+
+func (l *links) flush(now proto.Time) { l.with(func(layer *link.Layer) { layer.Flush(now) }) }
+
+func (l *links) deadline() (at proto.Time) {
+	if len(l.events) == 0 {
+		l.with(func(layer *link.Layer) { at = layer.Deadline() })
+	}
+	return at
+}
+
+func (l *links) busy() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.busySince, l.beatEvery = l.d.now, l.d.config.Liveness.Interval/2
+	l.heartbeat.Reset(l.beatEvery)
+}
+
+func (l *links) idle() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.busySince = 0
+	l.heartbeat.Stop()
+}
+
+func (l *links) beat() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if now := l.d.clock.now(); l.busySince != 0 && now-l.busySince < stallLimit {
+		l.layer.Keepalive(now)
+		l.heartbeat.Reset(l.beatEvery)
+	}
+}
+
+func (l *links) Transmit(from *link.Interface, to netip.Addr, data []byte, alive bool) {
+	l.socket.send(from.Index, from.Addr, to, data, alive)
+}
+
+func (l *links) Up(a link.Adjacency) { l.events = append(l.events, linkEvent{up: true, adjacency: a}) }
+
+func (l *links) Down(a link.Adjacency, reason string) {
+	l.events = append(l.events, linkEvent{down: true, adjacency: a, reason: reason})
+}
+
+func (l *links) Cost(port proto.Port, cost uint32) {
+	l.events = append(l.events, linkEvent{adjacency: link.Adjacency{Neighbor: proto.Neighbor{Port: port, Cost: cost}}})
+}
+
+func (l *links) Deliver(port proto.Port, protocol uint8, data []byte) {
+	if len(data) > 0 {
+		l.events = append(l.events, linkEvent{adjacency: link.Adjacency{Neighbor: proto.Neighbor{Port: port}}, protocol: protocol, data: data})
+	}
+}
+
+func (l *links) Refused(a link.Adjacency, reason string) {
+	l.d.log.Warn("refusing a neighbour", "name", a.Name, "interface", a.Interface, "address", a.Addr, "reason", reason)
+}
+
+// dispatch gives the link layer's events to the router.
+func (d *daemon) dispatch() {
+	events := d.links.events
+	d.links.events = nil
+	for _, ev := range events {
+		switch a := ev.adjacency; {
+		case ev.up:
+			d.addPort(a)
+			d.router.LinkUp(a.Neighbor)
+			d.log.Info("neighbour up", "name", a.Name, "interface", a.Interface, "cost", a.Cost)
+		case ev.down:
+			delete(d.ports, a.Port)
+			d.counters.neighborsLost++
+			d.eachService(func(s service) { s.portDown(a) })
+			d.router.LinkDown(d.now, a.Port)
+			d.log.Info("neighbour down", "name", a.Name, "interface", a.Interface, "reason", ev.reason)
+		case ev.data != nil:
+			d.counters.received[ev.protocol]++
+			d.counters.lastMessage = d.now
+			d.router.Receive(d.now, a.Port, ev.protocol, ev.data)
+		default:
+			d.router.LinkCost(d.now, a.Port, a.Cost)
+			d.log.Info("link cost changed", "name", d.ports[a.Port].Name, "interface", d.ports[a.Port].Interface, "cost", a.Cost)
+		}
+	}
+}
+
+func (d *daemon) addPort(a link.Adjacency) {
+	d.ports[a.Port] = a
+	d.eachService(func(s service) { s.portUp(a) })
+}

@@ -1,0 +1,141 @@
+package daemon
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"keiro/internal/fib"
+	"keiro/internal/link"
+)
+
+// socket is the UDP socket of control datagrams, on all interfaces. It names
+// interfaces by index, as Go's cache of their names goes stale.
+//
+// Its calls never block, so they are made raw. That spares the runtime from
+// waking its monitor thread, which is most of what an idle daemon would do.
+type socket struct {
+	fd      int
+	offLink uint64
+
+	headers [receiveBatch]mmsghdr
+	slots   [receiveBatch]slot
+	out     slot
+}
+
+const (
+	receiveBatch = 8
+	// onLink is the hop limit of a datagram that no router has forwarded.
+	onLink = 255
+	// networkControl is traffic class CS6.
+	networkControl = 0xc0
+)
+
+type mmsghdr struct {
+	unix.Msghdr
+	size uint32
+}
+
+type slot struct {
+	addr    unix.RawSockaddrInet6
+	iov     unix.Iovec
+	control [10]uint64
+	data    [2048]byte
+}
+
+var errPortTaken = fmt.Errorf("UDP port %d is taken: keiro already runs in this network namespace", link.UDPPort)
+
+func openSocket() (*socket, error) {
+	fd, err := unix.Socket(unix.AF_INET6, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return nil, fmt.Errorf("keiro needs IPv6 in the kernel, even to route IPv4: %w", err)
+	}
+	for option, value := range map[int]int{
+		unix.IPV6_V6ONLY: 1, unix.IPV6_RECVHOPLIMIT: 1, unix.IPV6_MULTICAST_LOOP: 0,
+		unix.IPV6_UNICAST_HOPS: onLink, unix.IPV6_MULTICAST_HOPS: onLink, unix.IPV6_TCLASS: networkControl,
+	} {
+		err = errors.Join(err, unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, option, value))
+	}
+	fib.GrowBuffers(fd)
+	if err = errors.Join(err, unix.Bind(fd, &unix.SockaddrInet6{Port: link.UDPPort})); err != nil {
+		unix.Close(fd)
+		if errors.Is(err, unix.EADDRINUSE) {
+			return nil, errPortTaken
+		}
+		return nil, fmt.Errorf("opening UDP port %d: %w", link.UDPPort, err)
+	}
+	return &socket{fd: fd}, nil
+}
+
+func (s *socket) close() { unix.Close(s.fd) }
+
+func (b *slot) header(data []byte, controlSize int) unix.Msghdr {
+	b.iov.Base = unsafe.SliceData(data)
+	b.iov.SetLen(len(data))
+	h := unix.Msghdr{
+		Name: (*byte)(unsafe.Pointer(&b.addr)), Namelen: unix.SizeofSockaddrInet6,
+		Iov: &b.iov, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&b.control)),
+	}
+	h.SetControllen(controlSize)
+	return h
+}
+
+// cmsg returns the slot's first control message, and where its data lies.
+func (b *slot) cmsg() (*unix.Cmsghdr, unsafe.Pointer) {
+	start := unsafe.Pointer(&b.control)
+	return (*unix.Cmsghdr)(start), unsafe.Add(start, unix.CmsgLen(0))
+}
+
+// receive passes on one batch of datagrams, and reports whether more may wait.
+func (s *socket) receive(each func(index int, from netip.Addr, data []byte)) (more bool) {
+	for i := range s.slots {
+		s.headers[i].Msghdr = s.slots[i].header(s.slots[i].data[:], unix.CmsgSpace(4))
+	}
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.headers)), receiveBatch, 0, 0, 0)
+	if errno != 0 {
+		return errno == unix.EINTR
+	}
+	for i := range n {
+		b, h := &s.slots[i], &s.headers[i]
+		from := netip.AddrFrom16(b.addr.Addr)
+		cmsg, hops := b.cmsg()
+		if h.Controllen == 0 || cmsg.Type != unix.IPV6_HOPLIMIT || *(*int32)(hops) != onLink || !from.IsLinkLocalUnicast() {
+			s.offLink++
+			continue
+		}
+		// A link-local sender's scope is the interface of arrival.
+		each(int(b.addr.Scope_id), from, b.data[:h.size])
+	}
+	return n == receiveBatch
+}
+
+// send sends one datagram. One that cannot be sent is as good as lost, which
+// the link layer mends. alive spares the kernel its own neighbour probes, which
+// on a lossy link can fail and stop all traffic for a second.
+func (s *socket) send(index int, from, to netip.Addr, data []byte, alive bool) {
+	b := &s.out
+	b.addr = unix.RawSockaddrInet6{Family: unix.AF_INET6, Addr: to.As16(), Scope_id: uint32(index)}
+	binary.BigEndian.PutUint16((*[2]byte)(unsafe.Pointer(&b.addr.Port))[:], link.UDPPort)
+	cmsg, info := b.cmsg()
+	cmsg.Level, cmsg.Type = unix.IPPROTO_IPV6, unix.IPV6_PKTINFO
+	cmsg.SetLen(unix.CmsgLen(unix.SizeofInet6Pktinfo))
+	*(*unix.Inet6Pktinfo)(info) = unix.Inet6Pktinfo{Addr: from.As16(), Ifindex: uint32(index)}
+	h, flags := b.header(data, unix.CmsgSpace(unix.SizeofInet6Pktinfo)), 0
+	if alive {
+		flags = unix.MSG_CONFIRM
+	}
+	_, _, _ = unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&h)), uintptr(flags))
+}
+
+// pollNow returns how many of an epoll instance's events it stored, at once.
+func pollNow(epoll uintptr, events []unix.EpollEvent) int {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(n)
+}
