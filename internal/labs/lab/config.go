@@ -6,16 +6,13 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"runtime"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/goccy/go-yaml"
+	"go.yaml.in/yaml/v3"
 
 	"keiro/internal/catalog"
 	"keiro/internal/kit"
-	"keiro/internal/labs/plan"
 )
 
 // Config is a daemon's config by top-level key. Values encode to JSON, so a
@@ -43,8 +40,8 @@ func (c Config) Set(setting string) error {
 	if !ok || key == "" {
 		return fmt.Errorf("%q is not KEY=VALUE, such as 'liveness={interval: 50ms}'", setting)
 	}
-	var decoded any
-	if err := yaml.Unmarshal([]byte(value), &decoded); err != nil {
+	decoded, err := parseYAML([]byte(value))
+	if err != nil {
 		return fmt.Errorf("the value of %s: %w", key, err)
 	}
 	c[key] = decoded
@@ -52,10 +49,7 @@ func (c Config) Set(setting string) error {
 }
 
 // Append adds values to the list under a key, such as "announce".
-func (c Config) Append(key string, values ...any) {
-	list, _ := c[key].([]any)
-	c[key] = append(list, values...)
-}
+func (c Config) Append(key string, values ...any) { c[key] = append(c.list(key), values...) }
 
 func (c Config) override(with Config) {
 	maps.Copy(c, with)
@@ -73,7 +67,11 @@ func (c Config) plain() (Config, error) {
 
 func parseConfig(data []byte) (c Config, err error) {
 	if !json.Valid(data) {
-		if data, err = yaml.YAMLToJSON(data); err != nil {
+		value, err := parseYAML(data)
+		if err != nil {
+			return nil, err
+		}
+		if data, err = json.Marshal(value); err != nil {
 			return nil, err
 		}
 	}
@@ -88,14 +86,47 @@ func parseConfig(data []byte) (c Config, err error) {
 	return c, nil
 }
 
+func parseYAML(data []byte) (value any, err error) {
+	var document yaml.Node
+	if err := yaml.Unmarshal(data, &document); err != nil || document.IsZero() {
+		return nil, err
+	}
+	keepText(&document)
+	err = document.Decode(&value)
+	return value, err
+}
+
+// keepText turns into a string each scalar that decoding would respell, such as
+// the id 0010 or the name 1.10. The daemon reads every scalar from its text.
+func keepText(n *yaml.Node) {
+	for i, child := range n.Content {
+		keepText(child)
+		if n.Kind == yaml.MappingNode && i%2 == 0 && child.Kind == yaml.ScalarNode && child.Tag != "!!merge" {
+			child.Tag = "!!str"
+		}
+	}
+	if n.Kind != yaml.ScalarNode || n.Tag == "!!null" || n.Tag == "!!merge" {
+		return
+	}
+	var value any
+	_ = n.Decode(&value) // what fails here becomes a string
+	if text, _ := json.Marshal(value); string(text) != n.Value {
+		n.Tag = "!!str"
+	}
+}
+
+// list returns the items under a key, where a single one needs no brackets.
+func (c Config) list(key string) []any {
+	if list, ok := c[key].([]any); ok || c[key] == nil {
+		return list
+	}
+	return []any{c[key]}
+}
+
 // prefixes reads a list of prefixes or addresses. It skips what is neither, for
 // the daemon to complain about.
 func (c Config) prefixes(key string) (prefixes []netip.Prefix) {
-	list, ok := c[key].([]any)
-	if !ok {
-		list = []any{c[key]}
-	}
-	for _, item := range list {
+	for _, item := range c.list(key) {
 		text, _ := item.(string)
 		if prefix, err := netip.ParsePrefix(text); err == nil {
 			prefixes = append(prefixes, prefix)
@@ -130,104 +161,10 @@ func (n *Node) adopt(c Config) {
 	}
 }
 
-// planConfigs returns every router's config, and nil for a LAN.
-func (l *Lab) planConfigs(o Options) ([]Config, error) {
-	p := l.Plan
-	for name := range o.NodeConfig {
-		if _, err := p.Find(name); err != nil {
-			return nil, err
-		}
-	}
-	own := make([]Config, len(p.Nodes))
-	networks := slices.Clone(p.Networks)
-	for _, i := range p.Routers() {
-		c, err := parseConfig([]byte(p.Topology.Nodes[i].Config))
-		if err == nil {
-			maps.Copy(c, o.Config)
-			maps.Copy(c, o.NodeConfig[p.Nodes[i].Name])
-			c, err = c.plain()
-		}
-		if err != nil {
-			return nil, fmt.Errorf("the config of %s: %w", p.Nodes[i].Name, err)
-		}
-		own[i], networks = c, cover(networks, c.prefixes("announce"))
-	}
-	interval := livenessInterval(p, runtime.NumCPU())
-	if _, chosen := o.Config["liveness"]; interval > 0 && !chosen && !o.Bare {
-		l.Notes = append(l.Notes, fmt.Sprintf("liveness is slowed to one hello every %v, so that %d CPUs can keep up with this many links", interval, runtime.NumCPU()))
-	}
-	configs := make([]Config, len(p.Nodes))
-	for _, i := range p.Routers() {
-		c, err := planned(p, i, networks, interval).plain()
-		if err != nil {
-			return nil, fmt.Errorf("the config of %s: %w", p.Nodes[i].Name, err)
-		}
-		c.override(own[i])
-		configs[i] = c
-	}
-	return configs, nil
-}
-
-// cover extends networks until they hold all the prefixes, which routers would
-// otherwise refuse.
-func cover(networks, prefixes []netip.Prefix) []netip.Prefix {
-	for _, prefix := range prefixes {
-		if !slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Bits() <= prefix.Bits() && n.Contains(prefix.Addr()) }) {
-			networks = append(networks, prefix.Masked())
-		}
-	}
-	return networks
-}
-
-func planned(p *plan.Plan, node int, networks []netip.Prefix, interval time.Duration) Config {
-	n := p.Nodes[node]
-	interfaces := []any{}
-	for _, link := range n.Links {
-		iface, _ := p.End(link, node)
-		interfaces = append(interfaces, map[string]any{"name": iface, "cost": p.Links[link].Cost})
-	}
-	if len(interfaces) == 0 {
-		interfaces = append(interfaces, "eth1") // a daemon needs one to wait for
-	}
-	protocols := map[string]any{}
-	for name, settings := range n.Protocols {
-		if protocols[name] = settings; settings == nil {
-			protocols[name] = struct{}{}
-		}
-	}
-	c := Config{"name": n.Name, "id": n.ID, "interfaces": interfaces, "announce": n.Announce, "networks": networks, "protocols": protocols}
-	if interval > 0 {
-		c["liveness"] = map[string]any{"interval": interval.String()}
-	}
-	return c
-}
-
-// livenessInterval returns the interval that keeps hellos from taking over the
-// machine, or 0 if the default does.
-func livenessInterval(p *plan.Plan, cpus int) time.Duration {
-	const step, adjacenciesPerCPU = 100 * time.Millisecond, 75
-	if steps := 1 + (adjacencies(p)-1)/(adjacenciesPerCPU*cpus); steps > 1 {
-		return min(time.Duration(steps)*step, 5*time.Second)
-	}
-	return 0
-}
-
-// adjacencies counts neighbours, summed over all routers.
-func adjacencies(p *plan.Plan) int {
-	count := 2 * len(p.Links)
-	for _, n := range p.Nodes {
-		if ports := len(n.Links); n.LAN {
-			count += ports*(ports-1) - 2*ports
-		}
-	}
-	return count
-}
-
 // setCost makes an interface's own entry the first, ahead of any pattern.
 func (c Config) setCost(iface string, cost uint32) {
-	list, _ := c["interfaces"].([]any)
 	entry := map[string]any{"name": iface}
-	list = slices.DeleteFunc(list, func(item any) bool {
+	list := slices.DeleteFunc(c.list("interfaces"), func(item any) bool {
 		fields, ok := item.(map[string]any)
 		if ok && fields["name"] == iface {
 			entry = fields

@@ -48,6 +48,31 @@ func TestConfigsAreLayeredKeyByKey(t *testing.T) {
 	}
 }
 
+func TestScalarsKeepTheirSpelling(t *testing.T) {
+	c, err := parseConfig([]byte("{id: 0010, name: 1.10, 7: &x {a: 1e5, b: 5, c: 2.5, d: true, e: 2001-01-01, f: ~}, z: {<<: *x, b: .inf}}"))
+	got, _ := json.Marshal(c)
+	const rest = `"c":2.5,"d":true,"e":"2001-01-01","f":null}`
+	if want := `{"7":{"a":"1e5","b":5,` + rest + `,"id":"0010","name":"1.10","z":{"a":"1e5","b":".inf",` + rest + `}`; err != nil || string(got) != want {
+		t.Errorf("got %s, %v", got, err)
+	}
+}
+
+func FuzzConfig(f *testing.F) {
+	f.Add("announce: 10.0.0.1\ninterfaces: [eth1, [a], {name: {}}]\nprotocols: &p {spt: *p}")
+	f.Add("announce: [fd00::1/128]\ninterfaces: [eth1, [a], {name: {}}]\nprotocols: {spt: }")
+	f.Fuzz(func(t *testing.T, text string) {
+		c, err := parseConfig([]byte(text))
+		if err != nil {
+			return
+		}
+		new(Node).adopt(c)
+		c.setCost("eth1", 5)
+		if _, err := c.plain(); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
 func TestCostOverridesAPattern(t *testing.T) {
 	for before, want := range map[string]string{
 		`interfaces: ["eth*"]`:                              `[{"cost":30,"name":"eth1"},"eth*"]`,

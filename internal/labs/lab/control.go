@@ -1,26 +1,41 @@
 package lab
 
 import (
+	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
+
+	"keiro/internal/daemon/control"
 )
+
+// Call makes a request of a router's daemon. A report may stand beside an error.
+func (l *Lab) Call(ctx context.Context, node string, request control.Request) (*control.Report, error) {
+	n, err := l.router(node)
+	if err != nil {
+		return nil, err
+	}
+	report, err := control.Call(ctx, l.socket(n.Index), request)
+	if err != nil {
+		err = cmp.Or(l.checkAlive(n), fmt.Errorf("%s: %w", n.Name, err))
+	}
+	return report, err
+}
 
 // Show decodes what "keiro show TOPIC --json" prints for a router.
 func (l *Lab) Show(ctx context.Context, node, topic string, result any) error {
-	output, err := l.Output(ctx, node, "keiro", "show", topic, "--json")
+	report, err := l.Call(ctx, node, control.Request{Verb: control.Show, Subject: topic})
 	if err != nil {
 		return err
 	}
-	return json.Unmarshal([]byte(output), result)
+	return report.Decode(result)
 }
 
 // Reload makes a router's daemon read its config file again.
 func (l *Lab) Reload(ctx context.Context, node string) error {
-	_, err := l.Output(ctx, node, "keiro", "reload")
+	_, err := l.Call(ctx, node, control.Request{Verb: control.Reload})
 	return err
 }
 

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"keiro/internal/daemon/control"
 	"keiro/internal/labs/keeper"
 )
 
@@ -57,7 +58,7 @@ func (l *Lab) command(ctx context.Context, n Node, args []string) *exec.Cmd {
 	cmd.Args[0] = args[0]
 	cmd.Env = append(os.Environ(),
 		"PATH="+l.binDir()+":"+os.Getenv("PATH"),
-		"KEIRO_SOCKET="+l.socket(n.Index), "KEIRO_NODE="+n.Name,
+		control.SocketEnv+"="+l.socket(n.Index), "KEIRO_STATE_DIR="+l.stateDir(n.Index), "KEIRO_NODE="+n.Name,
 		NameVariable+"="+l.Name, RootVariable+"="+filepath.Dir(l.Dir))
 	// A lab is nobody's systemd service, even if its starter is.
 	cmd.Env = slices.DeleteFunc(cmd.Env, func(v string) bool { return strings.HasPrefix(v, "NOTIFY_SOCKET=") })
