@@ -17,8 +17,8 @@ type Caught struct {
 	Packet   proto.Packet
 }
 
-// Packets delivers the packets to caught prefixes, and those that a switch
-// punted. What the receiver is too slow for is dropped and counted.
+// Packets delivers the packets that no label is steered for, and those that a
+// switch punted. What the receiver is too slow for is dropped and counted.
 func (f *Forwarder) Packets() <-chan Caught { return f.caught }
 
 func (w *worker) punt(in proto.Port) {

@@ -27,6 +27,8 @@ const (
 	Auto      Mode = "auto"
 	EBPF      Mode = "ebpf"
 	Userspace Mode = "userspace"
+	// None appears only in a [Status], when no forwarder runs.
+	None Mode = "none"
 )
 
 // Options configure a [Forwarder].
@@ -121,6 +123,9 @@ func (f *Forwarder) open(options Options) (err error) {
 
 // Index is the interface index of the TUN device, for the routes into it.
 func (f *Forwarder) Index() int { return f.device.Index() }
+
+// SetUp sets the TUN device up again, after someone has set it down.
+func (f *Forwarder) SetUp() error { return f.device.SetUp() }
 
 // Start begins to forward, and takes over from an earlier process. Call it
 // once, when the switches, ports and prefixes known so far have been set.

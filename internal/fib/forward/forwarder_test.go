@@ -96,7 +96,7 @@ func TestKernelFollowsTheSwitch(t *testing.T) {
 	r.Unsteer(netip.MustParsePrefix("10.0.0.0/8"))
 	r.Sync()
 	r.west.send(hello("10.2.0.2"))
-	r.waitDrops(reasonNoRoute, 1)
+	r.nextCaught()
 }
 
 func TestKernelTableIsBounded(t *testing.T) {

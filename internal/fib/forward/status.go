@@ -32,7 +32,7 @@ const (
 var explanations = map[string]string{
 	reasonStranger:       "the sender is not a live neighbour",
 	reasonMalformed:      "the label header or the IP packet is damaged",
-	reasonNoRoute:        "routed into " + Interface + ", but no label leads there",
+	reasonNoRoute:        "a protocol released the packet, but it still has no route",
 	reasonLabelTooLong:   "a protocol gave a label of over 240 bytes",
 	reasonPortDown:       "the next neighbour is gone",
 	reasonTooBig:         "too long for the next link",
@@ -83,7 +83,7 @@ type Traffic struct {
 
 // Status is what "keiro show dataplane" prints.
 type Status struct {
-	// Forwarder is "ebpf" or "userspace".
+	// Forwarder is "ebpf", "userspace" or "none".
 	Forwarder Mode `json:"forwarder"`
 	// Fallback says why "auto" did not take eBPF.
 	Fallback  string `json:"fallback,omitempty"`
@@ -131,6 +131,9 @@ func (f *Forwarder) Status() *Status {
 
 // Text renders the status for people.
 func (s *Status) Text() string {
+	if s.Forwarder == None {
+		return "No label forwarder runs. The daemon starts one when a protocol forwards by label or catches traffic.\n"
+	}
 	var summary, traffic, drops kit.Table
 	summary.Row("forwarder", s.Forwarder)
 	if s.Fallback != "" {

@@ -52,13 +52,11 @@ func (w *worker) Packet(b *inet.Burst) {
 		return // The kernel's own talk to a link, such as multicast reports.
 	}
 	w.packet = *b
-	switch s := w.steeringOf(dst); {
-	case s == nil:
-		w.drop(reasonNoRoute)
-	case s.catch:
-		w.catch(proto.Local, 0, nil)
-	default:
+	if s := w.steeringOf(dst); s != nil && !s.catch {
 		w.push(s.protocol, s.label)
+	} else {
+		// With no entry, a kernel route may just have taken the label's place.
+		w.catch(proto.Local, 0, nil)
 	}
 }
 

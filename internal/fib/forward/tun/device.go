@@ -43,7 +43,7 @@ func Open(mtu int) (*Device, error) {
 		handle.Close()
 		return nil, err
 	}
-	if err := d.setUp(mtu); err != nil {
+	if err := d.prepare(mtu); err != nil {
 		d.Close()
 		return nil, fmt.Errorf("setting up %s: %w", Name, err)
 	}
@@ -77,7 +77,7 @@ func attach(path string) (*os.File, error) {
 	return nil, fmt.Errorf("label forwarding needs the TUN device %s: %w%s", Name, err, hint)
 }
 
-func (d *Device) setUp(mtu int) (err error) {
+func (d *Device) prepare(mtu int) (err error) {
 	if d.raw, err = d.file.SyscallConn(); err != nil {
 		return err
 	}
@@ -92,7 +92,7 @@ func (d *Device) setUp(mtu int) (err error) {
 	if err := d.configure(); err != nil {
 		return err
 	}
-	if err := d.handle.LinkSetUp(d.link); err != nil {
+	if err := d.SetUp(); err != nil {
 		return err
 	}
 	if err := d.ioctl(unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6); err != nil {
@@ -108,6 +108,9 @@ func (d *Device) ioctl(request uint, value int) (err error) {
 
 // Index is the interface index.
 func (d *Device) Index() int { return d.link.Attrs().Index }
+
+// SetUp sets the device up.
+func (d *Device) SetUp() error { return d.handle.LinkSetUp(d.link) }
 
 // SetMTU changes the MTU.
 func (d *Device) SetMTU(mtu int) error { return d.handle.LinkSetMTU(d.link, mtu) }
