@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"math/bits"
 	"net/netip"
 
 	"keiro/internal/wire"
@@ -103,7 +104,35 @@ type zoneLSP struct {
 	prefixes []netip.Prefix
 	// turns is the paper's Hopcount (3.1), or empty: a row for each neighbour
 	// to come from, with the least cost across the part and into each other.
-	turns []uint64
+	turns costTable
+}
+
+// costTable holds big-endian numbers of one width. Every node has every part's,
+// so they are read where they lie in the LSP.
+type costTable struct {
+	width int
+	data  []byte
+}
+
+const maxCostWidth = 5
+
+func newCostTable(costs []uint64) (t costTable) {
+	for _, cost := range costs {
+		t.width = max(t.width, (bits.Len64(cost)+7)/8)
+	}
+	for _, cost := range costs {
+		for shift := 8 * (t.width - 1); shift >= 0; shift -= 8 {
+			t.data = append(t.data, byte(cost>>shift))
+		}
+	}
+	return t
+}
+
+func (t costTable) at(i int) (cost uint64) {
+	for _, b := range t.data[i*t.width:][:t.width] {
+		cost = cost<<8 | uint64(b)
+	}
+	return min(cost, maxPathCost)
 }
 
 func (l *zoneLSP) encode() []byte {
@@ -114,11 +143,8 @@ func (l *zoneLSP) encode() []byte {
 		w.Uint64(uint64(id))
 	}
 	writePrefixes(&w, l.prefixes)
-	w.Uint(uint64(len(l.turns)))
-	for _, cost := range l.turns {
-		w.Uint(min(cost, maxPathCost))
-	}
-	return w
+	w.Uint(uint64(l.turns.width))
+	return append(w, l.turns.data...)
 }
 
 func decodeZoneLSP(body []byte) (zoneLSP, error) {
@@ -131,13 +157,11 @@ func decodeZoneLSP(body []byte) (zoneLSP, error) {
 		}
 	}
 	l.prefixes = readPrefixes(&r)
-	l.turns = make([]uint64, r.Count(1))
-	for i := range l.turns {
-		l.turns[i] = r.UintMax(maxPathCost)
+	l.turns.width = int(r.UintMax(maxCostWidth))
+	if l.turns.width > 0 && len(l.neighbors) > maxTurnNeighbors {
+		return l, wire.ErrMalformed
 	}
-	if len(l.turns) != 0 && len(l.turns) != len(l.neighbors)*len(l.neighbors) {
-		r.Fail()
-	}
+	l.turns.data = r.Take(l.turns.width * len(l.neighbors) * len(l.neighbors))
 	return l, r.Err()
 }
 

@@ -44,7 +44,7 @@ func neighborLSP(seq uint64, prefixes ...netip.Prefix) []byte {
 }
 
 func benchMessages() [][]byte {
-	far := zoneLSP{zone: "b", neighbors: []proto.NodeID{1}, turns: []uint64{10}}
+	far := zoneLSP{zone: "b", neighbors: []proto.NodeID{1}, turns: newCostTable([]uint64{10})}
 	q := query{prefix: nearPrefix, source: 3, part: 3, backups: 2, exits: []partCost{{1, 10}}}
 	a := response{source: 1, serial: 1, prefix: farPrefix, owner: owner{ID: 3}, zones: []step{{"a", 1}, {"b", 3}}, offers: []offer{{gateway: 3}}}
 	return [][]byte{

@@ -77,7 +77,7 @@ func (n *node) originateZoneLSP() {
 	}
 	lsp := zoneLSP{zone: n.Place.Zone, neighbors: n.inside.neighbors, prefixes: n.listed()}
 	if n.options.mode() != modeZHLS && len(lsp.neighbors) <= maxTurnNeighbors {
-		lsp.turns = n.inside.turns()
+		lsp.turns = newCostTable(n.inside.turns())
 	}
 	n.originate(msgZoneLSP, taskZoneLSP, lsp.encode())
 }

@@ -124,8 +124,8 @@ func (s *search) price(at arrival, e edge) uint64 {
 		return cost
 	case int(at.part) == s.from:
 		cost = s.leave[e.out]
-	case len(p.turns) > 0:
-		cost = p.turns[int(at.slot)*len(p.neighbors)+e.out]
+	case p.turns.width > 0:
+		cost = p.turns.at(int(at.slot)*len(p.neighbors) + e.out)
 	}
 	if e.to == s.to && s.arrive != nil {
 		cost += s.arrive[e.in]

@@ -23,9 +23,11 @@ func randomAtlas(random *rand.Rand) *atlas {
 	var db database
 	for id, lsp := range lsps {
 		lsp.zone = "z"
+		var turns []uint64
 		for range len(lsp.neighbors) * len(lsp.neighbors) {
-			lsp.turns = append(lsp.turns, 1+random.Uint64N(50))
+			turns = append(turns, 1+random.Uint64N(500))
 		}
+		lsp.turns = newCostTable(turns)
 		db.put(proto.NodeID(id), lspHead{proto.NodeID(id), 1, lsp.encode()}.encode(msgZoneLSP))
 	}
 	return newAtlas(&zoneMap{lowest: 1, neighbors: lsps[1].neighbors}, "z", &db)
