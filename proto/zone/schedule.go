@@ -119,12 +119,12 @@ func (n *node) catchUp() {
 
 // compute derives the tables from the databases, and acts on what changed.
 func (n *node) compute() {
-	before := n.atlas
+	before, oldMap := n.atlas, n.inside
 	n.derive()
 	n.announcePart()
 	n.planZoneLSP()
 	n.markUnreachable()
-	n.publishAll()
+	n.publishAll(n.inside != oldMap)
 	if before == nil || before.digest != n.atlas.digest {
 		n.retryLookups()
 	}
@@ -136,9 +136,10 @@ func (n *node) compute() {
 func (n *node) derive() {
 	if n.inside == nil || n.outdated >= outdatedInside {
 		n.inside = n.mapZone()
+		n.tableNear()
 	}
 	n.atlas = newAtlas(n.inside, n.Place.Zone, &n.Zones)
-	n.prefixes = n.tablePrefixes()
+	n.tableFar()
 	n.outdated = outdatedNothing
 }
 

@@ -51,9 +51,9 @@ func (p *Plan) zonesByLabel(g Graph, routers []int) error {
 	return nil
 }
 
-// zonesByPosition looks for the grid that cuts the network into about √N
-// connected parts, and reports whether there is one. A router with no position
-// stands where the nearest one with a position does.
+// zonesByPosition looks for the grid that costs the fewest LSPs, and reports
+// whether it found a good one. By N²/M + NM, that is about √N connected parts of
+// like size. A router with no position stands where the nearest with one does.
 func (p *Plan) zonesByPosition(g Graph, routers []int) bool {
 	source := nearest(g, routers, func(i int) bool { return p.Topology.Nodes[i].Placed })
 	at := make([][2]float64, len(g))
@@ -68,19 +68,22 @@ func (p *Plan) zonesByPosition(g Graph, routers []int) bool {
 	if !(extent > 0) || math.IsInf(extent, 0) {
 		return false
 	}
-	islands := countParts(g, routers, func(int, int) bool { return true })
-	want := math.Sqrt(float64(len(routers)))
-	best, bestMiss := 0.0, math.Log(2)
-	for side := 2 * extent; side > extent/(2*want); side /= 1.06 {
+	count := float64(len(routers))
+	root := math.Sqrt(count)
+	// A grid that costs several times the ideal says that the positions have
+	// little to do with the links.
+	best, bestCost := 0.0, 4*2*count*root
+	for side := extent; side > extent/(2*root); side /= 1.06 {
 		size := roundSize(side)
-		parts := countParts(g, routers, func(a, b int) bool {
+		parts := partSizes(g, routers, func(a, b int) bool {
 			return math.Floor(at[a][0]/size) == math.Floor(at[b][0]/size) && math.Floor(at[a][1]/size) == math.Floor(at[b][1]/size)
-		}) - islands + 1
-		if miss := math.Abs(math.Log(float64(parts) / want)); miss < bestMiss {
-			best, bestMiss = size, miss
+		})
+		cost := count * float64(len(parts))
+		for _, members := range parts {
+			cost += float64(members * members)
 		}
-		if float64(parts) > 3*want {
-			break
+		if cost < bestCost && len(parts) > 1 {
+			best, bestCost = size, cost
 		}
 	}
 	for _, corner := range [][2]float64{low, high} {
@@ -124,19 +127,21 @@ func nearest(g Graph, routers []int, known func(int) bool) []int {
 	return source
 }
 
-// countParts counts the connected parts over the links between nodes that belong together.
-func countParts(g Graph, routers []int, together func(a, b int) bool) (parts int) {
+// partSizes measures the connected parts, over the links between nodes that
+// belong together.
+func partSizes(g Graph, routers []int, together func(a, b int) bool) (sizes []int) {
 	seen := make([]bool, len(g))
 	var stack []int
 	for _, start := range routers {
 		if seen[start] {
 			continue
 		}
-		parts++
+		sizes = append(sizes, 0)
 		seen[start] = true
 		for stack = append(stack, start); len(stack) > 0; {
 			at := stack[len(stack)-1]
 			stack = stack[:len(stack)-1]
+			sizes[len(sizes)-1]++
 			for _, arc := range g[at] {
 				if !seen[arc.To] && together(at, arc.To) {
 					seen[arc.To] = true
@@ -145,5 +150,5 @@ func countParts(g Graph, routers []int, together func(a, b int) bool) (parts int
 			}
 		}
 	}
-	return parts
+	return sizes
 }

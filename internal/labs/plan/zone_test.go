@@ -45,7 +45,7 @@ func TestZonesNumberAboutTheRootOfN(t *testing.T) {
 	for _, source := range []string{"abilene", "line:2", "ring:100", "grid:20x20", "geometric:900", "powerlaw:900", "clos:4x12", "clique:9"} {
 		for name, edit := range edits {
 			p := planFor(t, source, edit)
-			parts := countParts(p.Graph(), p.Routers(), func(a, b int) bool { return zoneOf(p, a) == zoneOf(p, b) })
+			parts := len(partSizes(p.Graph(), p.Routers(), func(a, b int) bool { return zoneOf(p, a) == zoneOf(p, b) }))
 			if ratio := float64(parts) / math.Sqrt(float64(len(p.Nodes))); ratio < 0.5 || ratio > 2 {
 				t.Errorf("%s, %s: %d parts for %d nodes", source, name, parts, len(p.Nodes))
 			}
