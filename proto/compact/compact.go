@@ -149,6 +149,8 @@ func (n *node) tick() {
 			n.treeChanged = true
 		case reviewTimer:
 			n.review()
+		case gatherTimer:
+			n.abandonWaves()
 		case doubtTimer:
 			n.expireEntries()
 		case graceTimer:
@@ -175,11 +177,10 @@ func (n *node) flush() {
 		n.exitsChanged = false
 		n.keepRecords()
 	}
+	n.registerAll()
 	n.passNotices()
-	if n.mustRegister {
-		n.mustRegister = false
-		n.registerAll()
-	}
+	n.registerAll() // The root's own broadcast may ask for it again.
+	n.answerWaves()
 	if n.pathsChanged {
 		n.pathsChanged = false
 		n.resumeHeld()

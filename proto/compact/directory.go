@@ -42,18 +42,19 @@ func (n *node) entryLimit() int {
 }
 
 // store applies a registration whose key this node holds. One without a place
-// withdraws.
+// withdraws, and stays a while to stop any older one that it overtook.
 func (n *node) store(key uint32, e entry) {
 	d := &n.Directory
 	bucket := d.Buckets[key]
 	i := slices.IndexFunc(bucket, func(o entry) bool { return o.Prefix == e.Prefix && o.Owner.Node == e.Owner.Node })
+	if e.Owner.Place == "" {
+		e.Until = n.now + doubtTime
+		n.wake(doubtTimer, e.Until)
+	}
 	switch {
 	case i >= 0 && outdated(e.Serial, bucket[i].Serial):
-	case i >= 0 && e.Owner.Place != "":
-		bucket[i] = e
 	case i >= 0:
-		d.put(key, slices.Delete(bucket, i, i+1))
-	case e.Owner.Place == "":
+		bucket[i] = e
 	case d.Count >= n.entryLimit():
 		n.overflow()
 	default:
@@ -120,7 +121,7 @@ func (d *directory) match(key uint32, q query) (best *entry) {
 	bucket := d.Buckets[key]
 	for i := range bucket {
 		e := &bucket[i]
-		if e.Prefix.Bits() > q.Bits || e.Prefix.Bits()/8 != q.Bits/8 || !e.Prefix.Contains(q.Addr) {
+		if e.Owner.Place == "" || e.Prefix.Bits() > q.Bits || e.Prefix.Bits()/8 != q.Bits/8 || !e.Prefix.Contains(q.Addr) {
 			continue
 		}
 		switch {

@@ -40,6 +40,8 @@ const (
 	atLength    = 15
 	atPlace     = 16
 
+	// mendedBit, beside the stage, marks a label that replaced another in flight.
+	mendedBit = 0x80
 	// relayRoom is added to the destination's own length, as a relay tends to
 	// be about as deep.
 	relayRoom = 10
@@ -53,11 +55,7 @@ type header []byte
 // label makes a header with the usual room for a relay.
 func (a address) label() header {
 	room := min(len(a.Place)+relayRoom, proto.MaxKernelLabel-atPlace-len(a.Place))
-	return a.labelWith(max(room, 0))
-}
-
-func (a address) labelWith(room int) header {
-	h := make(header, atPlace+len(a.Place)+room)
+	h := make(header, atPlace+len(a.Place)+max(room, 0))
 	binary.BigEndian.PutUint64(h[atNode:], uint64(a.Node))
 	binary.BigEndian.PutUint16(h[atEdition:], a.Edition)
 	h.promise(unbounded)
@@ -72,7 +70,8 @@ func (h header) valid() bool {
 		h[atLength] > tagSize && h[atLength] <= maxPlace && atPlace+int(h[atLength]) <= len(h)
 }
 
-func (h header) stage() stage        { return stage(h[atStage]) }
+func (h header) stage() stage        { return stage(h[atStage] &^ mendedBit) }
+func (h header) mended() bool        { return h[atStage]&mendedBit != 0 }
 func (h header) node() proto.NodeID  { return proto.NodeID(binary.BigEndian.Uint64(h[atNode:])) }
 func (h header) edition() uint16     { return binary.BigEndian.Uint16(h[atEdition:]) }
 func (h header) destination() []byte { return h[atPlace : atPlace+int(h[atLength])] }
@@ -80,6 +79,11 @@ func (h header) room() []byte        { return h[atPlace+int(h[atLength]):] }
 
 func (h header) address() address {
 	return address{Node: h.node(), Edition: h.edition(), Place: place(h.destination())}
+}
+
+func (h header) mend() header {
+	h[atStage] |= mendedBit
+	return h
 }
 
 // promise records how far from its goal the packet's next hop is believed to be.
@@ -94,7 +98,7 @@ func (h header) keeps(remaining uint64) bool {
 
 // raise moves to a later stage, in which no promise has been made yet.
 func (h header) raise(s stage) {
-	h[atStage] = byte(s)
+	h[atStage] = h[atStage]&mendedBit | byte(s)
 	h.promise(unbounded)
 }
 

@@ -30,72 +30,6 @@ type lookup struct {
 	Overtaken bool
 }
 
-// catch takes a packet that has no label yet, or whose label led nowhere.
-func (n *node) catch(p proto.Packet) {
-	switch {
-	case !p.Dst.IsValid() || p.Label != nil && !header(p.Label).valid():
-		n.out.Drop(p, reasonMalformed)
-	case !n.held.Has(p.Dst) && n.forward(p):
-	case len(n.Neighbors) == 0:
-		n.out.Unreachable(p)
-	case n.held.Add(p, n.out):
-		n.lookUp(p.Dst)
-	}
-}
-
-// forward sends a packet on if it can: by what the cache knows better than its
-// label, or else by that label. It reports whether it did.
-func (n *node) forward(p proto.Packet) bool {
-	h := header(p.Label)
-	if c, ok := n.Cache.Get(p.Dst); ok && (h == nil || c.Owner != h.address()) && n.launch(p, c.Owner) {
-		if c.Idle {
-			c.Idle, c.Doubtful = false, true
-			n.remember(p.Dst, c)
-		}
-		return true
-	}
-	// A detour that met a second failure would only meet it again.
-	return h != nil && (h.stage() < intoBranch || len(n.Detours) > 0 && n.ownsDetour(h)) && n.launch(p, h.address())
-}
-
-// ownsDetour reports whether a packet's detour began here without a relay.
-func (n *node) ownsDetour(h header) bool {
-	_, relay := h.relay()
-	return len(relay) == 0
-}
-
-// launch sends a packet off under a new label, if that leads anywhere. The
-// label is made longer if a detour from here needs that.
-func (n *node) launch(p proto.Packet, to address) bool {
-	for _, h := range []header{to.label(), to.labelWith(proto.MaxLabel - atPlace - len(to.Place))} {
-		if n.Switch(proto.Local, append(header(nil), h...)).Action != proto.Punt {
-			p.Label = h
-			n.out.Forward(p)
-			return true
-		}
-	}
-	return false
-}
-
-// release forwards the packets for addr that can go, and keeps the rest.
-func (n *node) release(addr netip.Addr) {
-	for _, p := range n.held.Take(addr) {
-		if !n.forward(p) {
-			n.held.Add(p, n.out)
-		}
-	}
-}
-
-// resumeHeld retries the held packets after the paths from here have changed.
-func (n *node) resumeHeld() {
-	if n.held.Len() == 0 {
-		return
-	}
-	for _, addr := range n.held.Destinations() {
-		n.release(addr)
-	}
-}
-
 func (n *node) lookUp(addr netip.Addr) {
 	if _, asking := n.Lookups.Get(addr); asking || !n.held.Has(addr) && n.Lookups.Len() >= maxLookups-kit.HoldDestinations {
 		return
@@ -119,7 +53,11 @@ func (n *node) ask(addr netip.Addr, l lookup) {
 func (n *node) retryLookups() {
 	for n.Lookups.Expiry.Next() <= n.now {
 		addr, _ := n.Lookups.Expiry.Pop(n.now)
-		if l := n.Lookups.Values[addr]; n.now < l.Since+holdTime {
+		limit := holdTime
+		if len(n.Neighbors) == 0 {
+			limit = missTime
+		}
+		if l := n.Lookups.Values[addr]; n.now < l.Since+limit {
 			n.ask(addr, l)
 		} else {
 			n.giveUp(addr)
@@ -156,7 +94,7 @@ func (n *node) learn(a answer) {
 		return
 	}
 	n.remember(a.Addr, cached{Prefix: a.Prefix, Owner: a.Owner, Name: a.Name, Doubtful: a.Doubtful || l.Overtaken})
-	if n.release(a.Addr); !n.held.Has(a.Addr) {
+	if n.release(a.Addr, l.Tries > 1); !n.held.Has(a.Addr) {
 		n.Lookups.Delete(a.Addr)
 	}
 }
@@ -171,7 +109,7 @@ func (n *node) learnOwn(a answer) {
 		if p.Label == nil {
 			n.out.Unreachable(p)
 		} else {
-			n.launch(p, n.address())
+			n.launch(p, n.address().label())
 		}
 	}
 	n.giveUp(a.Addr)

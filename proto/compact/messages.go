@@ -203,11 +203,15 @@ type registration struct {
 	data []byte
 }
 
-func decodeRegistrations(r *wire.Reader) (all []registration) {
+func decodeRegistrations(r *wire.Reader) (waves uint8, all []registration) {
+	waves = r.Byte()
 	for r.More() {
-		all = append(all, registration{key: r.Uint32(), data: r.Bytes()})
+		x := registration{key: r.Uint32(), data: r.Bytes()}
+		if all = append(all, x); len(x.data) > maxEntry {
+			r.Fail()
+		}
 	}
-	return all
+	return waves, all
 }
 
 func (q query) encode() []byte {

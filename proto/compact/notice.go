@@ -63,6 +63,7 @@ func (n *node) passNotices() {
 	case len(notices) == 0:
 	case !n.isRoot():
 		n.Notices = nil
+		n.sendGathered(0) // What a notice outdates must arrive before it.
 		n.send(n.Joined, encodeNotices(notices))
 	case n.Timers[noticeTimer] == proto.Never:
 		n.Notices, n.Timers[noticeTimer] = nil, n.now+noticeGap
@@ -71,7 +72,8 @@ func (n *node) passNotices() {
 }
 
 func (n *node) onNotices(nb *neighbor, notices []notice, message []byte) {
-	if nb.Port == n.Parent {
+	if n.isParent(nb) {
+		n.joinWave()
 		n.broadcast(notices, message)
 	} else if nb.Child != nil {
 		for _, x := range notices {
@@ -84,7 +86,7 @@ func (n *node) onNotices(nb *neighbor, notices []notice, message []byte) {
 // the registrations and queries that they cause.
 func (n *node) broadcast(notices []notice, message []byte) {
 	for nb := range n.children {
-		n.send(nb.Port, message)
+		n.startWave(nb, message)
 	}
 	n.doubtEntries(notices)
 	n.doubtCache(notices)

@@ -20,7 +20,10 @@ func (n *node) receive(nb *neighbor, message []byte) {
 			n.setKeys(keys)
 		}
 	case msgRegister:
-		if all := decodeRegistrations(&r); r.Err() == nil {
+		if waves, all := decodeRegistrations(&r); r.Err() == nil {
+			if c := nb.Child; c != nil {
+				c.Waves -= min(c.Waves, waves)
+			}
 			for _, x := range all {
 				n.onRegistration(nb, x.key, x.data)
 			}
@@ -139,7 +142,8 @@ func describeBody(kind byte, r *wire.Reader) string {
 		}
 		return "none"
 	case msgRegister:
-		return fmt.Sprintf("%d entries", len(decodeRegistrations(r)))
+		_, all := decodeRegistrations(r)
+		return fmt.Sprintf("%d entries", len(all))
 	case msgQuery:
 		q := decodeQuery(r)
 		return fmt.Sprintf("%v up to /%d for %v", q.Addr, q.Bits, q.Asker.Node)

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -40,11 +39,12 @@ func has(sorted []netip.Prefix, p netip.Prefix) bool {
 	return ok
 }
 
-// registerAll files every prefix under the current place.
+// registerAll files every prefix under the current place, if that is due.
 func (n *node) registerAll() {
-	if !n.labelled() {
+	if !n.mustRegister || !n.labelled() {
 		return
 	}
+	n.mustRegister = false
 	n.Serial++
 	for _, p := range n.Announced {
 		n.register(p, n.address(), allKeys)
@@ -67,61 +67,23 @@ func (n *node) register(p netip.Prefix, owner address, keys interval) {
 }
 
 // onRegistration passes an encoded entry toward its key. Only the holder reads
-// it. There are no acknowledgements: links are reliable, and whatever loses an
-// entry on its way is followed by a notice that asks for it again.
+// it. Nothing is acknowledged: links are reliable, and whatever loses an entry
+// on its way is followed by a notice that asks for it again.
 func (n *node) onRegistration(from *neighbor, key uint32, data []byte) {
 	next, ok := n.toward(key, from)
 	switch {
 	case !ok:
+	case n.Waves > 0 && (from == nil || from.Port != n.Parent):
+		n.Gathered = n.pack(n.Joined, n.Gathered, key, data)
 	case next != proto.Local:
-		n.batch(next, key, data)
+		if n.batches == nil {
+			n.batches = map[proto.Port]wire.Writer{}
+		}
+		n.batches[next] = n.pack(next, n.batches[next], key, data)
 	default:
 		r := wire.NewReader(data)
 		if e := decodeEntry(&r); r.Err() == nil && proto.Routable(e.Prefix) {
 			n.store(key, e)
 		}
-	}
-}
-
-// batch adds a registration to the message that is being filled for a port.
-func (n *node) batch(port proto.Port, key uint32, data []byte) {
-	if len(n.batches[port])+len(data) > proto.MaxMessage-16 {
-		n.sendBatch(port)
-	}
-	w := n.batches[port]
-	if w == nil {
-		w = append(make(wire.Writer, 0, 2*len(data)+16), msgRegister)
-	}
-	w.Uint32(key)
-	w.Bytes(data)
-	if n.batches == nil {
-		n.batches = map[proto.Port]wire.Writer{}
-	}
-	n.batches[port] = w
-}
-
-func (n *node) sendBatch(port proto.Port) {
-	if w := n.batches[port]; w != nil {
-		n.out.Send(port, w)
-		delete(n.batches, port)
-	}
-}
-
-func (n *node) sendBatches() {
-	if n.batches == nil {
-		return
-	}
-	for _, port := range kit.Keys(n.batches) {
-		n.sendBatch(port)
-	}
-	n.batches = nil
-}
-
-// send queues a message behind the port's registrations, to keep their order.
-// Nothing goes to Local, which is the root's parent.
-func (n *node) send(port proto.Port, message []byte) {
-	if port != proto.Local {
-		n.sendBatch(port)
-		n.out.Send(port, message)
 	}
 }

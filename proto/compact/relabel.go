@@ -26,7 +26,7 @@ type numbering struct {
 // unlabel gives up all that came from the parent.
 func (n *node) unlabel() {
 	n.setPlace("")
-	n.Recovery.Copy = record{}
+	n.Recovery.Copy, n.Waves, n.Gathered = record{}, 0, nil
 	if !n.Keys.empty() {
 		n.setKeys(interval{})
 	}
@@ -84,6 +84,7 @@ func (n *node) onGrant(nb *neighbor, g grant) {
 		n.RootName = g.RootName
 		n.out.Notef("the root is now %s", g.RootName)
 	}
+	n.joinWave()
 	n.setPlace(g.Place)
 }
 
@@ -128,7 +129,7 @@ func (n *node) labelChild(nb *neighbor) {
 		// Keys from an earlier stay may have been on their way when it rejoined.
 		n.send(nb.Port, interval{}.encode())
 	}
-	n.send(nb.Port, grant{Place: p, RootName: n.RootName}.encode())
+	n.startWave(nb, grant{Place: p, RootName: n.RootName}.encode())
 }
 
 // revoke makes a child wait for a new place.

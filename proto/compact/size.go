@@ -11,7 +11,7 @@ const (
 	advertBytes   = 1 + 16 + 8 + 4 + 4
 	summaryBytes  = 4 + 4 + 4 + 1
 	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2
-	childBytes    = summaryBytes + 16 + 17 + 4 + 1
+	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
 	// nodeBytes covers the timers, the counters and the tree pointers.
 	nodeBytes = 8*int(timerCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18
@@ -19,7 +19,7 @@ const (
 
 // Size implements [proto.Sizer].
 func (n *node) Size() proto.Size {
-	bytes := nodeBytes + len(n.RootName) + n.Advert.size() + n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
+	bytes := nodeBytes + len(n.Gathered) + len(n.RootName) + n.Advert.size() + n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
 	for _, nb := range n.Neighbors {
 		bytes += neighborBytes + len(nb.Name) + len(nb.Interface) + nb.size()
 		if nb.Child != nil {

@@ -27,6 +27,8 @@ const (
 	reviewDelay = 200 * time.Millisecond
 	// noticeGap is the least time between two broadcasts.
 	noticeGap = 100 * time.Millisecond
+	// gatherLimit bounds the wait for a child's registrations.
+	gatherLimit = 500 * time.Millisecond
 	// refillTime is how long a miss in newly gained keys proves nothing.
 	refillTime = time.Second
 	// doubtTime is how long an owner has to confirm an entry.
@@ -45,6 +47,7 @@ const (
 	holdDownTimer
 	reviewTimer
 	noticeTimer
+	gatherTimer
 	doubtTimer
 	graceTimer
 	timerCount
@@ -131,6 +134,8 @@ type child struct {
 	// Granted is the place that it was given under the parent's current one.
 	Granted place
 	Keys    interval
+	// Waves counts the grants and notices that it has yet to answer.
+	Waves uint8
 	// Exit rates its recovery record, which the parent does not keep.
 	Exit exit
 	// Keeps is the sibling whose record it has a copy of.
@@ -179,6 +184,11 @@ type state struct {
 	Directory directory
 	// Notices wait to go up, or at the root to be broadcast.
 	Notices []notice
+
+	// Waves counts the grants and notices that this node has yet to answer, and
+	// Gathered is that answer so far.
+	Waves    uint8
+	Gathered wire.Writer
 
 	Announced []netip.Prefix
 	Edition   uint16

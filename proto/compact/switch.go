@@ -30,10 +30,9 @@ func (n *node) Switch(_ proto.Port, label []byte) proto.Verdict {
 	}
 	if h.stage() == byFormer {
 		if port = n.step(h, &goal{target: h.destination()}); port == proto.Local {
-			n.beginDetour(h)
+			port = n.beginDetour(h)
 		}
-	}
-	if h.stage() >= intoBranch {
+	} else if h.stage() >= intoBranch {
 		port = n.step(h, detourGoal(h))
 	}
 	if port == proto.Local {
@@ -117,17 +116,20 @@ func (n *node) step(h header, g *goal) proto.Port {
 	return best.Port
 }
 
-// beginDetour adds the relay label, if a tree link that failed at this node
-// lay on the packet's way and the label has room.
-func (n *node) beginDetour(h header) {
+// beginDetour adds the relay label and takes its first step, if a tree link
+// that failed at this node lay on the packet's way and the label has room.
+func (n *node) beginDetour(h header) proto.Port {
 	for i := len(n.Detours) - 1; i >= 0; i-- {
 		d := &n.Detours[i]
-		if _, related := fork(h.destination(), d.Branch); !related || under(h.destination(), d.Branch) != (d.Stage == intoBranch) {
+		_, related := fork(h.destination(), d.Branch)
+		if !related || under(h.destination(), d.Branch) != (d.Stage == intoBranch) || !h.setRelay(depth(d.Branch), d.Relay) {
 			continue
 		}
-		if h.setRelay(depth(d.Branch), d.Relay) {
-			h.raise(d.Stage)
+		h.raise(d.Stage)
+		if port := n.step(h, detourGoal(h)); port != proto.Local {
+			return port
 		}
-		return
+		h.raise(byFormer)
 	}
+	return proto.Local
 }

@@ -1,0 +1,54 @@
+package compact
+
+import (
+	"fmt"
+
+	"keiro/proto"
+)
+
+// The tests that need the simulator are in another package, as the simulator
+// imports this one. They see a node through these.
+
+type Status = status
+
+const (
+	Grace     = grace
+	CacheTime = cacheTime
+	Replicas  = replicas
+)
+
+func Label(p proto.Protocol) string      { return string(p.(*node).Places.Current) }
+func LightBits(p proto.Protocol) int     { return p.(*node).Places.Current.lightBits() }
+func Parent(p proto.Protocol) proto.Port { return p.(*node).Parent }
+func Under(label, branch string) bool    { return under(label, place(branch)) }
+func Distance(a, b string) uint64        { return distance(a, b) }
+
+// Records counts every recovery record that a node has, wherever it is kept.
+func Records(p proto.Protocol) (count int) {
+	n := p.(*node)
+	for _, r := range n.records() {
+		if r.Branch != "" {
+			count++
+		}
+	}
+	for nb := range n.children {
+		if nb.Child.passing != nil {
+			count++
+		}
+	}
+	return count
+}
+
+// AtRest checks what one node alone can tell of a network that has settled.
+func AtRest(p proto.Protocol) error {
+	n := p.(*node)
+	if int(n.Waves)+len(n.Gathered)+n.held.Len()+n.Lookups.Len()+len(n.Notices)+len(n.Detours)+len(n.Places.Former) > 0 {
+		return fmt.Errorf("work is left over: %d held, %v, %v, %v, %v", n.held.Len(), n.Lookups.Values, n.Notices, n.Detours, n.Places.Former)
+	}
+	for nb := range n.children {
+		if c := nb.Child; c.Granted != nb.Places.Current || c.Recalled || c.Waves > 0 {
+			return fmt.Errorf("child %s has label %v and state %+v", nb.Name, nb.Places.Current, *c)
+		}
+	}
+	return nil
+}
