@@ -24,6 +24,8 @@ type cached struct {
 	Name   string
 	// Doubtful entries are looked up again when their timer runs out.
 	Doubtful bool
+	// Narrowed entries stand in for a longer prefix that the config refused.
+	Narrowed bool
 	// Idle entries have no route, so that the next packet shows that they are
 	// still wanted. That packet does not wait.
 	Idle bool
@@ -112,10 +114,8 @@ func (n *node) ageCache() {
 // trimCache applies a new config.
 func (n *node) trimCache() {
 	for _, addr := range n.cachedAddresses() {
-		if !n.config.Accepts(n.Cache.Values[addr].Prefix) || n.Cache.Len() > n.cacheLimit() {
+		if c := n.Cache.Values[addr]; c.Narrowed || !n.config.Accepts(c.Prefix) || n.Cache.Len() > n.cacheLimit() {
 			n.forget(addr)
 		}
 	}
-	// A prefix that was refused may now be the longest.
-	n.doubtCache([]notice{{All: true}})
 }

@@ -121,7 +121,7 @@ func (d *directory) match(key uint32, q query) (best *entry) {
 	bucket := d.Buckets[key]
 	for i := range bucket {
 		e := &bucket[i]
-		if e.Owner.Place == "" || e.Prefix.Bits() > q.Bits || e.Prefix.Bits()/8 != q.Bits/8 || !e.Prefix.Contains(q.Addr) {
+		if e.Owner.Place == "" || e.Prefix.Bits() > q.Bits || e.Prefix.Bits() < level(q.Bits) || !e.Prefix.Contains(q.Addr) {
 			continue
 		}
 		switch {
@@ -159,7 +159,7 @@ func (n *node) onQuery(from *neighbor, q query) {
 			return
 		}
 		if n.now >= n.Directory.SureAt && !n.Directory.Overflowed {
-			q.Bits, q.Tried = n.Levels.longest(q.Addr, q.Bits/8*8-1), 0
+			q.Bits, q.Tried = n.Levels.longest(q.Addr, level(q.Bits)-1), 0
 		} else if q.Tried++; q.Tried >= replicas {
 			return
 		}

@@ -39,7 +39,7 @@ func (n *node) explainAddress(addr netip.Addr) []string {
 	}
 	g := goal{target: h.destination()}
 	return append(lines, fmt.Sprintf("Packets go over %s to %s (%s), whose distance to it in the tree is %d, against %d from here.",
-		nb.Interface, nb.Name, n.role(nb), g.nearest(&nb.Places), min(g.nearest(&n.Places), maxDistance)))
+		nb.Interface, nb.Name, n.role(nb), g.nearest(&nb.Advert.Places), min(g.nearest(&n.Places), maxDistance)))
 }
 
 func (n *node) explainSelf() []string {

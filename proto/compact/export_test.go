@@ -2,6 +2,7 @@ package compact
 
 import (
 	"fmt"
+	"net/netip"
 
 	"keiro/proto"
 )
@@ -46,9 +47,20 @@ func AtRest(p proto.Protocol) error {
 		return fmt.Errorf("work is left over: %d held, %v, %v, %v, %v", n.held.Len(), n.Lookups.Values, n.Notices, n.Detours, n.Places.Former)
 	}
 	for nb := range n.children {
-		if c := nb.Child; c.Granted != nb.Places.Current || c.Recalled || c.Waves > 0 {
-			return fmt.Errorf("child %s has label %v and state %+v", nb.Name, nb.Places.Current, *c)
+		if c := nb.Child; c.Granted != nb.Advert.Places.Current || c.Recalled || c.Waves > 0 {
+			return fmt.Errorf("child %s has label %v and state %+v", nb.Name, nb.Advert.Places.Current, *c)
 		}
 	}
 	return nil
+}
+
+// Frozen reports whether a node is waiting for a freeze to end.
+func Frozen(p proto.Protocol) bool { return p.(*node).Phase == frozen }
+
+// Plant makes sender's next packet to addr leave with owner's id and this label,
+// as if sender had cached it and missed every notice since.
+func Plant(sender, owner proto.Protocol, addr netip.Addr, label string) {
+	n, to := sender.(*node), owner.(*node).address()
+	to.Place = place(label)
+	n.Cache.Put(addr, cached{Prefix: netip.PrefixFrom(addr, addr.BitLen()), Owner: to, Idle: true}, proto.Never, n.cacheLimit())
 }

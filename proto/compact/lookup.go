@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	firstRetry = 50 * time.Millisecond
+	firstRetry = 25 * time.Millisecond
 	lastRetry  = 400 * time.Millisecond
 	// missTime is how long "no such prefix" is doubted, as its node may have
 	// only just joined.
@@ -93,7 +93,10 @@ func (n *node) learn(a answer) {
 		n.ask(a.Addr, l)
 		return
 	}
-	n.remember(a.Addr, cached{Prefix: a.Prefix, Owner: a.Owner, Name: a.Name, Doubtful: a.Doubtful || l.Overtaken})
+	n.remember(a.Addr, cached{
+		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name,
+		Doubtful: a.Doubtful || l.Overtaken, Narrowed: l.Bits < a.Addr.BitLen(),
+	})
 	if n.release(a.Addr, l.Tries > 1); !n.held.Has(a.Addr) {
 		n.Lookups.Delete(a.Addr)
 	}

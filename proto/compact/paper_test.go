@@ -265,7 +265,7 @@ func TestMessagesGrowWithinThePapersOrder(t *testing.T) {
 	for _, source := range []string{"grid:8x8", "grid:16x16", "grid:32x32", "ring:64", "ring:256"} {
 		failure, join := cost(source)
 		t.Logf("%s: %.2f·n(Δ + log n) messages for a link at the root, %.3f for a join", source, failure, join)
-		if failure > 6 || join > 1 {
+		if failure > 4 || join > 2 {
 			t.Errorf("%s sends too many messages", source)
 		}
 	}

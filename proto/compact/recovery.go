@@ -99,7 +99,7 @@ func (n *node) chooseRecord(ring []*neighbor) record {
 	var best exit
 	var via *neighbor
 	for _, nb := range n.Neighbors {
-		if e := exitBetween(here, nb.Places.Current); nb.Port != n.Parent && nb.Child == nil && e.betterThan(best) {
+		if e := exitBetween(here, nb.Advert.Places.Current); nb.Port != n.Parent && nb.Child == nil && e.betterThan(best) {
 			best, via = e, nb
 		}
 	}
@@ -114,7 +114,7 @@ func (n *node) chooseRecord(ring []*neighbor) record {
 		return record{}
 	case via.Child == nil:
 		n.Recovery.From = proto.Local
-		return record{Branch: here, Inner: here, Outer: via.Places.Current, InnerName: n.config.Name, OuterName: via.Name}
+		return record{Branch: here, Inner: here, Outer: via.Advert.Places.Current, InnerName: n.config.Name, OuterName: via.Name}
 	case via.Port != n.Recovery.From || via.Child.passing != nil:
 		if r, ok := n.recordOf(via); ok {
 			n.Recovery.From, r.Branch = via.Port, here

@@ -57,7 +57,7 @@ func (n *node) setPlace(p place) {
 	}
 	n.Timers[patienceTimer], n.mustRegister = proto.Never, true
 	// Notices may have passed by while this node was on the move.
-	n.doubtCache([]notice{{Branch: p, All: true}})
+	n.doubtCache([]notice{{All: true}})
 	if n.overlong(p) {
 		n.wake(reviewTimer, n.now+reviewDelay)
 	}

@@ -8,8 +8,8 @@ import (
 
 // The natural widths of the fixed fields, in bytes.
 const (
-	advertBytes   = 1 + 16 + 8 + 4 + 4
-	summaryBytes  = 4 + 4 + 4 + 1
+	advertBytes   = 1 + 16 + 8 + 4 + 8
+	summaryBytes  = 4 + 4 + 8 + 1
 	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2
 	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
@@ -19,9 +19,9 @@ const (
 
 // Size implements [proto.Sizer].
 func (n *node) Size() proto.Size {
-	bytes := nodeBytes + len(n.Gathered) + len(n.RootName) + n.Advert.size() + n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
+	bytes := nodeBytes + len(n.Gathered) + len(n.RootName) + 2*n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
 	for _, nb := range n.Neighbors {
-		bytes += neighborBytes + len(nb.Name) + len(nb.Interface) + nb.size()
+		bytes += neighborBytes + len(nb.Name) + len(nb.Interface) + nb.Advert.size()
 		if nb.Child != nil {
 			bytes += childBytes + len(nb.Child.Granted)
 		}

@@ -111,7 +111,7 @@ type summary struct {
 // neighbor is one adjacency, and the last advert heard over it.
 type neighbor struct {
 	proto.Neighbor
-	Advert
+	Advert advert
 	// FarCost is the cost at the other end, or zero until it has been heard.
 	FarCost uint32
 	Since   proto.Time
@@ -121,9 +121,6 @@ type neighbor struct {
 	// Child is nil unless the neighbour chose this node as its parent.
 	Child *child
 }
-
-// Advert lets a snapshot see an embedded advert.
-type Advert = advert
 
 // length is the cost of the link in the tree, the same from both ends.
 func (nb *neighbor) length() uint64 { return uint64(max(nb.Cost, nb.FarCost)) }
@@ -152,7 +149,13 @@ type state struct {
 	// Neighbors is sorted by port.
 	Neighbors []*neighbor
 
-	Advert
+	// These five are advertised.
+	Phase    phase
+	Tree     tree
+	Distance uint64
+	Levels   levels
+	Places   places
+
 	Parent   proto.Port
 	RootName string
 	// Told and Reported are the last advert and summary sent. Joined is the

@@ -120,7 +120,7 @@ func (n *node) Status() proto.Report {
 		s.FormerLabels = append(s.FormerLabels, p.String())
 	}
 	for _, nb := range n.Neighbors {
-		s.Neighbors = append(s.Neighbors, neighborStatus{nb.Name, nb.Interface, n.role(nb), nb.length(), nb.Places.Current.String()})
+		s.Neighbors = append(s.Neighbors, neighborStatus{nb.Name, nb.Interface, n.role(nb), nb.length(), nb.Advert.Places.Current.String()})
 		if nb.Port == n.Parent {
 			s.Parent = nb.Name
 		} else if nb.Child != nil && n.isHeavy(nb.Child) {

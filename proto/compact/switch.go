@@ -100,12 +100,12 @@ func (n *node) step(h header, g *goal) proto.Port {
 	var best *neighbor
 	least, remaining := uint64(far), uint64(0)
 	for _, nb := range n.Neighbors {
-		d := g.nearest(&nb.Places)
+		d := g.nearest(&nb.Advert.Places)
 		if d >= own || d >= far {
 			continue
 		}
 		if total := d + nb.length(); total < least ||
-			total == least && (d < remaining || d == remaining && nb.Degree > best.Degree) {
+			total == least && (d < remaining || d == remaining && nb.Advert.Degree > best.Advert.Degree) {
 			best, least, remaining = nb, total, d
 		}
 	}

@@ -35,7 +35,9 @@ func (t tree) compare(o tree) int {
 func (n *node) standing() standing { return standing{n.Tree, n.Distance} }
 
 // offer is the standing that a child of nb has.
-func (nb *neighbor) offer() standing { return standing{nb.Tree, nb.Distance + nb.length()} }
+func (nb *neighbor) offer() standing {
+	return standing{nb.Advert.Tree, nb.Advert.Distance + nb.length()}
+}
 
 // degree leaves out the links of a node that is about to stop.
 func (n *node) degree() (links uint32) {
@@ -67,13 +69,11 @@ func (n *node) chooseParent() {
 	case best != nil && best.offer().compare(candidacy) < 0:
 		if n.Phase == loose || best.offer().compare(n.standing()) <= 0 {
 			n.attach(best.Port, best.offer())
-			n.Levels = best.Levels
+			n.Levels = best.Advert.Levels
 		}
 	case len(n.Neighbors) == 0:
 	case n.Phase == loose && n.MayStand, n.Phase == attached && candidacy.compare(n.standing()) < 0:
 		n.attach(proto.Local, candidacy)
-	case n.Phase == attached && !n.isRoot():
-		n.attach(best.Port, best.offer())
 	}
 }
 
@@ -94,14 +94,14 @@ func (n *node) bestOffer() (best *neighbor) {
 
 func (n *node) eligible(nb *neighbor) bool {
 	switch {
-	case nb.Phase != attached || nb.FarCost == 0 || nb.Tree.Root == n.config.ID:
+	case nb.Advert.Phase != attached || nb.FarCost == 0 || nb.Advert.Tree.Root == n.config.ID:
 		return false
 	case n.Phase == loose || nb.Port == n.Parent:
 		return true
 	case !n.Tree.founded():
 		// News of the founding comes down the tree that was weighed.
-		return !nb.Tree.founded() || nb.Tree.Root != n.Tree.Root
-	case nb.Tree.compare(n.Tree) != 0:
+		return !nb.Advert.Tree.founded() || nb.Advert.Tree.Root != n.Tree.Root
+	case nb.Advert.Tree.compare(n.Tree) != 0:
 		// Founded trees merge when the root of the lesser gives way.
 		return false
 	case n.labelled() && n.now < nb.Since+holdDown && nb.offer().distance < n.Distance:
@@ -120,7 +120,7 @@ func (n *node) prefers(a, b *neighbor) bool {
 	if n.Tree.founded() && (a.Port == n.Parent || b.Port == n.Parent) && n.Reported.Weight > 0 {
 		return a.Port == n.Parent
 	}
-	return a.Degree > b.Degree
+	return a.Advert.Degree > b.Advert.Degree
 }
 
 // attach takes a standing under a parent, or as a candidate for root.
@@ -139,13 +139,11 @@ func (n *node) attach(parent proto.Port, s standing) {
 
 // advertise tells every neighbour of a change.
 func (n *node) advertise() {
-	a, told := &n.Advert, &n.Told
-	if a.Phase == told.Phase && a.Tree == told.Tree && a.Distance == told.Distance && a.Levels == told.Levels &&
-		a.Places.Current == told.Places.Current && slices.Equal(a.Places.Former, told.Places.Former) {
+	if told := &n.Told; n.Phase == told.Phase && n.Tree == told.Tree && n.Distance == told.Distance && n.Levels == told.Levels &&
+		n.Places.Current == told.Places.Current && slices.Equal(n.Places.Former, told.Places.Former) {
 		return
 	}
-	n.Degree = n.degree()
-	n.Told = n.Advert
+	n.Told = advert{Phase: n.Phase, Tree: n.Tree, Distance: n.Distance, Degree: n.degree(), Levels: n.Levels, Places: n.Places}
 	message := n.Told.encode()
 	for _, nb := range n.Neighbors {
 		n.send(nb.Port, message)
@@ -153,10 +151,10 @@ func (n *node) advertise() {
 }
 
 func (n *node) onAdvert(nb *neighbor, a advert) {
-	if a.Phase == frozen && nb.Phase != frozen {
+	if a.Phase == frozen && nb.Advert.Phase != frozen {
 		nb.Owed = true
 	}
-	n.exitsChanged = n.exitsChanged || a.Places.Current != nb.Places.Current
+	n.exitsChanged = n.exitsChanged || a.Places.Current != nb.Advert.Places.Current
 	n.treeChanged, n.pathsChanged = true, true
 	nb.Advert = a
 	if a.Phase != attached && nb.Child != nil {

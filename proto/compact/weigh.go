@@ -31,7 +31,7 @@ func (n *node) summarize() summary {
 	settled := true
 	for _, nb := range n.Neighbors {
 		settled = settled && n.settledWith(nb)
-		if nb.Phase == attached && n.Tree.founded() && nb.Tree.compare(n.Tree) < 0 {
+		if nb.Advert.Phase == attached && n.Tree.founded() && nb.Advert.Tree.compare(n.Tree) < 0 {
 			sum.Rival = true
 		}
 		if c := nb.Child; c != nil {
@@ -52,15 +52,15 @@ func (n *node) summarize() summary {
 // final. Delivery does not depend on it.
 func (n *node) settledWith(nb *neighbor) bool {
 	switch {
-	case nb.Phase != attached:
+	case nb.Advert.Phase != attached:
 		return false
-	case nb.Tree.Root != n.Tree.Root:
-		return nb.Tree.founded() && n.Tree.founded()
+	case nb.Advert.Tree.Root != n.Tree.Root:
+		return nb.Advert.Tree.founded() && n.Tree.founded()
 	case nb.Child != nil && nb.Child.Summary.Weight == 0:
 		return false
 	}
-	heldDown := nb.Places.Current != "" && n.now < nb.Since+holdDown
-	return heldDown || nb.Distance <= n.Distance+nb.length()
+	heldDown := nb.Advert.Places.Current != "" && n.now < nb.Since+holdDown
+	return heldDown || nb.Advert.Distance <= n.Distance+nb.length()
 }
 
 func (n *node) onSummary(nb *neighbor, sum summary) {
