@@ -153,6 +153,8 @@ func (n *node) tick() {
 			n.abandonWaves()
 		case doubtTimer:
 			n.expireEntries()
+		case levelTimer:
+			n.expireLevels()
 		case graceTimer:
 			n.expirePlaces()
 			n.expireDetours()

@@ -77,19 +77,19 @@ func TestFailureFreezesOnlyTheSubtree(t *testing.T) {
 
 // 5.2 never overwrites a record, so after a Shuffle it holds dead labels.
 func TestRecordsFollowAShuffle(t *testing.T) {
-	n := comb(t, 30, 14)
+	n := comb(t, 30, 16)
 	last := len(n.Plan.Nodes) - 1
+	n.AddLink(45, 47, 50)
+	var before string
 	for i := 31; i <= last; i++ {
-		if i == 40 {
-			n.AddLink(37, 39, 50)
+		if n.join(i, 10*time.Millisecond); i == 47 {
+			before = n.label(47)
 		}
-		n.join(i, 10*time.Millisecond)
 	}
-	relabelled := n.label(39)
-	if n.rest(); n.label(39) == relabelled {
+	if n.rest(); n.label(47) == before {
 		t.Fatal("the recovery link's end was not shuffled")
 	}
-	_, link := n.parent(39)
+	_, link := n.parent(47)
 	n.failLink(link, false, 300*time.Microsecond)
 }
 

@@ -121,7 +121,7 @@ func (n *node) labelChild(nb *neighbor) {
 		p = n.Places.Current.lightChild(2*next.Light+next.Beta, nb.length())
 		next.Light++
 	}
-	if len(p) > maxPlace {
+	if !p.valid() {
 		return // This node's own place is overlong, and a Shuffle will come.
 	}
 	n.Numbering, nb.Child.Granted, n.exitsChanged = next, p, true

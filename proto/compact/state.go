@@ -49,6 +49,7 @@ const (
 	noticeTimer
 	gatherTimer
 	doubtTimer
+	levelTimer
 	graceTimer
 	timerCount
 )

@@ -96,6 +96,8 @@ func (n *node) role(nb *neighbor) string {
 		return "parent"
 	case nb.Child == nil:
 		return "shortcut"
+	case nb.Child.Granted == "":
+		return "child"
 	case n.isHeavy(nb.Child):
 		return "heavy child"
 	}

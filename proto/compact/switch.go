@@ -24,12 +24,12 @@ func (n *node) Switch(_ proto.Port, label []byte) proto.Verdict {
 	}
 	port := proto.Local
 	if h.stage() == byCurrent {
-		if port = n.step(h, &goal{target: h.destination(), currentOnly: true}); port == proto.Local {
+		if port = n.step(h, goal{target: h.destination(), currentOnly: true}); port == proto.Local {
 			h.raise(byFormer)
 		}
 	}
 	if h.stage() == byFormer {
-		if port = n.step(h, &goal{target: h.destination()}); port == proto.Local {
+		if port = n.step(h, goal{target: h.destination()}); port == proto.Local {
 			port = n.beginDetour(h)
 		}
 	} else if h.stage() >= intoBranch {
@@ -56,9 +56,9 @@ type goal struct {
 // that crossing it is always progress. It leaves room in a label's promise.
 const beforeCut = unbounded / 2
 
-func detourGoal(h header) *goal {
+func detourGoal(h header) goal {
 	cut, relay := h.relay()
-	return &goal{target: h.destination(), detour: true, inward: h.stage() == intoBranch, cut: cut, relay: relay}
+	return goal{target: h.destination(), detour: true, inward: h.stage() == intoBranch, cut: cut, relay: relay}
 }
 
 // from is the distance left from p: to the target, or on the wrong side of a
@@ -92,9 +92,9 @@ func (g *goal) nearest(p *places) uint64 {
 // step picks, among the neighbours that are nearer than this node, the one
 // with the cheapest way on. Of equals it takes the one with more links, which
 // is likelier to know a further shortcut. It returns Local if there is none.
-func (n *node) step(h header, g *goal) proto.Port {
+func (n *node) step(h header, g goal) proto.Port {
 	own := g.nearest(&n.Places)
-	if !h.keeps(own) {
+	if !h.keeps(own) || g.currentOnly && own >= far {
 		return proto.Local
 	}
 	var best *neighbor

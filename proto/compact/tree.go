@@ -171,6 +171,7 @@ func (n *node) onAdvert(nb *neighbor, a advert) {
 	case n.Phase == attached && nb.offer().compare(n.standing()) <= 0:
 		// A grant may follow in the same batch.
 		n.attach(nb.Port, nb.offer())
+		n.Levels = a.Levels
 	}
 }
 

@@ -18,8 +18,8 @@ func (n *node) weigh() {
 	}
 	n.Weight = sum.Weight
 	if n.isRoot() {
-		n.Reported = sum
 		n.reign(sum)
+		n.Reported = sum
 	} else if n.Joined != n.Parent || sum != n.Reported {
 		n.Joined, n.Reported = n.Parent, sum
 		n.send(n.Parent, sum.encode())
@@ -78,6 +78,7 @@ func (n *node) reign(sum summary) {
 	case !n.Tree.founded():
 		n.Tree.Size, n.Elected, n.RootName = sum.Weight, sum.Weight, n.config.Name
 		n.out.Notef("this node is the root of a tree of %d nodes", sum.Weight)
+		n.Levels = 0
 		n.setKeys(allKeys)
 		n.setPlace(rootPlace(uint32(n.random())))
 	case sum.Rival:
@@ -88,7 +89,16 @@ func (n *node) reign(sum summary) {
 		// A root that has been cut off must not outrank the rest on its return.
 		n.resize()
 	}
-	n.Levels = sum.Levels
+	// A level stays in use while its only prefix may just be changing parents.
+	if n.Levels |= sum.Levels; n.Reported.Levels&^sum.Levels != 0 {
+		n.Timers[levelTimer] = n.now + doubtTime
+	}
+}
+
+func (n *node) expireLevels() {
+	if n.isRoot() && n.labelled() {
+		n.Levels, n.treeChanged = n.Reported.Levels, true
+	}
 }
 
 // review judges the balance of the subtree, a while after it changed.
