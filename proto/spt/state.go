@@ -116,6 +116,7 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		n.configure(ev.Config, out)
 	case proto.Reconfigure:
 		n.configure(ev.Config, out)
+		n.auditBy(now + auditDelay)
 	case proto.LinkUp:
 		n.linkUp(ev.Neighbor, out)
 	case proto.LinkDown:

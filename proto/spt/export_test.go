@@ -1,0 +1,10 @@
+package spt
+
+// Entries counts the prefixes in a message of any type, ACKs included.
+func Entries(data []byte) (count int) {
+	m, _ := decode(data)
+	for _, rec := range m.records {
+		count += len(rec.prefixes)
+	}
+	return count
+}
