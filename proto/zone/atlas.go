@@ -21,7 +21,7 @@ type atlas struct {
 	missing []proto.NodeID
 	// tree and plans are filled on first use.
 	tree  []byte
-	plans map[proto.NodeID]uint64
+	plans map[proto.NodeID]plan
 }
 
 type part struct {

@@ -21,8 +21,11 @@ type destination struct {
 	// traffic that has a route, so the route asks for the next packet, and only
 	// destinations in use cost requests.
 	Idle bool
-	// Plan is what plan returned when the paths were new.
+	// Plan is the digest of the node's own plan when the paths were new.
 	Plan uint64
+	// Lacking means that the plan has a better backup than Paths. That is worth
+	// one more request, and Retried marks the paths that it brought.
+	Lacking, Retried bool
 }
 
 type path struct {
@@ -90,8 +93,14 @@ func (n *node) answered(a *response, p path) {
 
 // install ends a lookup.
 func (n *node) install(prefix netip.Prefix, d *destination) {
+	if !n.Lookups.Values[prefix].Unsettled {
+		d.Plan = n.plan(d.part()).digest
+	}
+	if old, ok := n.Destinations.Get(prefix); ok {
+		d.Retried = old.Lacking && old.Plan == d.Plan
+	}
 	n.Lookups.Delete(prefix)
-	d.Plan = n.plan(d.part())
+	n.soon(taskReview, lazyTime)
 	n.choose(d)
 	limit := maxDestinations
 	if n.config.MaxPrefixes > 0 {
@@ -148,55 +157,5 @@ func (n *node) checkDestinations() {
 		} else {
 			n.switchPath(n.Destinations.Values[prefix])
 		}
-	}
-}
-
-// plan sums up the paths that the atlas now offers to a part.
-func (n *node) plan(part proto.NodeID) uint64 {
-	a := n.atlas
-	to, ok := a.index[part]
-	if sum, known := a.plans[part]; known || !ok || to == 0 {
-		return sum
-	}
-	s := search{atlas: a, to: to, fewest: n.options.mode() == modeZHLS}
-	for _, id := range n.inside.neighbors {
-		s.leave = append(s.leave, min(n.inside.crossings[id][0].total, maxPathCost))
-	}
-	sum := uint64(n.options.mode()) + 1
-	for _, p := range s.paths(n.options.backups()) {
-		sum = kit.Mix(sum + p.weight)
-		for _, i := range p.parts {
-			sum = kit.Mix(sum + uint64(a.parts[i].id))
-		}
-	}
-	if a.plans == nil {
-		a.plans = map[proto.NodeID]uint64{}
-	}
-	a.plans[part] = sum
-	return sum
-}
-
-// review renews the destinations that a change of the atlas bears on.
-func (n *node) review() {
-	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
-		if d := n.Destinations.Values[prefix]; !d.Idle && (d.Active != 0 || d.Plan != n.plan(d.part())) {
-			n.Destinations.Expiry.Set(prefix, n.now)
-		}
-	}
-}
-
-func (n *node) expireDestinations() {
-	for {
-		prefix, ok := n.Destinations.Expiry.Pop(n.now)
-		if !ok {
-			return
-		}
-		if d := n.Destinations.Values[prefix]; d.Idle {
-			n.Destinations.Delete(prefix)
-		} else {
-			d.Idle = true
-			n.Destinations.Expiry.Set(prefix, n.now+keepIdle)
-		}
-		n.publish(prefix)
 	}
 }

@@ -19,6 +19,8 @@ type lookup struct {
 	// Failed means that it has given up. It is kept a while, so that traffic to
 	// an unknown address costs few requests, and a late response still helps.
 	Failed bool
+	// Unsettled means that the atlas changed while it ran.
+	Unsettled bool
 	// Found gathers backups whose responses came before the main path's.
 	Found *destination
 }
@@ -191,9 +193,10 @@ func (n *node) relay(port proto.Port, data []byte) {
 // brought an address within reach.
 func (n *node) retryLookups() {
 	for _, prefix := range kit.Prefixes(n.Lookups.Values) {
-		if n.Lookups.Values[prefix].Failed {
+		if l := n.Lookups.Values[prefix]; l.Failed {
 			n.Lookups.Delete(prefix)
 		} else {
+			l.Unsettled = true
 			n.request(prefix)
 		}
 	}

@@ -259,6 +259,18 @@ func TestADuplicateIDIsReported(t *testing.T) {
 	}
 }
 
+// The backup's response is lost, and no LSP tells of it.
+func TestAMissingBackupIsAskedForAgain(t *testing.T) {
+	n := draw(t, "s1-a1 a1-d1  s1-b1:20 b1-d1")
+	n.Silence(n.link("b1", "s1"))
+	n.expect("d1", "s1 a1 d1")
+	n.expectPaths("s1", "none, active sad")
+	n.Restore(n.link("b1", "s1"))
+	n.settle()
+	n.expect("d1", "s1 a1 d1")
+	n.expectPaths("s1", "disjoint, active sad, ready sbd")
+}
+
 func TestExplain(t *testing.T) {
 	n := draw(t, square+" s1-s3 s3-s2")
 	addr := func(name string) string { return n.Plan.Nodes[n.node(name)].V4.String() }

@@ -114,7 +114,11 @@ func (n *node) memberReports() []memberReport {
 }
 
 func (n *node) destinationReport(prefix netip.Prefix, d *destination) destinationReport {
-	r := destinationReport{Prefix: prefix, Node: d.Owner.ID, Name: d.Owner.Name, Idle: d.Idle, Backup: "none", Shared: []string{}}
+	cover, shared := n.cover(d)
+	r := destinationReport{Prefix: prefix, Node: d.Owner.ID, Name: d.Owner.Name, Idle: d.Idle, Backup: coverNames[cover], Shared: []string{}}
+	for _, s := range shared {
+		r.Shared = append(r.Shared, s.Zone)
+	}
 	for i, p := range d.Paths {
 		report := pathReport{Role: "backup", State: "broken", Cost: p.Cost, Zones: p.Zones, Gateways: p.Gateways}
 		if i == 0 {
@@ -124,22 +128,10 @@ func (n *node) destinationReport(prefix netip.Prefix, d *destination) destinatio
 			report.State = "active"
 		} else if d.Active >= 0 && n.usable(p) {
 			report.State = "ready"
-			if r.Backup == "none" {
-				r.compare(d.Paths[d.Active].Zones, p.Zones)
-			}
 		}
 		r.Paths = append(r.Paths, report)
 	}
 	return r
-}
-
-func (r *destinationReport) compare(active, backup []step) {
-	r.Backup = "disjoint"
-	for _, s := range backup[1 : len(backup)-1] {
-		if slices.Contains(active, s) {
-			r.Backup, r.Shared = "partial", append(r.Shared, s.Zone)
-		}
-	}
 }
 
 func (r *destinationReport) backupText() string {
@@ -185,9 +177,13 @@ func (s *status) Text() string {
 	}
 	paths.Row("DESTINATION", "NODE", "PATH", "STATE", "COST", "ZONES")
 	for _, d := range s.Destinations {
+		note := d.backupText()
+		if d.Idle {
+			note += "; idle"
+		}
 		for i, p := range d.Paths {
 			if i == 0 {
-				paths.Row(d.Prefix, d.Name, p.Role, p.State, p.Cost, zoneNames(p.Zones)+"  ("+d.backupText()+")")
+				paths.Row(d.Prefix, d.Name, p.Role, p.State, p.Cost, zoneNames(p.Zones)+"  ("+note+")")
 			} else {
 				paths.Row("", "", p.Role, p.State, p.Cost, zoneNames(p.Zones))
 			}

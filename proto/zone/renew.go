@@ -1,0 +1,106 @@
+package zone
+
+import (
+	"slices"
+
+	"keiro/internal/kit"
+	"keiro/proto"
+)
+
+// cover is how well a path is backed up.
+type cover uint8
+
+const (
+	coverNone cover = iota
+	coverPartial
+	coverDisjoint
+)
+
+var coverNames = []string{"none", "partial", "disjoint"}
+
+// cover returns how well the path in use is backed up, and the zones that it
+// shares with the next usable one.
+func (n *node) cover(d *destination) (cover, []step) {
+	for i, p := range d.Paths {
+		if d.Active < 0 || i == d.Active || !n.usable(p) {
+			continue
+		}
+		shared := slices.DeleteFunc(slices.Clone(p.Zones[1:len(p.Zones)-1]), func(s step) bool {
+			return !slices.Contains(d.Paths[d.Active].Zones, s)
+		})
+		if len(shared) > 0 {
+			return coverPartial, shared
+		}
+		return coverDisjoint, nil
+	}
+	return coverNone, nil
+}
+
+// plan is what the source's own atlas says of the paths to a part.
+type plan struct {
+	// digest changes when the paths or their costs do.
+	digest uint64
+	cover  cover
+}
+
+func (n *node) plan(part proto.NodeID) plan {
+	a := n.atlas
+	to, ok := a.index[part]
+	if known, found := a.plans[part]; found || !ok || to == 0 {
+		return known
+	}
+	s := search{atlas: a, to: to, fewest: n.options.mode() == modeZHLS}
+	for _, id := range n.inside.neighbors {
+		s.leave = append(s.leave, min(n.inside.crossings[id][0].total, maxPathCost))
+	}
+	result := plan{digest: uint64(n.options.mode()) + 1}
+	for rank, p := range s.paths(n.options.backups()) {
+		result.digest = kit.Mix(result.digest + p.weight)
+		for _, i := range p.parts {
+			result.digest = kit.Mix(result.digest + uint64(a.parts[i].id))
+		}
+		if rank > 0 && p.overlap() > 0 {
+			result.cover = coverPartial
+		} else if rank > 0 {
+			result.cover = coverDisjoint
+		}
+	}
+	if a.plans == nil {
+		a.plans = map[proto.NodeID]plan{}
+	}
+	a.plans[part] = result
+	return result
+}
+
+// review renews the destinations that a change of the atlas bears on, and those
+// with less of a backup than the atlas allows: a response may have been lost, or
+// the responder's atlas behind.
+func (n *node) review() {
+	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
+		d := n.Destinations.Values[prefix]
+		if d.Idle {
+			continue
+		}
+		want := n.plan(d.part())
+		have, _ := n.cover(d)
+		if d.Lacking = have < want.cover; d.Active != 0 || d.Plan != want.digest || d.Lacking && !d.Retried {
+			n.Destinations.Expiry.Set(prefix, n.now)
+		}
+	}
+}
+
+func (n *node) expireDestinations() {
+	for {
+		prefix, ok := n.Destinations.Expiry.Pop(n.now)
+		if !ok {
+			return
+		}
+		if d := n.Destinations.Values[prefix]; d.Idle {
+			n.Destinations.Delete(prefix)
+		} else {
+			d.Idle = true
+			n.Destinations.Expiry.Set(prefix, n.now+keepIdle)
+		}
+		n.publish(prefix)
+	}
+}
