@@ -29,12 +29,9 @@ func (p *Plan) PinShortestPaths() error {
 		if len(g[to]) == 0 {
 			continue
 		}
-		next := g.toward(to)
+		next := g.Toward(to)
 		for _, from := range routers[k+1:] {
-			var arcs []Arc
-			for at := from; next[at] != nil; at = next[at].To {
-				arcs = append(arcs, *next[at])
-			}
+			arcs := next.From(from)
 			if arcs == nil {
 				continue
 			}
@@ -43,7 +40,7 @@ func (p *Plan) PinShortestPaths() error {
 					"take a smaller topology, or run circuit beside another protocol", len(routers), MaxPinned)
 			}
 			id++
-			for _, pin := range p.pins(id, from, arcs) {
+			for _, pin := range p.Over(id, from, arcs) {
 				sections[pin.Node].Routes = append(sections[pin.Node].Routes, pin.Route)
 			}
 		}
@@ -54,8 +51,19 @@ func (p *Plan) PinShortestPaths() error {
 	return nil
 }
 
-// toward returns each node's first arc on a shortest path to one node, or nil.
-func (g Graph) toward(to int) []*Arc {
+// Funnel holds each node's first arc on a shortest path to one node, or nil.
+type Funnel []*Arc
+
+// From returns a node's whole path, which is nil if it has none.
+func (f Funnel) From(node int) (path []Arc) {
+	for ; f[node] != nil; node = f[node].To {
+		path = append(path, *f[node])
+	}
+	return path
+}
+
+// Toward returns the shortest paths to a node.
+func (g Graph) Toward(to int) Funnel {
 	// Across a LAN the two ways may differ in cost, so the search runs on the
 	// reversed graph.
 	reversed := make(Graph, len(g))
@@ -64,7 +72,7 @@ func (g Graph) toward(to int) []*Arc {
 			reversed[arc.To] = append(reversed[arc.To], Arc{To: from, Cost: arc.Cost})
 		}
 	}
-	dist, next := reversed.Distances(to), make([]*Arc, len(g))
+	dist, next := reversed.Distances(to), make(Funnel, len(g))
 	for from, arcs := range g {
 		for i, arc := range arcs {
 			if next[from] == nil && dist[arc.To] != Unreachable && dist[arc.To]+uint64(arc.Cost) == dist[from] {
@@ -115,10 +123,11 @@ func (p *Plan) Along(id uint32, names ...string) ([]Pin, error) {
 		}
 		arcs = append(arcs, *best)
 	}
-	return p.pins(id, nodes[0], arcs), nil
+	return p.Over(id, nodes[0], arcs), nil
 }
 
-func (p *Plan) pins(id uint32, from int, arcs []Arc) []Pin {
+// Over is like Along, for a path that is given link by link.
+func (p *Plan) Over(id uint32, from int, arcs []Arc) []Pin {
 	link := func(node, link, neighbor int) string {
 		iface, peer := p.End(link, node)
 		if p.Nodes[peer].LAN {
