@@ -51,7 +51,7 @@ func showCircuits(ctx context.Context, demo *Demo) error {
 		return err
 	}
 	if w.backup == nil {
-		d.Say("\nNo link of this topology has a short way round, so the circuit gets no backup.")
+		d.Say("\nNo link on that path has a short way round, so it gets no backup.")
 	} else if d.backup, err = d.define(ctx, "its backup", p.Over(id+1, w.from, w.backup), 1); err != nil {
 		return err
 	}
