@@ -25,7 +25,7 @@ func (n *node) load(data []byte, out *proto.Effects) {
 	var err error
 	if n.Added, err = decodeSaved(data); err != nil {
 		n.Unreadable = fmt.Sprintf("the circuits that were added by command cannot be read (%v); "+
-			"stop the daemon, and mend or remove circuit's file in the state directory", err)
+			"run the keiro that saved them, or stop the daemon and move circuit.state out of the state directory", err)
 		out.Warnf("%s", n.Unreadable)
 	}
 }
