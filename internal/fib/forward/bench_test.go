@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"keiro/internal/fib/forward"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
@@ -53,15 +55,41 @@ func BenchmarkChain(b *testing.B) {
 }
 
 func compare(b *testing.B, name, unit string, measure func(*testing.B, *lab.Lab) float64, kernel, labels *lab.Lab) {
-	var base, ours, ratios []float64
-	for i := range rounds {
-		base, ours = append(base, measure(b, kernel)), append(ours, measure(b, labels))
-		ratios = append(ratios, ours[i]/base[i])
+	round := func(l *lab.Lab) (rate, perCPU float64) {
+		before := cpuTime(b, l)
+		rate = measure(b, l)
+		return rate, rate / (cpuTime(b, l) - before).Seconds()
+	}
+	var base, ours, ratios, cpuRatios []float64
+	for range rounds {
+		baseRate, basePerCPU := round(kernel)
+		rate, perCPU := round(labels)
+		base, ours = append(base, baseRate), append(ours, rate)
+		ratios, cpuRatios = append(ratios, rate/baseRate), append(cpuRatios, perCPU/basePerCPU)
 	}
 	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[rounds/2] }
 	b.ReportMetric(median(base), name+"-kernel-"+unit)
 	b.ReportMetric(median(ours), name+"-labels-"+unit)
 	b.ReportMetric(median(ratios), name+"-ratio")
+	// On a busy machine, traffic for each second of CPU is the steadier figure.
+	b.ReportMetric(median(cpuRatios), name+"-per-cpu-ratio")
+}
+
+// cpuTime is that of this process and the daemons. The kernel forwards in the
+// time of whichever sends.
+func cpuTime(b *testing.B, l *lab.Lab) (total time.Duration) {
+	pids := []int{os.Getpid()}
+	for _, node := range l.Plan.Nodes {
+		pid, err := l.Pid(node.Name)
+		labtest.Must(b, err)
+		pids = append(pids, pid)
+	}
+	for _, pid := range pids {
+		var spent unix.Timespec
+		labtest.Must(b, unix.ClockGettime(int32(^pid<<3|2), &spent)) // As clock_getcpuclockid makes it.
+		total += time.Duration(spent.Nano())
+	}
+	return total
 }
 
 func farEnd(b *testing.B, l *lab.Lab) string {

@@ -41,12 +41,7 @@ func line(t testing.TB, protocol string, circuits int, modes ...forward.Mode) *l
 		}
 	}
 	l := labtest.Up(t, p, options)
-	for _, family := range lab.Families {
-		testenv.Eventually(t, "the ends reach each other", func() error {
-			_, err := l.Ping(t.Context(), names[0], names[len(names)-1], family)
-			return err
-		})
-	}
+	waitPing(t, l, names[0], names[len(names)-1])
 	for i, name := range names {
 		if protocol == "circuit" && modes[i] == forward.EBPF {
 			testenv.Eventually(t, name+" has its circuits in the kernel", func() error {
