@@ -1,0 +1,53 @@
+package compare
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+
+	"keiro/internal/daemon/control"
+	"keiro/internal/link"
+)
+
+func keiro(protocol string) *contender {
+	c := &contender{name: protocol, protocol: protocol, prepare: prepareKeiro, whole: keiroWhole, tuning: "The lab's usual plan."}
+	if protocol == pinned {
+		c.tuning = "Every pair has a circuit on a shortest path, and a standby that shares as little with it as the graph allows."
+	}
+	return c
+}
+
+// prepareKeiro takes the config that the lab has written.
+func prepareKeiro(_ context.Context, a *arena, n *node) error {
+	files, err := a.lab.Files(n.name)
+	if err != nil {
+		return err
+	}
+	config, err := os.ReadFile(files.Config)
+	n.files[filepath.Base(files.Config)], n.socket = string(config), files.Socket
+	n.run("keiro", "", "keiro", "run", "--config", files.Config, "--socket", files.Socket, "--state-dir", files.StateDir)
+	return err
+}
+
+func (n *node) show(ctx context.Context, topic string, result any) error {
+	report, err := control.Call(ctx, n.socket, control.Request{Verb: control.Show, Subject: topic})
+	if err != nil {
+		return err
+	}
+	return report.Decode(result)
+}
+
+// keiroWhole also waits out the damping of a link that trials have made flap.
+func keiroWhole(ctx context.Context, n *node) error {
+	var report control.Neighbors
+	if err := n.show(ctx, "neighbors", &report); err != nil {
+		return err
+	}
+	up := 0
+	for _, neighbor := range report.Neighbors {
+		if neighbor.State == link.StateUp {
+			up++
+		}
+	}
+	return enough("neighbours", up, n.neighbours)
+}
