@@ -60,6 +60,9 @@ func describeEnvelope(e envelope) (string, bool) {
 			return fmt.Sprintf("no such node in %v", m.prefix), ok
 		}
 		return m.String(), ok
+	case kindNotice:
+		enclaves, ok := decodeEnclaves(body)
+		return fmt.Sprintf("version %d, enclaves %d", s.Version, len(enclaves)), ok
 	case kindReceipt:
 		m, ok := decodeReceipt(body)
 		return fmt.Sprintf("serial %d", m.Serial), ok
@@ -67,7 +70,7 @@ func describeEnvelope(e envelope) (string, bool) {
 		m, ok := decodeVerdict(body)
 		return fmt.Sprintf("routes %d, version %d", len(m.rulings), s.Version), ok
 	}
-	return fmt.Sprintf("version %d", s.Version), r.Err() == nil
+	return "", false
 }
 
 func describeFlow(body []byte) (string, bool) {

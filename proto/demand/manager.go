@@ -1,8 +1,6 @@
 package demand
 
 import (
-	"net/netip"
-	"slices"
 	"time"
 
 	"keiro/internal/kit"
@@ -14,11 +12,12 @@ const (
 	// The bounds of what reports can make the manager store.
 	maxMembers = 1 << 18
 	maxEntries = 1 << 22
+	maxBacklog = 2048
 	// gather lets the reports of one change arrive before clients hear of it.
 	gather = 10 * time.Millisecond
 	// These space notices out, so that neither building the view nor the checks
 	// that follow swamp the manager.
-	perMember = 10 * time.Microsecond
+	perMember = 5 * time.Microsecond
 	perClient = 100 * time.Microsecond
 	// settleLimit is how long the manager waits for a node that its neighbours report.
 	settleLimit = 2 * time.Second
@@ -50,27 +49,30 @@ type manager struct {
 	// view is derived from Members, and lags behind them while stale.
 	view  *view
 	stale bool
+	// backlog holds the requests that wait until the view may be built again.
+	backlog []envelope
+	rebuild proto.Time
 	// discard frees the searches that the view keeps during a round of checks.
 	discard alarm
 }
 
-type member struct {
-	Report report
-	// Draft gathers the parts of the next report.
-	Draft report
-	// Forget is on while the node is unreachable.
-	Forget alarm
-}
-
-func (r *report) entries() int { return len(r.Links) + len(r.Prefixes) }
-
 func (m *manager) deadline() proto.Time {
-	return min(m.Notice.next(), m.Sweep.next(), m.discard.next())
+	next := min(m.Notice.next(), m.Sweep.next(), m.discard.next())
+	if len(m.backlog) > 0 {
+		next = min(next, m.rebuild)
+	}
+	return next
 }
 
 func (n *node) serve(e envelope) {
 	if n.Manager == nil { // It stood down within this batch.
 		n.climb(e)
+		return
+	}
+	if m := n.Manager; e.kind != kindReport && m.stale && n.now < m.rebuild {
+		if len(m.backlog) < maxBacklog {
+			m.backlog = append(m.backlog, e)
+		}
 		return
 	}
 	switch e.kind {
@@ -87,59 +89,6 @@ func (n *node) serve(e envelope) {
 			n.checked(e, m)
 		}
 	}
-}
-
-func (n *node) reported(e envelope, part report) {
-	m := n.Manager
-	who := m.Members[e.node]
-	if who == nil && len(m.Members) >= maxMembers || m.Entries+part.entries() > maxEntries {
-		n.out.Warnf("ignoring the report of %s: the topology has reached its limit of %d nodes or %d links and prefixes", part.Name, maxMembers, maxEntries)
-		return
-	}
-	if who == nil {
-		if m.Members == nil {
-			m.Members = map[proto.NodeID]*member{}
-		}
-		who = &member{}
-		m.Members[e.node] = who
-		m.Sweep.by(n.now + forgetAfter)
-	}
-	if part.Edition.Serial > who.Report.Edition.Serial {
-		m.Entries -= who.Report.entries() + who.Draft.entries()
-		m.Wide = m.Wide || slices.ContainsFunc(part.Prefixes, func(p netip.Prefix) bool { return !p.IsSingleIP() })
-		if who.assemble(part) {
-			n.topologyChanged()
-		}
-		m.Entries += who.Report.entries() + who.Draft.entries()
-	}
-	if part.Part == part.Parts-1 {
-		var w wire.Writer
-		stamp{Term: n.Tree.Rank.Term}.write(&w)
-		who.Report.Edition.write(&w)
-		n.reply(e, kindReceipt, w)
-	}
-}
-
-// assemble adds a part, and reports whether that completed a report with news.
-// Parts that arrive out of turn are dropped, and the node repeats them all.
-func (who *member) assemble(part report) bool {
-	d := &who.Draft
-	switch {
-	case part.Part == 0:
-		*d = part
-	case part.Edition == d.Edition && part.Part == d.Part+1:
-		d.Part, d.Links, d.Prefixes = part.Part, append(d.Links, part.Links...), append(d.Prefixes, part.Prefixes...)
-	default:
-		return false
-	}
-	if d.Part < d.Parts-1 {
-		return false
-	}
-	slices.SortFunc(d.Links, compareLinks)
-	old := who.Report
-	who.Report, who.Draft = *d, report{}
-	return old.Parts == 0 || old.Name != who.Report.Name ||
-		!slices.Equal(old.Links, who.Report.Links) || !slices.Equal(old.Prefixes, who.Report.Prefixes)
 }
 
 // topologyChanged puts off all work until someone needs the result.
@@ -166,6 +115,7 @@ func (n *node) topology() *view {
 	old := m.view
 	m.view, m.stale = newView(m.Members, &n.config), false
 	m.Version++
+	m.rebuild = n.now + perMember*time.Duration(len(m.Members))
 	for at := range m.view.enclaves {
 		n.enrol(m.view.nodes[at].id)
 	}
@@ -225,6 +175,9 @@ func (n *node) managerTick() {
 	if m.discard.rings(n.now) && m.view != nil {
 		m.view.searches = nil
 	}
+	if len(m.backlog) > 0 && n.now >= m.rebuild {
+		n.inbox, m.backlog = append(n.inbox, m.backlog...), nil
+	}
 	if m.Sweep.rings(n.now) {
 		n.forgetMembers()
 	}
@@ -237,7 +190,7 @@ func (n *node) notify() {
 	m := n.Manager
 	v := n.topology()
 	m.Notice.stop()
-	m.Rested = n.now + perMember*time.Duration(len(m.Members))
+	m.Rested = m.rebuild
 	if !m.Owed {
 		return
 	}
@@ -253,21 +206,6 @@ func (n *node) notify() {
 			n.stampNow().write(&w)
 			writeEnclaves(&w, v.enclaves[at])
 			n.descend(envelope{kind: kindNotice, trail: v.trail(at), node: id, body: w})
-		}
-	}
-}
-
-func (n *node) forgetMembers() {
-	m := n.Manager
-	m.stale = true // Members that never completed a report have not been marked.
-	n.topology()
-	for id, who := range m.Members {
-		if who.Forget.next() <= n.now {
-			m.Entries -= who.Report.entries() + who.Draft.entries()
-			delete(m.Members, id)
-			delete(m.Clients, id)
-		} else if who.Forget.On {
-			m.Sweep.by(max(who.Forget.At, n.now+forgetAfter/4))
 		}
 	}
 }

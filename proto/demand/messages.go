@@ -17,6 +17,7 @@ const (
 	kindOffer
 	kindRetract
 	kindRetracted
+	kindRelease
 	kindReport
 	kindReceipt
 	kindNotice
@@ -27,7 +28,7 @@ const (
 
 var messageNames = map[byte]string{
 	kindQuery: "query", kindAnswer: "answer", kindSetup: "setup", kindDelete: "delete",
-	kindOffer: "offer", kindRetract: "retract", kindRetracted: "retracted",
+	kindOffer: "offer", kindRetract: "retract", kindRetracted: "retracted", kindRelease: "release",
 	kindReport: "report", kindReceipt: "receipt",
 	kindNotice: "notice", kindCheck: "check", kindVerdict: "verdict", kindScout: "scout",
 }

@@ -111,7 +111,9 @@ func (n *node) receive(port proto.Port, data []byte) {
 	case kindRetract:
 		n.retracted(from)
 	case kindRetracted:
-		n.acknowledged(from)
+		n.acknowledged(from, len(body) > 0 && body[0] != 0)
+	case kindRelease:
+		n.released(port)
 	case kindSetup:
 		if m, ok := decodeSetup(body); ok {
 			n.setUp(m, from)

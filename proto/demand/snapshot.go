@@ -2,7 +2,6 @@ package demand
 
 import (
 	"errors"
-	"net/netip"
 
 	"keiro/internal/kit"
 	"keiro/proto"
@@ -12,19 +11,25 @@ const snapshotFormat = 1
 
 type snapshot struct {
 	State state
-	// Name and Announce are what the manager was last told, so that a change made
-	// while the node was stopped is reported, and nothing else is.
-	Name     string
-	Announce []netip.Prefix
+	// Config, without its options, lets the Reconfigure that follows see what
+	// was changed while the node was stopped.
+	Config proto.Config
+	// Stale says that the manager's view lagged behind the reports.
+	Stale bool
 }
 
 // Snapshot implements [proto.Resumer].
 func (n *node) Snapshot() ([]byte, error) {
-	return kit.Freeze(snapshotFormat, snapshot{State: n.state, Name: n.config.Name, Announce: n.config.Announce})
+	s := snapshot{State: n.state, Config: n.config}
+	s.Config.Options = nil
+	if m := n.Manager; m != nil {
+		s.Stale = m.stale || m.view == nil
+	}
+	return kit.Freeze(snapshotFormat, s)
 }
 
 // Resume implements [proto.Resumer].
-func (n *node) Resume(now proto.Time, config proto.Config, data []byte) error {
+func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
 	var s snapshot
 	if err := kit.Thaw(snapshotFormat, data, &s); err != nil {
 		return err
@@ -34,12 +39,12 @@ func (n *node) Resume(now proto.Time, config proto.Config, data []byte) error {
 		if n.port(r.Port) == nil {
 			return errors.New("the snapshot is damaged: a route has no neighbour")
 		}
-		r.Used = max(r.Used, now-active) // Traffic went unseen during the pause.
 	}
-	config.Name, config.Announce = s.Name, s.Announce
+	s.Config.Options = config.Options
+	config = s.Config
 	n.setConfig(config)
-	if m := n.Manager; m != nil && len(m.Clients) > 0 {
-		m.Notice.by(now) // The view is gone, and the prefix lists may have changed.
+	if m := n.Manager; m != nil && !s.Stale {
+		m.view = newView(m.Members, &config)
 	}
 	return nil
 }

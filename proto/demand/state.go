@@ -57,8 +57,9 @@ type adjacency struct {
 	proto.Neighbor
 	// Offer is the neighbour's place in the tree.
 	Offer rank
-	// Owes says that the neighbour has yet to answer this node's retract.
-	Owes bool
+	// Owes says that the neighbour has yet to answer this node's retract, and
+	// Waits that it has, and waits for a release.
+	Owes, Waits bool
 }
 
 // stamp says which topology a message was computed on.

@@ -39,16 +39,18 @@ func (r rank) below() rank {
 
 // tree is the node's way to the manager. A rank only ever improves, or is
 // retracted, and a parent's is better than its child's, so no loop can form.
-// A node that retracts takes no parent until every neighbour has acknowledged,
-// which its children do only once their own subtrees have let go. That is a
-// diffusing computation, and it forgets a dead manager in one sweep.
+// A retract is a diffusing computation: a child acknowledges only once its own
+// subtree has let go, and nobody takes a new parent until the node that began
+// it sends a release back down. So no branch can cling to another that the
+// retract has yet to reach, and a dead manager is forgotten in one sweep.
 type tree struct {
 	Rank rank
 	// Offered is the rank that the neighbours were last told.
 	Offered rank
 	// Parent is Local on the manager and on a detached node. While the node
-	// retracts, it is the former parent if that waits for an acknowledgement.
-	Parent proto.Port
+	// retracts, it is the former parent if the retract came from there.
+	Parent     proto.Port
+	Retracting bool
 	// Owed counts the acknowledgements that a retract still waits for.
 	Owed int
 	// Last is the latest attached rank, and Left when the node lost it.
@@ -64,7 +66,7 @@ func (n *node) reviseCandidacy() {
 		n.retract(proto.Local)
 	case n.Manager != nil:
 		n.Tree.Rank.Name = n.config.Name
-	case n.Tree.Owed == 0:
+	case !n.Tree.Retracting:
 		n.stand()
 	}
 }
@@ -88,7 +90,7 @@ func (n *node) offered(from *adjacency, offer rank) {
 	switch {
 	case isParent && worse:
 		n.replaceParent(proto.Local)
-	case t.Owed > 0 || !offer.attached():
+	case t.Retracting || !offer.attached():
 	case isParent || offer.below().better(t.Rank):
 		n.attach(from.Port, offer.below())
 	}
@@ -104,13 +106,14 @@ func (n *node) retracted(from *adjacency) {
 }
 
 func (n *node) neighborLost(gone adjacency) {
-	if gone.Port == n.Tree.Parent {
-		n.Tree.Parent = proto.Local
-		if n.Tree.Rank.attached() {
+	if t := &n.Tree; gone.Port == t.Parent {
+		if t.Parent = proto.Local; !t.Retracting {
 			n.replaceParent(proto.Local)
+		} else if t.Owed == 0 {
+			n.reattach()
 		}
 	}
-	n.acknowledged(&gone)
+	n.acknowledged(&gone, false)
 }
 
 // replaceParent takes a neighbour that cannot be a descendant, or else
@@ -139,7 +142,7 @@ func (n *node) retract(creditor proto.Port) {
 	t.Rank, t.Offered, t.Parent, t.Left = rank{}, rank{}, creditor, n.now
 	t.Orphaned.set(n.now + patience)
 	n.Manager = nil
-	t.Owed = len(n.Ports)
+	t.Retracting, t.Owed = true, len(n.Ports)
 	for i := range n.Ports {
 		n.Ports[i].Owes = true
 		n.out.Send(n.Ports[i].Port, []byte{kindRetract})
@@ -149,26 +152,42 @@ func (n *node) retract(creditor proto.Port) {
 	}
 }
 
+// acknowledge answers a retract that leaves this node's rank as it is.
 func (n *node) acknowledge(port proto.Port) {
 	if port != proto.Local {
-		n.out.Send(port, []byte{kindRetracted})
+		n.out.Send(port, []byte{kindRetracted, 0})
 	}
 }
 
-func (n *node) acknowledged(from *adjacency) {
+func (n *node) acknowledged(from *adjacency, waits bool) {
 	if !from.Owes {
 		return
 	}
-	from.Owes = false
-	if n.Tree.Owed--; n.Tree.Owed == 0 {
+	from.Owes, from.Waits = false, waits
+	switch n.Tree.Owed--; {
+	case n.Tree.Owed > 0:
+	case n.Tree.Parent != proto.Local:
+		n.out.Send(n.Tree.Parent, []byte{kindRetracted, 1})
+	default:
+		n.reattach()
+	}
+}
+
+func (n *node) released(by proto.Port) {
+	if t := &n.Tree; t.Retracting && t.Owed == 0 && by == t.Parent {
 		n.reattach()
 	}
 }
 
 // reattach ends a retract. No offer can now stem from this node's old rank.
 func (n *node) reattach() {
-	n.acknowledge(n.Tree.Parent)
-	n.Tree.Parent = proto.Local
+	n.Tree.Retracting, n.Tree.Parent = false, proto.Local
+	for i := range n.Ports {
+		if a := &n.Ports[i]; a.Waits {
+			a.Waits = false
+			n.out.Send(a.Port, []byte{kindRelease})
+		}
+	}
 	port, offer := n.bestOffer()
 	if offer.attached() && (!n.candidate || offer.Manager < n.config.ID) {
 		n.attach(port, offer.below())
