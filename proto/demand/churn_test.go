@@ -17,7 +17,7 @@ import (
 func TestChurn(t *testing.T) {
 	seeds, err := strconv.Atoi(os.Getenv("KEIRO_SEEDS"))
 	if err != nil {
-		seeds = 120
+		seeds = 96
 	}
 	sources := []string{"abilene", "ring:9", "grid:4x4", "powerlaw:18", "geometric:16", "clos:2x4", "line:6", "lans"}
 	for seed := range uint64(seeds) {

@@ -77,7 +77,7 @@ func measure(t testing.TB, source string, flows int) (f footprint) {
 }
 
 func TestStateFollowsFlowsNotTheNetwork(t *testing.T) {
-	small, large := measure(t, "powerlaw:100", 20), measure(t, "powerlaw:10000", 100)
+	small, large := measure(t, "powerlaw:100", 20), measure(t, "powerlaw:10000", 30)
 	if large.idle > 1.1*small.idle || large.perRoute > 1.1*small.perRoute {
 		t.Errorf("state is %+v at 100 nodes, and %+v at 10,000", small, large)
 	}

@@ -44,6 +44,7 @@ func newRig(t testing.TB) *rig {
 		ip addr add 10.1.0.1/32 dev lo; ip addr add fd01::1/128 dev lo
 		ip -4 route add default via inet6 fe80::1 dev eth1 src 10.1.0.1; ip -6 route add default via fe80::1 dev eth1`)
 	r.shell("b", `ip link set eth1 address 02:00:00:00:00:0b; ip addr add 10.2.0.1/32 dev lo
+		for to in 10.2.0.0/16 fd02::/16 192.0.2.0/24; do ip route add blackhole $to; done
 		ip -4 route add default via inet6 fe80::1 dev eth1`)
 	r.shell("r", `ip addr add fe80::1/64 dev eth1 nodad; ip addr add fe80::1/64 dev eth2 nodad
 		ip neigh replace fe80::a lladdr 02:00:00:00:00:0a dev eth1; ip neigh replace fe80::b lladdr 02:00:00:00:00:0b dev eth2
@@ -251,7 +252,6 @@ func TestTheTableFollowsTheWatcher(t *testing.T) {
 func BenchmarkForwarding(b *testing.B) {
 	r := newRig(b)
 	conn := r.socket("a", ip("10.1.0.1"))
-	r.shell("b", "ip route add blackhole 10.2.0.0/16")
 	const packets = 20000
 	turn := func() float64 {
 		begin := b.Elapsed()
