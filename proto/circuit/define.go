@@ -52,7 +52,7 @@ func (n *node) define(r Route, configured bool) {
 	if c == nil {
 		c = &circuit{}
 		c.Sides[1].Reachable = r.isEnd()
-		n.circuits[r.ID] = c
+		n.circuits[r.ID], n.ordered = c, nil
 	}
 	n.dismiss(c)
 	c.Route, c.Configured = r, configured
@@ -84,6 +84,7 @@ func (n *node) undefine(c *circuit) {
 	}
 	n.dismiss(c)
 	delete(n.circuits, c.Route.ID)
+	n.ordered = nil
 }
 
 // added returns the definition that a command made for id, or nil.

@@ -103,7 +103,7 @@ func (p *probe) detail() string {
 	case causeTooLong:
 		return fmt.Sprintf("too long: a circuit has at most %d links", maxHops)
 	case causeNoAnswer:
-		return fmt.Sprintf("no answer over %s in %v: a link or a definition changed during the test; run it again", last.Out, testTimeout)
+		return fmt.Sprintf("no answer over %s in %v: a daemon on the way is stalled or restarting; run the test again", last.Out, testTimeout)
 	}
 	return "a fault that only a newer keiro knows"
 }

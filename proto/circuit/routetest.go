@@ -9,7 +9,9 @@ import (
 )
 
 const (
-	// testTimeout ends a test whose message was lost to a change on its way.
+	// A probe is lost if it meets a change, or a dead link that has not been
+	// noticed yet. The next one then finds the cause.
+	testRetry   = 500 * time.Millisecond
 	testTimeout = 5 * time.Second
 	maxTests    = 1024
 )
@@ -17,14 +19,15 @@ const (
 // test is the route test of the paper's section 4, at the node that started it.
 // A transit node tests both ways, so a test has a leg for each link.
 type test struct {
-	command  uint64
-	id       uint32
-	deadline proto.Time
-	legs     []leg
+	command         uint64
+	id              uint32
+	retry, deadline proto.Time
+	legs            []leg
 }
 
 type leg struct {
 	probe
+	link string
 	done bool
 }
 
@@ -33,16 +36,16 @@ func (n *node) startTest(now proto.Time, command uint64, id uint32, out *proto.E
 		out.Reply(command, nil, fmt.Errorf("%d route tests are running already; try again in %v", maxTests, testTimeout))
 		return
 	}
-	t := &test{command: command, id: id, deadline: now + testTimeout}
+	t := &test{command: command, id: id, retry: now + testRetry, deadline: now + testTimeout}
 	n.tests = append(n.tests, t)
 	if c := n.circuits[id]; c == nil {
-		t.legs = []leg{{probe{hops: []hop{{Node: n.config.Name}}, cause: causeNotDefined}, true}}
+		t.legs = []leg{{probe: probe{hops: []hop{{Node: n.config.Name}}, cause: causeNotDefined}, done: true}}
 	} else {
 		for _, link := range c.Route.Links {
 			n.Serial++
 			p := probe{id: id, serial: n.Serial, hops: []hop{{Node: n.config.Name}}}
 			sent := n.sendTest(&p, link, out)
-			t.legs = append(t.legs, leg{p, !sent})
+			t.legs = append(t.legs, leg{p, link, !sent})
 		}
 	}
 	n.conclude(t, out)
@@ -87,7 +90,7 @@ func (n *node) passTest(p probe, from *neighbor, out *proto.Effects) {
 func (n *node) passResult(p probe, from *neighbor, out *proto.Effects) {
 	if p.left <= 1 {
 		if t, l := n.waitingFor(p); t != nil {
-			*l = leg{p, true}
+			l.probe, l.done = p, true
 			n.conclude(t, out)
 		}
 		return
@@ -121,12 +124,17 @@ func (n *node) conclude(t *test, out *proto.Effects) {
 	out.Reply(t.command, result, result.err())
 }
 
-func (n *node) expireTests(now proto.Time, out *proto.Effects) {
+func (n *node) retryTests(now proto.Time, out *proto.Effects) {
 	for n.Deadline() <= now {
 		t := n.tests[0]
+		t.retry, n.tests = now+testRetry, append(n.tests[1:], t)
 		for i := range t.legs {
-			if l := &t.legs[i]; !l.done {
+			switch l := &t.legs[i]; {
+			case l.done:
+			case now >= t.deadline:
 				l.cause, l.done = causeNoAnswer, true
+			default:
+				l.done = !n.sendTest(&l.probe, l.link, out)
 			}
 		}
 		n.conclude(t, out)

@@ -35,7 +35,7 @@ func TestRouteTestNamesNodeAndCause(t *testing.T) {
 			n.Cut(n.link("a", "b"))
 			n.del("d", 7)
 		}},
-		{"lost on the way", "a", "a: no_answer at a", "run it again", func(n *network) {
+		{"lost on the way", "a", "a b c: link_down at c", "link down", func(n *network) {
 			n.After(3*time.Second+1500*time.Microsecond, func() { n.Silence(n.link("c", "d")) })
 		}},
 	} {
@@ -51,6 +51,18 @@ func TestRouteTestNamesNodeAndCause(t *testing.T) {
 			wantText(t, text, c.text)
 		})
 	}
+}
+
+func TestRouteTestGivesUp(t *testing.T) {
+	p := wired()
+	var out proto.Effects
+	for p.Deadline() != proto.Never {
+		p.Handle(p.Deadline(), proto.Tick{}, &out)
+	}
+	if len(out.Replies) != 1 || out.Replies[0].Err == nil || len(out.Messages) != 2*9 {
+		t.Fatalf("%d messages, and the replies %+v", len(out.Messages), out.Replies)
+	}
+	wantText(t, out.Replies[0].Report.Text(), "no answer over eth2 in 5s")
 }
 
 // The longest circuit, with the longest names, must fit its test into one message.

@@ -25,10 +25,13 @@ type node struct {
 	config proto.Config
 
 	circuits map[uint32]*circuit
+	// ordered holds the circuits by id, for the forwarder, which lists them after
+	// every batch. It is nil from a change of the set until the next Flush.
+	ordered  []*circuit
 	carriers map[netip.Prefix]*carrier
 	byPort   map[proto.Port]*neighbor
-	// tests holds the route tests that wait for answers, the oldest first. Their
-	// callers do not outlive the process, so no snapshot holds them.
+	// tests holds the route tests that wait for answers, in order of retry.
+	// Their callers do not outlive the process, so no snapshot holds them.
 	tests []*test
 	// unsteered and unreported hold the work of the next Flush.
 	unsteered  []*carrier
@@ -112,8 +115,9 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 	case proto.Command:
 		n.command(now, ev, out)
 	case proto.Tick:
-		n.expireTests(now, out)
+		n.retryTests(now, out)
 	case proto.Flush:
+		n.ordered = n.all()
 		n.steer(out)
 		n.report(out)
 		for _, nb := range n.Neighbors {
@@ -126,7 +130,7 @@ func (n *node) Deadline() proto.Time {
 	if len(n.tests) == 0 {
 		return proto.Never
 	}
-	return n.tests[0].deadline
+	return n.tests[0].retry
 }
 
 // where returns the circuits that pass a filter, in order of id.
@@ -141,7 +145,12 @@ func (n *node) where(keep func(*circuit) bool) []*circuit {
 	return kept
 }
 
-func (n *node) all() []*circuit { return n.where(func(*circuit) bool { return true }) }
+func (n *node) all() []*circuit {
+	if n.ordered != nil {
+		return n.ordered
+	}
+	return n.where(func(*circuit) bool { return true })
+}
 
 const snapshotVersion = 1
 
