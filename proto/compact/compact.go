@@ -111,7 +111,7 @@ func (n *node) linkDown(port proto.Port) {
 		return
 	}
 	nb := n.Neighbors[i]
-	n.Neighbors = slices.Delete(n.Neighbors, i, i+1)
+	n.Neighbors, n.hub = slices.Delete(n.Neighbors, i, i+1), nil
 	delete(n.batches, port)
 	if nb.Child != nil {
 		n.detourToChild(nb)
@@ -179,6 +179,7 @@ func (n *node) flush() {
 		n.exitsChanged = false
 		n.keepRecords()
 	}
+	n.indexNeighbors()
 	n.registerAll()
 	n.passNotices()
 	n.registerAll() // The root's own broadcast may ask for it again.

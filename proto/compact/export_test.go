@@ -64,3 +64,14 @@ func Plant(sender, owner proto.Protocol, addr netip.Addr, label string) {
 	to.Place = place(label)
 	n.Cache.Put(addr, cached{Prefix: netip.PrefixFrom(addr, addr.BitLen()), Owner: to, Idle: true}, proto.Never, n.cacheLimit())
 }
+
+// NextHops returns the port toward a label by a hub's index, and by a scan.
+func NextHops(p proto.Protocol, label string) (indexed, scanned proto.Port, isHub bool) {
+	n, to := p.(*node), address{Place: place(label)}
+	index := n.hub
+	indexed = n.Switch(proto.Local, to.label()).Port
+	n.hub = nil
+	scanned = n.Switch(proto.Local, to.label()).Port
+	n.hub = index
+	return indexed, scanned, index != nil
+}

@@ -45,7 +45,7 @@ func (n *node) setPlace(p place) {
 		n.Retire = append(n.Retire[keep:], n.now+grace)
 		n.wake(graceTimer, n.now+grace)
 	}
-	n.Places.Current, n.Numbering, n.PivotAsked = p, numbering{}, false
+	n.Places.Current, n.Numbering, n.PivotAsked, n.hub = p, numbering{}, false, nil
 	n.Recovery = recovery{Copy: n.Recovery.Copy}
 	for nb := range n.children {
 		nb.Child.Granted, nb.Child.Exit, nb.Child.passing = "", exit{}, nil

@@ -26,6 +26,9 @@ func (n *node) Size() proto.Size {
 			bytes += childBytes + len(nb.Child.Granted)
 		}
 	}
+	if n.hub != nil {
+		bytes += 4 * len(n.Neighbors)
+	}
 	for _, r := range n.records() {
 		bytes += len(r.Branch) + len(r.Inner) + len(r.Outer) + len(r.InnerName) + len(r.OuterName)
 	}

@@ -209,6 +209,8 @@ type node struct {
 	state
 	config proto.Config
 	held   kit.Hold
+	// hub is nil at a node with few links, and from a change until the flush.
+	hub *hubIndex
 	// now and out belong to the event in hand.
 	now proto.Time
 	out *proto.Effects

@@ -1,6 +1,10 @@
 package compact
 
-import "keiro/proto"
+import (
+	"cmp"
+
+	"keiro/proto"
+)
 
 const reasonMalformed = "malformed_label"
 
@@ -98,15 +102,14 @@ func (n *node) step(h header, g goal) proto.Port {
 		return proto.Local
 	}
 	var best *neighbor
-	least, remaining := uint64(far), uint64(0)
-	for _, nb := range n.Neighbors {
-		d := g.nearest(&nb.Advert.Places)
-		if d >= own || d >= far {
-			continue
-		}
-		if total := d + nb.length(); total < least ||
-			total == least && (d < remaining || d == remaining && nb.Advert.Degree > best.Advert.Degree) {
-			best, least, remaining = nb, total, d
+	var remaining uint64
+	for _, list := range n.candidates(&g) {
+		for _, nb := range list {
+			d := g.nearest(&nb.Advert.Places)
+			if d < min(own, far) && (best == nil || cmp.Or(cmp.Compare(d+nb.length(), remaining+best.length()), cmp.Compare(d, remaining),
+				cmp.Compare(best.Advert.Degree, nb.Advert.Degree), cmp.Compare(nb.Port, best.Port)) < 0) {
+				best, remaining = nb, d
+			}
 		}
 	}
 	if best == nil {

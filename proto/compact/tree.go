@@ -154,7 +154,9 @@ func (n *node) onAdvert(nb *neighbor, a advert) {
 	if a.Phase == frozen && nb.Advert.Phase != frozen {
 		nb.Owed = true
 	}
-	n.exitsChanged = n.exitsChanged || a.Places.Current != nb.Advert.Places.Current
+	if a.Places.Current != nb.Advert.Places.Current {
+		n.exitsChanged, n.hub = true, nil
+	}
 	n.treeChanged, n.pathsChanged = true, true
 	nb.Advert = a
 	if a.Phase != attached && nb.Child != nil {
