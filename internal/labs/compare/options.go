@@ -27,6 +27,8 @@ const (
 // Measures lists every measure.
 var Measures = []string{ColdStart, Carrier, Silent, Node, Stretch, State, Traffic, CPU, Memory, Throughput}
 
+var faultKinds = []string{Carrier, Silent, Node}
+
 // The defaults of Options.
 const (
 	DefaultTrials   = 3

@@ -47,9 +47,10 @@ type Outcome struct {
 	Name    string `json:"name"`
 	Version string `json:"version,omitempty"`
 	// Status is Failed if any measure did. The other figures still hold.
-	Status   string   `json:"status"`
-	Problems []string `json:"problems,omitempty"`
-	Tuning   string   `json:"tuning"`
+	Status         string   `json:"status"`
+	Problems       []string `json:"problems,omitempty"`
+	FailedMeasures []string `json:"failed_measures,omitempty"`
+	Tuning         string   `json:"tuning"`
 
 	ColdStart    *float64 `json:"cold_start_ms,omitempty"`
 	Carrier      *Loss    `json:"carrier_loss,omitempty"`

@@ -22,15 +22,12 @@ import (
 // with the error.
 func Run(ctx context.Context, t *topo.Topology, o Options) (*Result, error) {
 	o = o.withDefaults()
-	if err := cmp.Or(o.Check(), lab.CheckSize(t)); err != nil {
+	if err := cmp.Or(o.Check(), CheckTopology(t)); err != nil {
 		return nil, err
 	}
 	p, err := levelPlan(t, "")
 	if err != nil {
 		return nil, err
-	}
-	if !slices.ContainsFunc(p.Graph(), func(arcs []plan.Arc) bool { return len(arcs) > 0 }) {
-		return nil, fmt.Errorf("no two routers of %s are linked, so there is nothing to compare", t.Name)
 	}
 	r := newResult(p, o)
 	for _, name := range o.Contenders {
@@ -42,6 +39,18 @@ func Run(ctx context.Context, t *topo.Topology, o Options) (*Result, error) {
 	return r, ctx.Err()
 }
 
+// CheckTopology refuses a topology that is too large, or has nothing to route.
+func CheckTopology(t *topo.Topology) error {
+	if err := lab.CheckSize(t); err != nil {
+		return err
+	}
+	p, err := levelPlan(t, "")
+	if err == nil && !slices.ContainsFunc(p.Graph(), func(arcs []plan.Arc) bool { return len(arcs) > 0 }) {
+		return fmt.Errorf("no two routers of %s are linked, so there is nothing to compare", t.Name)
+	}
+	return err
+}
+
 func newResult(p *plan.Plan, o Options) *Result {
 	var system unix.Utsname
 	_ = unix.Uname(&system) // it fails only on a bad pointer
@@ -51,7 +60,7 @@ func newResult(p *plan.Plan, o Options) *Result {
 		Measures: o.Measures, Started: time.Now().Truncate(time.Second), Notes: []string{},
 		Machine: Machine{unix.ByteSliceToString(system.Release[:]), runtime.NumCPU()},
 	}
-	for _, kind := range []string{Carrier, Silent, Node} {
+	for _, kind := range faultKinds {
 		if o.wants(kind) && len(drawTrials(p, o.Seed, kind, 1)) == 0 {
 			r.Notes = append(r.Notes, fmt.Sprintf("No %s failure was tried, as no shortest path in this graph has one that can be routed around.", kind))
 		}
@@ -111,45 +120,56 @@ func compete(ctx context.Context, t *topo.Topology, c *contender, o Options) *Ou
 		out.Status, out.Problems = Missing, []string{err.Error()}
 		return out
 	}
-	left := slices.DeleteFunc(slices.Clone(steps), func(s step) bool { return !o.wants(s.measures...) })
-	for {
+	for left := o.Measures; len(left) > 0; {
+		var failed []string
 		var err error
-		if left, err = out.bout(ctx, t, c, o, left); err != nil {
-			if ctx.Err() != nil {
-				err, left = errors.New("interrupted"), nil
-			}
-			out.Status, out.Problems = Failed, append(out.Problems, strings.ReplaceAll(err.Error(), "\n", "; "))
+		if left, failed, err = out.bout(ctx, t, c, o, left); err == nil {
+			break
 		}
-		if len(left) == 0 {
-			return out
+		if ctx.Err() != nil {
+			left, failed, err = nil, slices.Concat(failed, left), errors.New("interrupted")
 		}
+		out.Status, out.FailedMeasures = Failed, append(out.FailedMeasures, failed...)
+		out.Problems = append(out.Problems, strings.ReplaceAll(err.Error(), "\n", "; "))
 	}
+	return out
 }
 
-// bout takes steps in one arena until one fails, and returns those that are
-// still worth taking.
-func (out *Outcome) bout(ctx context.Context, t *topo.Topology, c *contender, o Options, steps []step) (left []step, err error) {
+// bout takes measures in one arena until some fail, and returns those and the
+// ones that are left to take.
+func (out *Outcome) bout(ctx context.Context, t *topo.Topology, c *contender, o Options, measures []string) (left, failed []string, err error) {
+	o.Measures = measures
 	a, err := newArena(ctx, t, c, o)
 	if err != nil {
-		return nil, err
+		return nil, measures, err
 	}
 	defer func() { err = errors.Join(err, a.close()) }()
 	out.Version, out.setups = a.version(ctx), a.setups()
 	took, err := a.start(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("start: %w", cmp.Or(a.alive(), err))
+		return nil, measures, fmt.Errorf("start: %w", cmp.Or(a.alive(), err))
 	}
-	if o.wants(ColdStart) && out.ColdStart == nil {
+	if o.wants(ColdStart) {
 		out.ColdStart = figure(took.Seconds() * 1000)
 	}
-	for i, s := range steps {
+	left = without(measures, []string{ColdStart})
+	for _, s := range steps {
+		if !o.wants(s.measures...) {
+			continue
+		}
 		err := s.take(a, ctx, out)
+		rest := without(left, s.measures)
 		// A daemon that has died explains any other error.
 		if err := cmp.Or(a.alive(), err); err != nil {
-			return steps[i+1:], fmt.Errorf("%s: %w", s.name, err)
+			return rest, without(left, rest), fmt.Errorf("%s: %w", s.name, err)
 		}
+		left = rest
 	}
-	return nil, nil
+	return nil, nil, nil
+}
+
+func without(all, some []string) []string {
+	return slices.DeleteFunc(slices.Clone(all), func(s string) bool { return slices.Contains(some, s) })
 }
 
 func (a *arena) setups() (setups []setup) {
