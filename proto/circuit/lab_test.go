@@ -225,3 +225,22 @@ func TestLabCommandOnALAN(t *testing.T) {
 	must(t, l.Link("c", "d").Down())
 	wantText(t, outside(t, l, 1, "circuit add 2 a c d"), "stops at c: link down")
 }
+
+// The far end routes what it pops, even into another circuit or back into the same.
+func TestLabOverlappingPrefixes(t *testing.T) {
+	t.Parallel()
+	testenv.Program(t, "ping")
+	l := labtest.Up(t, labtest.Plan(t, "a b; b c;", "circuit"), lab.Options{})
+	const all = " --carry 10.255.0.0/24,fd00:6b::/64"
+	exits(t, l, 0, "a", "keiro circuit add 1 eth1"+all)
+	exits(t, l, 0, "b", "keiro circuit add 1 eth1"+all)
+	exits(t, l, 0, "b", "keiro circuit add 2 eth2 --carry 10.255.0.3,fd00:6b::3 --preference 9")
+	exits(t, l, 0, "c", "keiro circuit add 2 eth1"+all)
+	waitPaths(t, l, "a b c")
+	testenv.Eventually(t, "a packet for nobody runs out of hops", func() error {
+		if output, _ := l.Output(t.Context(), "a", "ping", "-c", "1", "-W", "1", "10.255.0.99"); !strings.Contains(output, "exceeded") {
+			return errors.New(output)
+		}
+		return nil
+	})
+}
