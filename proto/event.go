@@ -61,8 +61,9 @@ type Packet struct {
 }
 
 // Seen reports plain IP traffic to the configured networks that this node
-// sent, forwarded or received. It is raised for a flow's first packet, and at
-// most once a second after that. Under load some are skipped.
+// sent, forwarded or received. It is raised for the first packet from a source
+// or to a destination, and about once a second after that. Under load some are
+// skipped.
 type Seen struct {
 	Src, Dst netip.Addr
 	In       Port

@@ -25,6 +25,7 @@ const (
 	partSegment  = 3
 	partPing     = 4
 	partPong     = 5
+	partAlive    = 6
 	partAuth     = 127
 )
 
@@ -72,6 +73,10 @@ type datagram struct {
 
 	ping, pong uint64
 
+	// alive is the two session numbers XORed. With count and interval it makes
+	// the short form of a keepalive that has nothing else to say.
+	alive uint64
+
 	// signed is the bytes that auth covers.
 	signed, auth []byte
 }
@@ -101,6 +106,13 @@ func (d *datagram) encode(buf []byte) []byte {
 		p.Uint(d.next)
 		p.Uint(d.sacked)
 		part(partSession, p, nil)
+	}
+	if d.alive != 0 {
+		p := wire.Writer(scratch[:0])
+		p.Uint64(d.alive)
+		p.Uint(d.count)
+		p.Uint(uint64(d.interval / time.Millisecond))
+		part(partAlive, p, nil)
 	}
 	number := func(kind byte, v uint64, tail []byte) {
 		p := wire.Writer(scratch[:0])
@@ -148,7 +160,7 @@ func decode(data []byte) (datagram, error) {
 			r.Fail()
 		}
 	}
-	if r.Err() != nil || d.session == 0 && d.identity.ID == 0 {
+	if r.Err() != nil || d.session == 0 && d.alive == 0 && d.identity.ID == 0 {
 		return datagram{}, wire.ErrMalformed
 	}
 	return d, nil
@@ -160,8 +172,9 @@ func (d *datagram) decodePart(kind byte, p *wire.Reader) {
 		d.identity = identity{ID: proto.NodeID(p.Uint64()), Boot: p.Uint64(), Name: p.Name()}
 	case partSession:
 		d.session, d.echo, d.flags, d.count = p.Uint64(), p.Uint64(), p.Byte(), p.Uint()
-		d.interval = max(time.Duration(p.UintMax(uint64(MaxInterval/time.Millisecond)))*time.Millisecond, MinInterval)
-		d.next, d.sacked = p.UintMax(math.MaxInt64), p.Uint()
+		d.interval, d.next, d.sacked = readInterval(p), p.UintMax(math.MaxInt64), p.Uint()
+	case partAlive:
+		d.alive, d.count, d.interval = p.Uint64(), p.Uint(), readInterval(p)
 	case partSegment:
 		if d.serial, d.segment = p.UintMax(math.MaxInt64), p.Rest(); len(d.segment) > maxSegment {
 			p.Fail()
@@ -171,6 +184,10 @@ func (d *datagram) decodePart(kind byte, p *wire.Reader) {
 	case partPong:
 		d.pong = p.UintMax(math.MaxInt64)
 	}
+}
+
+func readInterval(p *wire.Reader) time.Duration {
+	return max(time.Duration(p.UintMax(uint64(MaxInterval/time.Millisecond)))*time.Millisecond, MinInterval)
 }
 
 // Decoder renders the datagrams that one node sends to another, for a capture.
@@ -191,6 +208,8 @@ func (c *Decoder) Decode(data []byte, message func(protocol uint8, data []byte))
 	words := []string{"hello"}
 	if d.session != 0 {
 		words = []string{fmt.Sprintf("session %04x/%04x ack %d", d.session>>48, d.echo>>48, d.next)}
+	} else if d.alive != 0 {
+		words = []string{"keepalive"}
 	}
 	for i, name := range flagNames {
 		if d.flags&(1<<i) != 0 {

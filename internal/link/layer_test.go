@@ -46,6 +46,18 @@ func TestASenderWaitsForItsWindow(t *testing.T) {
 	}
 }
 
+func TestAnIdleLinkCarriesLittle(t *testing.T) {
+	r, a, _ := newRig(t, 1)
+	r.connect()
+	r.run(20 * time.Second)
+	before := a.Stats
+	r.run(10 * time.Second)
+	// A hundred keepalives of 15 bytes, and one hello.
+	if sent, size := a.Stats.Sent-before.Sent, a.Stats.SentBytes-before.SentBytes; sent != 101 || size != 1522 {
+		t.Fatalf("sent %d datagrams of %d bytes in all", sent, size)
+	}
+}
+
 func TestBothEndsNameTheLinkAlike(t *testing.T) {
 	r, a, b := newRig(t, 1)
 	if took := r.connect(); took > time.Millisecond {

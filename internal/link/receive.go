@@ -53,6 +53,10 @@ func (l *Layer) Receive(now proto.Time, index int, from netip.Addr, data []byte)
 	case err != nil:
 		l.refuse(n, err.Error())
 	case now < n.Held:
+	case d.alive != 0 && n.up():
+		if d.alive == n.Local^n.Session.Remote {
+			l.receiveEcho(now, n, &datagram{session: n.Session.Remote, flags: flagUp, count: d.count, interval: d.interval, next: n.Session.Out.Base})
+		}
 	case d.session == 0:
 		// A hello from a neighbour that has started again gets a datagram of the
 		// old session, whose answer proves that it is over.

@@ -9,10 +9,12 @@ import (
 )
 
 // Hellos start quickly and slow down, as a neighbour that starts later sends
-// its own at once.
+// its own at once. Where every known neighbour is up, they serve only to find
+// the other half of a LAN that was split.
 const (
-	firstHelloPause = 10 * time.Millisecond
-	lastHelloPause  = time.Second
+	firstHelloPause   = 10 * time.Millisecond
+	lastHelloPause    = time.Second
+	settledHelloPause = 10 * time.Second
 )
 
 const (
@@ -96,6 +98,9 @@ func (l *Layer) Flush(now proto.Time) {
 		if now < i.Hello {
 			continue
 		}
+		if i.Pause == lastHelloPause && l.settled(i) {
+			i.Pause = settledHelloPause
+		}
 		i.Hello, i.Pause = align(now, i.Pause), min(2*i.Pause, lastHelloPause)
 		hello := datagram{identity: l.identity()}
 		l.emit(i, Group, &hello, false)
@@ -103,6 +108,20 @@ func (l *Layer) Flush(now proto.Time) {
 			l.emit(i, to, &hello, false)
 		}
 	}
+}
+
+func (l *Layer) settled(i *iface) bool {
+	up := 0
+	for _, n := range l.Neighbors {
+		if n.iface != i {
+			continue
+		}
+		if !n.up() {
+			return false
+		}
+		up++
+	}
+	return up >= max(len(i.Interface.Static), 1)
 }
 
 // align returns the next multiple of period, so that one wake-up serves every link.
@@ -123,9 +142,12 @@ func (l *Layer) flushSession(now proto.Time, n *neighbor) {
 		s.Polls, s.Polled = s.Polls+1, now
 	}
 	if now >= s.Keepalive {
-		s.Keepalive, due = align(now, l.config.Interval), true
+		s.Keepalive = align(now, l.config.Interval)
 		if n.iface.Interface.AutoCost {
 			d.ping = uint64(now)
+		}
+		if due = due || d.ping != 0 || s.Unacked > 0 || l.flags != 0 || s.Flags&^flagPoll != flagUp; !due {
+			l.transmit(n, &datagram{alive: n.Local ^ s.Remote}, n.recent(now))
 		}
 	}
 	if due {
@@ -145,8 +167,10 @@ func (l *Layer) sendSession(now proto.Time, n *neighbor, d *datagram) {
 		d.identity = l.identity()
 	}
 	n.Answer, s.Unacked, s.Pong = false, 0, 0
-	l.transmit(n, d, now-n.Heard <= 2*s.Interval)
+	l.transmit(n, d, n.recent(now))
 }
+
+func (n *neighbor) recent(now proto.Time) bool { return now-n.Heard <= 2*n.Session.Interval }
 
 func (l *Layer) sayGoodbye(now proto.Time, n *neighbor) {
 	l.sendSession(now, n, &datagram{flags: flagClose})
@@ -154,7 +178,9 @@ func (l *Layer) sayGoodbye(now proto.Time, n *neighbor) {
 
 func (l *Layer) transmit(n *neighbor, d *datagram, alive bool) {
 	n.Count++
-	d.session, d.count, d.interval = n.Local, n.Count, l.config.Interval
+	if d.count, d.interval = n.Count, l.config.Interval; d.alive == 0 {
+		d.session = n.Local
+	}
 	l.emit(n.iface, n.Address.Addr, d, alive)
 }
 
