@@ -145,19 +145,21 @@ func (a *arena) alive() error {
 	return err
 }
 
-// waitWhole returns when the adjacencies of these routers are up.
-func (a *arena) waitWhole(ctx context.Context, routers []*node) error {
-	ctx, cancel := a.patience(ctx)
+// settle returns when the adjacencies of these routers are up, and the news has
+// had time to reach all others.
+func (a *arena) settle(ctx context.Context, routers []*node) error {
+	const spreading = 200 * time.Millisecond
+	limited, cancel := a.patience(ctx)
 	defer cancel()
 	for _, n := range routers {
-		for err := a.contender.whole(ctx, n); err != nil; err = a.contender.whole(ctx, n) {
-			if dead := n.alive(); dead != nil || sleep(ctx, 5*pollEvery) != nil {
+		for err := a.contender.whole(limited, n); err != nil; err = a.contender.whole(limited, n) {
+			if dead := n.alive(); dead != nil || sleep(limited, 5*pollEvery) != nil {
 				return cmp.Or(dead, fmt.Errorf("waiting for the neighbours of %s: %w", n.name, err))
 			}
 		}
 		n.changed = time.Now()
 	}
-	return nil
+	return sleep(ctx, spreading+a.contender.tick)
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

@@ -18,10 +18,10 @@ const (
 	// aftermath is the least time that a stream is watched after a fault, as a
 	// quick repair may be followed by a loop or a gap when the routes settle.
 	aftermath = 300 * time.Millisecond
-	// settling lets the news of a restored link reach every router.
-	settling = 200 * time.Millisecond
 	// repairLimit, beyond the time to detect a fault, ends a trial unrepaired.
 	repairLimit = 20 * time.Second
+	// maxLooks bounds the tries to catch a flow on a steady path.
+	maxLooks = 5
 )
 
 // fault is a failure that is ready to happen.
@@ -77,6 +77,10 @@ func (a *arena) measureLoss(ctx context.Context, kind string) (*Loss, error) {
 	for i, t := range trials {
 		a.progress(kind+" failures", i, len(trials))
 		result, err := a.try(ctx, kind, t)
+		// Nothing detects silence without loss, so the flow had left the link.
+		for again := 1; err == nil && kind == Silent && result.Lost == 0 && again < maxLooks; again++ {
+			result, err = a.try(ctx, kind, t)
+		}
 		if err != nil {
 			return summarize(results), fmt.Errorf("trial %d: %w", i+1, err)
 		}
@@ -112,10 +116,7 @@ func (a *arena) try(ctx context.Context, kind string, t trial) (Trial, error) {
 	if err := errors.Join(ctx.Err(), a.alive(), f.restore()); err != nil {
 		return result, err
 	}
-	if err := a.waitWhole(ctx, f.neighbours); err != nil {
-		return result, err
-	}
-	return result, sleep(ctx, settling)
+	return result, a.settle(ctx, f.neighbours)
 }
 
 // ready returns the fault for the stream's path, at the moment to strike.
@@ -123,10 +124,8 @@ func (a *arena) ready(ctx context.Context, kind string, t trial, stream *probe.S
 	// The trial before ended on an event of the contender's, so without a random
 	// pause every fault would fall at the same phase of its timers.
 	phase := time.Duration(t.phase * float64(max(a.options.Interval, a.contender.tick)))
-	for pause := phase; ; {
-		if err := sleep(ctx, pause); err != nil {
-			return fault{}, err
-		}
+	var before []hop
+	for look := 1; ; look++ {
 		path, err := a.follow(ctx, t.from, t.to, stream.Burst)
 		if err != nil {
 			return fault{}, err
@@ -136,9 +135,13 @@ func (a *arena) ready(ctx context.Context, kind string, t trial, stream *probe.S
 		for _, n := range f.neighbours {
 			rest = max(rest, time.Until(n.changed.Add(a.contender.rest)))
 		}
-		if rest == 0 {
+		// A flow that is still moving could leave the link before it fails.
+		if rest == 0 && (slices.Equal(path, before) || look >= maxLooks) {
 			return f, nil
 		}
-		pause = rest + phase
+		if err := sleep(ctx, rest+phase); err != nil {
+			return fault{}, err
+		}
+		before = path
 	}
 }

@@ -122,7 +122,7 @@ func (w way) transfer(t testing.TB, count int) transfer {
 		}
 	}
 	labtest.Must(t, a.everyRouter(ctx, a.launch))
-	labtest.Must(t, a.waitWhole(ctx, a.routers))
+	labtest.Must(t, a.settle(ctx, a.routers))
 	if w.contender != &birdBGP {
 		labtest.Must(t, a.pingAll(ctx))
 	}

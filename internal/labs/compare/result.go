@@ -24,7 +24,8 @@ type Result struct {
 	Measures   []string  `json:"measures"`
 	Started    time.Time `json:"started"`
 	Machine    Machine   `json:"machine"`
-	// Notes says which measures the graph does not allow.
+	// Notes says which measures the graph does not allow, and what may have
+	// spoilt the others.
 	Notes      []string   `json:"notes"`
 	Contenders []*Outcome `json:"contenders"`
 }

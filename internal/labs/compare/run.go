@@ -53,12 +53,16 @@ func CheckTopology(t *topo.Topology) error {
 
 func newResult(p *plan.Plan, o Options) *Result {
 	var system unix.Utsname
-	_ = unix.Uname(&system) // it fails only on a bad pointer
+	var busy unix.Sysinfo_t
+	_, _ = unix.Uname(&system), unix.Sysinfo(&busy) // they fail only on a bad pointer
 	r := &Result{
 		Version: formatVersion, Topology: p.Topology.Name, Nodes: len(p.Routers()), Links: len(p.Links),
 		Seed: o.Seed, Trials: o.Trials, IntervalMS: o.Interval.Milliseconds(), Misses: o.Misses, WindowMS: o.Window.Milliseconds(),
 		Measures: o.Measures, Started: time.Now().Truncate(time.Second), Notes: []string{},
 		Machine: Machine{unix.ByteSliceToString(system.Release[:]), runtime.NumCPU()},
+	}
+	if load := float64(busy.Loads[0]) / (1 << unix.SI_LOAD_SHIFT); load > float64(r.Machine.CPUs) {
+		r.Notes = append(r.Notes, fmt.Sprintf("The machine was busy at the start, with a load of %.1f, so times and throughput are worse than they could be.", load))
 	}
 	for _, kind := range faultKinds {
 		if o.wants(kind) && len(drawTrials(p, o.Seed, kind, 1)) == 0 {

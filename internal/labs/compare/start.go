@@ -26,7 +26,7 @@ func (a *arena) start(ctx context.Context) (time.Duration, error) {
 	if err := a.pingAll(ctx); err != nil {
 		return 0, err
 	}
-	return time.Since(began), a.waitWhole(ctx, a.routers)
+	return time.Since(began), a.settle(ctx, a.routers)
 }
 
 // pingAll returns when every connected pair has answered a ping.
