@@ -2,6 +2,7 @@ package keeper
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"syscall"
 
@@ -42,7 +43,9 @@ func (s *server) spawn(node int, namespaces []int, p Program) reply {
 	err = inside(namespaces, func() (err error) {
 		c.pid, err = syscall.ForkExec(p.Path, p.Args, &syscall.ProcAttr{
 			Dir: p.Dir, Env: p.Env, Files: []uintptr{null.Fd(), log.Fd(), log.Fd()},
-			Sys: &syscall.SysProcAttr{Setpgid: true},
+			// Where the scheduler shares the CPU out by session, one session for
+			// the whole lab would starve it beside any other work.
+			Sys: &syscall.SysProcAttr{Setsid: true},
 		})
 		return err
 	})
@@ -53,7 +56,7 @@ func (s *server) spawn(node int, namespaces []int, p Program) reply {
 	return reply{}
 }
 
-func (s *server) handleProgram(req request) reply {
+func (s *server) handleProgram(conn *net.UnixConn, req request) reply {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c := s.programs[programKey{req.Node, req.Program.Name}]
@@ -76,7 +79,15 @@ func (s *server) handleProgram(req request) reply {
 		}
 	case opWait:
 		s.mu.Unlock()
-		<-c.ended
+		abandoned := make(chan struct{})
+		go func() {
+			_, _ = conn.Read(make([]byte, 1)) // returns when either side closes
+			close(abandoned)
+		}()
+		select {
+		case <-c.ended:
+		case <-abandoned:
+		}
 		s.mu.Lock()
 	}
 	return reply{Exit: c.exit}

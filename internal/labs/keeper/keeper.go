@@ -94,7 +94,7 @@ func (k Keeper) call(ctx context.Context, req request) (r reply, err error) {
 	}
 	req.Version = version
 	if err = send(conn, req, nil); err == nil {
-		r.fds, err = receive(conn, 1<<13, &r)
+		r.fds, err = receive(conn, &r)
 	}
 	switch {
 	case err != nil && ctx.Err() != nil:

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"path/filepath"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -82,9 +83,12 @@ func send(conn *net.UnixConn, message any, fds []int) error {
 	return err
 }
 
-func receive(conn *net.UnixConn, limit int, message any) (fds []int, err error) {
-	data, control := make([]byte, limit), make([]byte, unix.CmsgSpace(4*len(kinds)))
-	n, controlLen, flags, _, err := conn.ReadMsgUnix(data, control)
+var buffers = sync.Pool{New: func() any { return new([maxMessage]byte) }}
+
+func receive(conn *net.UnixConn, message any) (fds []int, err error) {
+	data, control := buffers.Get().(*[maxMessage]byte), make([]byte, unix.CmsgSpace(4*len(kinds)))
+	defer buffers.Put(data)
+	n, controlLen, flags, _, err := conn.ReadMsgUnix(data[:], control)
 	if err != nil {
 		return nil, err
 	}

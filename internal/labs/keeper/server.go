@@ -86,8 +86,8 @@ func (s *server) accept(listener *net.UnixListener) {
 		go func() {
 			defer conn.Close()
 			var req request
-			if _, err := receive(conn, maxMessage, &req); err == nil {
-				r := s.handle(req)
+			if _, err := receive(conn, &req); err == nil {
+				r := s.handle(conn, req)
 				_ = send(conn, r, r.fds) // the client may have gone
 				if req.Op == opState {
 					closeAll(r.fds)
@@ -97,7 +97,7 @@ func (s *server) accept(listener *net.UnixListener) {
 	}
 }
 
-func (s *server) handle(req request) reply {
+func (s *server) handle(conn *net.UnixConn, req request) reply {
 	switch {
 	case req.Op == opQuit:
 		s.quit()
@@ -119,7 +119,7 @@ func (s *server) handle(req request) reply {
 	case req.Op == opSpawn:
 		return s.spawn(req.Node, fds, req.Program)
 	}
-	return s.handleProgram(req)
+	return s.handleProgram(conn, req)
 }
 
 func (s *server) create(node int, hostname string) reply {

@@ -170,6 +170,7 @@ func (l *Lab) at(end linkEnd, f func(netlink.Link) error) error {
 	return nil
 }
 
+// makeLink leaves the A end down, for plugIn.
 func (l *Lab) makeLink(s *state, k LinkState) error {
 	ends := s.ends(k)
 	peer, err := l.keeper.Net(ends[1].node.Index)
@@ -178,23 +179,54 @@ func (l *Lab) makeLink(s *state, k LinkState) error {
 	}
 	defer peer.Close()
 	attrs := netlink.NewLinkAttrs()
-	attrs.Name, attrs.Index, attrs.MTU = k.IfaceA, firstIndex+len(l.Plan.Links)+k.Index, k.MTU
+	attrs.Name, attrs.Index, attrs.MTU = k.IfaceA, l.indexAtA(k), k.MTU
 	veth := netlink.NewVeth(attrs)
 	veth.PeerName, veth.PeerNamespace = k.IfaceB, netlink.NsFd(peer.Fd())
 	if err := l.keeper.Do(ends[0].node.Index, func() error { return netlink.LinkAdd(veth) }); err != nil {
 		return fmt.Errorf("linking %s to %s: %w", k.A, k.B, err)
 	}
-	for _, end := range ends {
-		err := l.at(end, func(link netlink.Link) error {
+	for i, end := range ends {
+		err := l.at(end, func(link netlink.Link) (err error) {
 			if end.node.Kind == LAN {
-				if err := netlink.LinkSetMaster(link, &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: bridgeName}}); err != nil {
-					return err
-				}
+				err = netlink.LinkSetMaster(link, &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: bridgeName}})
 			}
-			return netlink.LinkSetUp(link)
+			if err == nil && i == 1 {
+				err = netlink.LinkSetUp(link)
+			}
+			return err
 		})
 		if err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+func (l *Lab) indexAtA(k LinkState) int { return firstIndex + len(l.Plan.Links) + k.Index }
+
+// plugIn gives links their carrier, as nearly at once as it can. A network that
+// grew a router at a time would converge again for each.
+func (l *Lab) plugIn(s *state, links ...LinkState) error {
+	handles := map[string]*netlink.Handle{}
+	for _, k := range links {
+		if handles[k.A] != nil {
+			continue
+		}
+		err := l.keeper.Do(s.ends(k)[0].node.Index, func() (err error) {
+			handles[k.A], err = netlink.NewHandle(unix.NETLINK_ROUTE)
+			return err
+		})
+		if err != nil {
+			return fmt.Errorf("%s: %w", k.A, err)
+		}
+		defer handles[k.A].Close()
+	}
+	for i, k := range links {
+		if err := handles[k.A].LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: l.indexAtA(k)}}); err != nil {
+			return fmt.Errorf("%s of %s: %w", k.IfaceA, k.A, err)
+		}
+		if len(links) > 1 {
+			l.report("plugging links in", i+1, len(links))
 		}
 	}
 	return nil

@@ -122,21 +122,26 @@ func (l *Lab) startDaemon(ctx context.Context, n Node) error {
 	ctx, cancel := patient(ctx)
 	defer cancel()
 	f := l.files(n)
-	_, err := l.spawn(n, daemonName, l.env, []string{"keiro", "run", "--config", f.Config, "--socket", f.Socket, "--state-dir", f.StateDir})
+	program, err := l.spawn(n, daemonName, l.env, []string{"keiro", "run", "--config", f.Config, "--socket", f.Socket, "--state-dir", f.StateDir})
 	if err != nil {
 		return fmt.Errorf("%s: %w", n.Name, err)
 	}
-	for pause := time.Millisecond; ; pause = min(2*pause, 20*time.Millisecond) {
+	ended := make(chan struct{})
+	go func() {
+		if _, _ = program.Wait(ctx); ctx.Err() == nil {
+			close(ended)
+		}
+	}()
+	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 20*time.Millisecond) {
 		select {
+		case <-ended:
+			return l.checkAlive(&n)
 		case <-ctx.Done():
 			return fmt.Errorf("waiting for the daemon of %s to start: %w", n.Name, ctx.Err())
 		case <-time.After(pause):
 		}
 		if conn, err := net.Dial("unix", f.Socket); err == nil {
 			return conn.Close()
-		}
-		if err := l.checkAlive(&n); err != nil {
-			return err
 		}
 	}
 }

@@ -74,6 +74,9 @@ func (l *Lab) attach(ctx context.Context, s *state, host Node, link LinkState) e
 		s.Nodes, s.Links = s.Nodes[:host.Index], s.Links[:link.Index]
 		return err
 	}
+	if err := l.plugIn(s, link); err != nil {
+		return err
+	}
 	ends := s.ends(link)
 	router := ends[0].node
 	for _, prefix := range link.Prefixes {

@@ -118,17 +118,19 @@ func (l *Lab) build(ctx context.Context, configs []Config, mtu int) error {
 	if err := l.each(ctx, "making links", len(s.Links), func(i int) error { return l.makeLink(s, s.Links[i]) }); err != nil {
 		return err
 	}
-	if l.bare {
-		return nil
+	if routers := l.Plan.Routers(); !l.bare {
+		if err := l.each(ctx, "starting daemons", len(routers), func(i int) error { return l.startDaemon(ctx, s.Nodes[routers[i]]) }); err != nil {
+			return err
+		}
 	}
-	routers := l.Plan.Routers()
-	return l.each(ctx, "starting daemons", len(routers), func(i int) error { return l.startDaemon(ctx, s.Nodes[routers[i]]) })
+	return l.plugIn(s, s.Links...)
 }
 
 // each runs the steps of a stage, a few at a time, until one fails.
 func (l *Lab) each(ctx context.Context, stage string, total int, step func(i int) error) error {
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(4 * runtime.GOMAXPROCS(0))
+	l.report(stage, 0, total)
 	var done atomic.Int64
 	for i := 0; i < total && groupCtx.Err() == nil; i++ {
 		group.Go(func() error {
