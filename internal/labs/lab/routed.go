@@ -27,8 +27,6 @@ type Sweep struct {
 	// Pings counts each ordered pair once for each family that both have.
 	Pings  int    `json:"pings"`
 	Silent []Pair `json:"unanswered"`
-
-	retried bool
 }
 
 // Err describes the pings that got no answer.
@@ -60,22 +58,32 @@ func (l *Lab) RoutingTime() time.Duration {
 func (l *Lab) WaitRouted(ctx context.Context, nodes ...string) error {
 	ctx, cancel := patient(ctx)
 	defer cancel()
-	sweep, err := l.PingAll(ctx, nodes...)
-	if err == nil && sweep.retried && sweep.Err() == nil {
-		// The network was changing, so early answers may no longer hold.
-		sweep, err = l.PingAll(ctx, nodes...)
+	// A ping crosses the network both ways. So the second half also confirms the
+	// first, whose answers came while the network may still have been changing.
+	for _, half := range []func(from, to int) bool{
+		func(from, to int) bool { return from < to },
+		func(from, to int) bool { return from > to },
+	} {
+		sweep, err := l.sweep(ctx, nodes, half)
+		if err := cmp.Or(err, sweep.Err()); err != nil {
+			return err
+		}
 	}
-	return cmp.Or(err, sweep.Err())
+	return nil
 }
 
 // PingAll pings the pairs that WaitRouted does, each until it answers or ctx's
 // deadline passes. A daemon that has died is an error.
 func (l *Lab) PingAll(ctx context.Context, nodes ...string) (Sweep, error) {
+	return l.sweep(ctx, nodes, func(int, int) bool { return true })
+}
+
+func (l *Lab) sweep(ctx context.Context, nodes []string, wanted func(from, to int) bool) (Sweep, error) {
 	s, err := l.load()
 	if err != nil {
 		return Sweep{}, err
 	}
-	jobs, err := s.sweepJobs(nodes)
+	jobs, err := s.sweepJobs(nodes, wanted)
 	if err != nil {
 		return Sweep{}, err
 	}
@@ -99,7 +107,7 @@ type sweepJob struct {
 	names   map[netip.Addr]string
 }
 
-func (s *state) sweepJobs(names []string) (jobs []sweepJob, err error) {
+func (s *state) sweepJobs(names []string, wanted func(from, to int) bool) (jobs []sweepJob, err error) {
 	nodes := s.Nodes
 	if len(names) > 0 {
 		nodes = nil
@@ -118,7 +126,7 @@ func (s *state) sweepJobs(names []string) (jobs []sweepJob, err error) {
 			// Each starts with another target, so none is asked by all at once.
 			for step := 1; step < len(nodes) && owners[from.Addr(family)] != ""; step++ {
 				to := &nodes[(i+step)%len(nodes)]
-				if owners[to.Addr(family)] != "" && reach.Connected(from.Name, to.Name) {
+				if wanted(from.Index, to.Index) && owners[to.Addr(family)] != "" && reach.Connected(from.Name, to.Name) {
 					job.targets = append(job.targets, to.Addr(family))
 				}
 			}
@@ -154,10 +162,10 @@ func (l *Lab) runSweep(ctx context.Context, jobs []sweepJob) (Sweep, error) {
 				return fmt.Errorf("%s: %w", job.from.Name, err)
 			}
 			defer pinger.Close()
-			missing, retried := pinger.Sweep(ctx, job.targets)
+			missing, _ := pinger.Sweep(ctx, job.targets)
 			mu.Lock()
 			defer mu.Unlock()
-			silent[i], sweep.retried = missing, sweep.retried || retried
+			silent[i] = missing
 			done += len(job.targets) - len(missing)
 			l.report(stage, done, sweep.Pings)
 			return nil

@@ -172,7 +172,7 @@ func TestWaitRoutedNamesWhatIsMissing(t *testing.T) {
 	l := labtest.Bare(t, "a b;")
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	wantError(t, l.WaitRouted(ctx), "4 of 4 pings got no answer: a to b (IPv4)")
+	wantError(t, l.WaitRouted(ctx), "2 of 2 pings got no answer: a to b (IPv4)")
 }
 
 func TestHostsSitBehindARouter(t *testing.T) {
