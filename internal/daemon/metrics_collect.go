@@ -1,0 +1,102 @@
+package daemon
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"keiro/internal/fib/forward"
+	"keiro/internal/link"
+	"keiro/internal/version"
+)
+
+// collect writes what the loop knows.
+func (e *exporter) collect(x *exposition) {
+	s := e.d.status()
+	single(x, "keiro_node_info", "The node's name and id.", 1, "name", s.Name, "id", s.ID.String())
+	single(x, "keiro_problems", "Kernel settings that the daemon needs and could not make.", len(s.Problems))
+
+	neighbors := map[string]int{link.StateUp: 0, link.StateDraining: 0, link.StateRestarting: 0, link.StateDamped: 0, link.StateDown: 0}
+	interfaces := map[string]int{"active": 0, "passive": 0, "waiting": 0}
+	report := e.d.neighbors()
+	for _, n := range report.Neighbors {
+		neighbors[n.State]++
+	}
+	for _, i := range report.Interfaces {
+		interfaces[i.State]++
+	}
+	labelled(x, "keiro_interfaces", "Interfaces that the config names.", "state", interfaces)
+	labelled(x, "keiro_neighbors", "Nodes heard on those interfaces.", "state", neighbors)
+	single(x, "keiro_neighbors_lost_total", "Sessions with neighbours that have ended.", s.NeighborsLost)
+	labelled(x, "keiro_routes", "Selected routes.", "protocol", s.Routes)
+	e.collectRepairs(x)
+
+	labelled(x, "keiro_messages_sent_total", "Protocol messages sent.", "protocol", s.MessagesSent)
+	labelled(x, "keiro_messages_received_total", "Protocol messages received.", "protocol", s.MessagesReceived)
+	single(x, "keiro_datagrams_sent_total", "Control datagrams sent, hellos included.", s.DatagramsSent)
+	single(x, "keiro_datagram_sent_bytes_total", "Bytes in the control datagrams sent.", s.DatagramBytesSent)
+	single(x, "keiro_datagrams_received_total", "Control datagrams received.", s.DatagramsReceived)
+	labelled(x, "keiro_datagrams_ignored_total", "Control datagrams ignored.", "reason", map[string]uint64{
+		"malformed": s.DatagramsMalformed, "unauthentic": s.DatagramsUnauthentic, "duplicate": s.DatagramsDuplicate, "off_link": s.DatagramsOffLink,
+	})
+	if report, _ := e.d.show("dataplane"); report != nil {
+		collectLabels(x, report.(*forward.Status))
+	}
+
+	single(x, "keiro_kernel_writes_total", "Route changes sent to the kernel.", s.KernelWrites)
+	single(x, "keiro_kernel_errors_total", "Route changes that the kernel refused.", s.KernelErrors)
+	single(x, "keiro_kernel_repairs_total", "Routes put back after something else removed or changed them.", s.KernelRepairs)
+	single(x, "keiro_kernel_overruns_total", "Times that kernel events were lost, and its tables read again.", s.KernelOverruns)
+	single(x, "keiro_protocol_state_bytes", "The protocols' own count of their state.", s.StateBytes)
+	single(x, "keiro_heap_bytes", "Memory in heap objects.", s.HeapBytes)
+	single(x, "process_start_time_seconds", "When the process started, as Unix time.", float64(e.d.clock.since.UnixMilli())/1000)
+}
+
+func (e *exporter) collectRepairs(x *exposition) {
+	const name = "keiro_repair_duration_seconds"
+	t := &e.repairs
+	t.expire(e.d.now)
+	x.header(name, "histogram", "Time from noticing the loss of a neighbour until the kernel holds the last route change that follows.")
+	for i, bound := range repairBounds {
+		x.sample(name+"_bucket", float64(t.within[i]), "le", decimal(bound))
+	}
+	x.sample(name+"_bucket", float64(t.count), "le", "+Inf")
+	x.sample(name+"_sum", t.total.Seconds())
+	x.sample(name+"_count", float64(t.count))
+}
+
+func collectLabels(x *exposition, s *forward.Status) {
+	const packets = "keiro_label_packets_total"
+	single(x, "keiro_label_forwarder_info", "The label forwarder in use.", 1, "forwarder", string(s.Forwarder))
+	x.family(packets, "Packets forwarded by label.")
+	traffic := func(forwarder forward.Mode, t forward.Traffic) {
+		x.sample(packets, float64(t.Pushed), "forwarder", string(forwarder), "action", "push")
+		x.sample(packets, float64(t.Switched), "forwarder", string(forwarder), "action", "switch")
+		x.sample(packets, float64(t.Popped), "forwarder", string(forwarder), "action", "pop")
+	}
+	traffic(forward.EBPF, s.EBPF)
+	traffic(forward.Userspace, s.Userspace)
+	single(x, "keiro_label_caught_total", "Packets handed to a protocol.", s.Caught)
+	// With one series always there, a sum over the reasons is never absent.
+	drops := map[string]uint64{"no_route": 0}
+	maps.Copy(drops, s.Drops)
+	labelled(x, "keiro_label_drops_total", "Packets that label forwarding dropped.", "reason", drops)
+}
+
+// collectProcess writes what needs no turn of the loop.
+func collectProcess(x *exposition) {
+	build := version.Get()
+	single(x, "keiro_build_info", "The version of keiro.", 1, "version", build.Version, "commit", build.Commit, "goversion", build.Go)
+	var usage unix.Rusage
+	if unix.Getrusage(unix.RUSAGE_SELF, &usage) == nil {
+		single(x, "process_cpu_seconds_total", "CPU time used.", time.Duration(usage.Utime.Nano()+usage.Stime.Nano()).Seconds())
+	}
+	var size, resident int
+	statm, _ := os.ReadFile("/proc/self/statm")
+	if _, err := fmt.Sscan(string(statm), &size, &resident); err == nil {
+		single(x, "process_resident_memory_bytes", "Memory in use.", resident*os.Getpagesize())
+	}
+}
