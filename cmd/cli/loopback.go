@@ -1,0 +1,22 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"keiro/internal/daemon"
+	"keiro/internal/daemon/config"
+)
+
+func init() { rootCommands = append(rootCommands, loopbackCommand) }
+
+// loopbackCommand serves the container image, where nothing else gives a node
+// its addresses.
+func loopbackCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:    "loopback",
+		Short:  "Put the single addresses that the config announces on lo",
+		Hidden: true,
+		Args:   cobra.NoArgs,
+		RunE:   func(*cobra.Command, []string) error { return daemon.AddressLoopback(config.Origin{}) },
+	}
+}

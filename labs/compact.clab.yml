@@ -1,0 +1,60 @@
+# compact: each node has a label in a spanning tree, and looks up the label of a
+# destination when its first packet comes. No node holds a route to every other.
+#
+#   a ---- b ---- c
+#   |      |      |
+#   d ---- e ---- f
+#
+# With containerlab:                                    Without:
+# containerlab deploy -t labs/compact.clab.yml          keiro lab up labs/compact.clab.yml
+# docker exec clab-compact-a traceroute -n 10.255.0.3   keiro lab trace a c
+# docker exec clab-compact-a keiro show compact         keiro lab exec a keiro show compact
+# docker exec clab-compact-b ip link set eth2 down      keiro lab link b c down
+name: compact
+topology:
+  defaults: {kind: linux, image: keiro}
+  nodes:
+    a:
+      env:
+        KEIRO_CONFIG: |
+          announce: [10.255.0.1/32, "fd00:6b::1/128"]
+          networks: [10.255.0.0/16, "fd00:6b::/32"]
+          protocols: {compact: {}}
+    b:
+      env:
+        KEIRO_CONFIG: |
+          announce: [10.255.0.2/32, "fd00:6b::2/128"]
+          networks: [10.255.0.0/16, "fd00:6b::/32"]
+          protocols: {compact: {}}
+    c:
+      env:
+        KEIRO_CONFIG: |
+          announce: [10.255.0.3/32, "fd00:6b::3/128"]
+          networks: [10.255.0.0/16, "fd00:6b::/32"]
+          protocols: {compact: {}}
+    d:
+      env:
+        KEIRO_CONFIG: |
+          announce: [10.255.0.4/32, "fd00:6b::4/128"]
+          networks: [10.255.0.0/16, "fd00:6b::/32"]
+          protocols: {compact: {}}
+    e:
+      env:
+        KEIRO_CONFIG: |
+          announce: [10.255.0.5/32, "fd00:6b::5/128"]
+          networks: [10.255.0.0/16, "fd00:6b::/32"]
+          protocols: {compact: {}}
+    f:
+      env:
+        KEIRO_CONFIG: |
+          announce: [10.255.0.6/32, "fd00:6b::6/128"]
+          networks: [10.255.0.0/16, "fd00:6b::/32"]
+          protocols: {compact: {}}
+  links:
+    - endpoints: ["a:eth1", "b:eth1"]
+    - endpoints: ["b:eth2", "c:eth1"]
+    - endpoints: ["a:eth2", "d:eth1"]
+    - endpoints: ["b:eth3", "e:eth1"]
+    - endpoints: ["c:eth2", "f:eth1"]
+    - endpoints: ["d:eth2", "e:eth2"]
+    - endpoints: ["e:eth3", "f:eth2"]
