@@ -71,7 +71,7 @@ func (n *network) randomFault() int {
 // Faults strike in the middle of each other's recovery, and often the root.
 func TestAnyChurnHeals(t *testing.T) {
 	eachSeed(t, 120, func(t *testing.T, seed uint64, r *rand.Rand) {
-		n := start(t, randomGraph(r, 3+r.IntN(22)), sim.Options{Seed: seed, Jitter: time.Duration(1+r.IntN(12)) * time.Millisecond})
+		n := start(t, randomGraph(r, 3+r.IntN(22)), sim.Options{Seed: seed, Jitter: time.Duration(1+r.IntN(12<<r.IntN(3))) * time.Millisecond})
 		n.RunFor(time.Duration(r.IntN(600)) * time.Millisecond)
 		for range 4 {
 			var probes []*sim.Probe

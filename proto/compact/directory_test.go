@@ -212,6 +212,15 @@ func TestCacheAndQueueAreBounded(t *testing.T) {
 	}
 }
 
+func TestSweepOfUnusedAddressesLeavesRoomForOthers(t *testing.T) {
+	n := settled(t, load(t, "line:4"))
+	for i := range 3000 {
+		n.SendAddr(0, netip.Addr{}, netip.AddrFrom4([4]byte{10, 3, byte(i >> 8), byte(i)}))
+		n.RunFor(200 * time.Microsecond)
+	}
+	n.expectReach(0, n.Plan.Nodes[3].V4.String(), 3)
+}
+
 func TestIdleLabelsLeaveTheCacheWithoutMessages(t *testing.T) {
 	n := settled(t, load(t, "line:4"))
 	n.Ping(0, 3)

@@ -81,7 +81,8 @@ func (n *node) learn(a answer) {
 	case !asking || a.Found && a.Prefix.Bits() > l.Bits:
 		return
 	case !a.Found:
-		if n.now >= l.Since+missTime {
+		// A sweep of unused addresses must not fill the queue.
+		if n.now >= l.Since+missTime || n.held.Len() > kit.HoldDestinations/2 {
 			n.giveUp(a.Addr)
 		}
 		return
