@@ -103,4 +103,3 @@ func adjacencies(p *plan.Plan) int {
 	}
 	return count
 }
-

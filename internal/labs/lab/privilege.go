@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -43,7 +44,7 @@ func advise(err error) error {
 	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) {
 		return fmt.Errorf("%w\nthis host restricts user namespaces; run the command with sudo", err)
 	}
-	if errors.As(err, new(*deathError)) && unix.Access("/dev/net/tun", unix.R_OK|unix.W_OK) != nil {
+	if death, ok := errors.AsType[*deathError](err); ok && strings.Contains(death.log, "/dev/net/tun") {
 		return fmt.Errorf("%w\nyou may not open /dev/net/tun, which every protocol but spt needs; run the command with sudo", err)
 	}
 	return err
