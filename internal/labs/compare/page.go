@@ -14,6 +14,7 @@ func (r *Result) HTML() []byte {
 	page := chart.NewPage("Routing on " + r.Topology)
 	page.Text(r.summary() + " Measured with real packets on " + r.Started.Format("2 January 2006") + ".")
 	page.Table(r.table())
+	page.Text("The best figure in a row is bold. In the plots, keiro's protocols are blue and other daemons orange.")
 	for _, remark := range r.remarks() {
 		page.Text(remark)
 	}
@@ -24,13 +25,14 @@ func (r *Result) HTML() []byte {
 		r.plot(coldStartRow, "Cold start (ms)", "From starting the daemons until every pair has answered a ping."))
 	r.section(page, "Paths and state",
 		r.plot(stretchRow, "Mean stretch", "The cost of the path that packets take, over that of the shortest."),
-		r.plot(throughputRow, "TCP throughput (Mbit/s)", "One connection between the two routers farthest apart. More is better."),
+		r.plot(maxStretchRow, "Worst stretch", "The same, for the pair that fares worst."),
 		r.plot(routesRow, "Kernel routes per node", "After every pair has talked. Labels and tunnels keep their tables elsewhere."),
 		r.plot(stateRow, "State per node (bytes)", "Tables and caches as keiro counts them. Peers have no such count."))
-	r.section(page, "Cost when idle",
-		r.plot(bytesRow, "Control traffic (bytes per link and second)", "Both directions, with Ethernet headers."),
-		r.plot(cpuRow, "CPU per node (% of one core)", "All of a router's daemons together."),
-		r.plot(memoryRow, "Memory per node (MiB)", "Proportional set size: shared pages are split among the routers."))
+	r.section(page, "Cost and speed",
+		r.plot(bytesRow, "Idle traffic (bytes per link and second)", "Both directions, with Ethernet headers."),
+		r.plot(cpuRow, "Idle CPU per node (% of one core)", "All of a router's daemons together."),
+		r.plot(memoryRow, "Memory per node (MiB)", "Proportional set size: shared pages are split among the routers."),
+		r.plot(throughputRow, "TCP throughput (Mbit/s)", "One connection between the two routers farthest apart. More is better."))
 	page.Heading("How each was set up")
 	page.Table(r.tunings())
 	for _, c := range r.Contenders {

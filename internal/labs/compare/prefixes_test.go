@@ -53,7 +53,7 @@ var (
 		{"bgp-static", &birdBGP, false, birdStatic("bulk")},
 		{"bgp-kernel", &birdBGP, true, func(n *node, _ []netip.Prefix) error {
 			return n.write("bird.conf", n.files["bird.conf"]+
-				fmt.Sprintf("protocol kernel source { kernel table %d; learn; ipv4 { table bulk; import all; }; }\n", sourceTable))
+				fmt.Sprintf("protocol kernel many { kernel table %d; learn; ipv4 { table bulk; import all; }; }\n", sourceTable))
 		}},
 	}
 )
@@ -100,7 +100,8 @@ var birdBGP = contender{
 
 // transfer is what it took to get prefixes into a neighbour's kernel.
 type transfer struct {
-	millis float64
+	// cpu is what both daemons spent meanwhile, in ms.
+	millis, cpu float64
 	// pss is the two daemons' together, and grown how much the prefixes added, in MiB.
 	pss, grown float64
 	lost       int
@@ -130,7 +131,7 @@ func (w way) transfer(t testing.TB, count int) transfer {
 	pss, lost := totalPSS(t, a), lostNeighbours(t, a)
 	before, err := neighbour.kernelRoutes()
 	labtest.Must(t, err)
-	known := trieSize(t, neighbour)
+	known, cpu := trieSize(t, neighbour), totalCPU(t, a)
 
 	began := time.Now()
 	labtest.Must(t, origin.signal(unix.SIGHUP))
@@ -139,7 +140,7 @@ func (w way) transfer(t testing.TB, count int) transfer {
 		poll(t, began, func() bool { _, err := neighbour.netlink.RouteGet(prefixes[i].Addr().AsSlice()); return err == nil })
 	}
 	poll(t, began, func() bool { return trieSize(t, neighbour) >= known+count })
-	result := transfer{millis: time.Since(began).Seconds() * 1000, pss: totalPSS(t, a)}
+	result := transfer{millis: time.Since(began).Seconds() * 1000, cpu: totalCPU(t, a) - cpu, pss: totalPSS(t, a)}
 
 	if after, err := neighbour.kernelRoutes(); err != nil || after != before+count {
 		t.Fatalf("the neighbour has %d more routes, not %d (%v)", after-before, count, err)
@@ -178,6 +179,14 @@ func totalPSS(t testing.TB, a *arena) float64 {
 	return total
 }
 
+func totalCPU(t testing.TB, a *arena) float64 {
+	pids, err := a.pids()
+	labtest.Must(t, err)
+	used, err := a.usage(pids)
+	labtest.Must(t, err)
+	return used.cpu.Seconds() * 1000
+}
+
 func lostNeighbours(t testing.TB, a *arena) (lost int) {
 	for _, n := range a.routers {
 		if a.contender.protocol == "" {
@@ -204,7 +213,7 @@ func best(b *testing.B, ways []way, count int) (quickest transfer) {
 			lost += runs[len(runs)-1].lost
 		}
 		slices.SortFunc(runs, func(x, y transfer) int { return int(x.millis - y.millis) })
-		b.Logf("%d by %s %s: {ms, MiB, MiB grown, neighbours lost} %v", count, w.contender.name, w.name, runs)
+		b.Logf("%s by %s: %v", w.contender.name, w.name, runs)
 		if quickest.millis == 0 || runs[1].millis < quickest.millis {
 			quickest = runs[1]
 		}
@@ -213,21 +222,29 @@ func best(b *testing.B, ways []way, count int) (quickest transfer) {
 	return quickest
 }
 
-func (t transfer) Format(f fmt.State, _ rune) {
-	fmt.Fprintf(f, "{%.0f %.1f %.1f %d}", t.millis, t.pss, t.grown, t.lost)
+func (t transfer) String() string {
+	return fmt.Sprintf("(%.0f ms, %.0f of CPU, %.0f MiB, %d lost)", t.millis, t.cpu, t.pss, t.lost)
 }
 
-// The targets are 100k-ms/bird < 1, no neighbour lost, and growth near 10.
+// The targets are ms/bird < 1 for 100,000, no neighbour lost, and growth of about
+// 10 from 10,000. MiB is the PSS of both daemons together.
 func BenchmarkPrefixes(b *testing.B) {
 	requirePeer(b, "bird")
-	few, many := best(b, sptWays, 10_000), best(b, sptWays, 100_000)
-	birdFew, birdMany := best(b, birdWays, 10_000), best(b, birdWays, 100_000)
-	b.ReportMetric(0, "ns/op")
-	reportRatio(b, "10k-ms", "bird", few.millis, birdFew.millis)
-	reportRatio(b, "100k-ms", "bird", many.millis, birdMany.millis)
-	reportRatio(b, "100k-MiB", "bird", many.pss, birdMany.pss)
-	b.ReportMetric(many.millis/few.millis, "time-growth")
-	b.ReportMetric(many.grown/few.grown, "memory-growth")
-	b.ReportMetric(float64(few.lost+many.lost), "spt-neighbours-lost")
-	b.ReportMetric(float64(birdFew.lost+birdMany.lost), "bird-neighbours-lost")
+	var fewer transfer
+	for _, count := range []int{10_000, 100_000} {
+		b.Run(strconv.Itoa(count), func(b *testing.B) {
+			spt, bird := best(b, sptWays, count), best(b, birdWays, count)
+			b.ReportMetric(0, "ns/op")
+			reportRatio(b, "ms", "bird", spt.millis, bird.millis)
+			reportRatio(b, "cpu-ms", "bird", spt.cpu, bird.cpu)
+			reportRatio(b, "MiB", "bird", spt.pss, bird.pss)
+			b.ReportMetric(float64(spt.lost), "spt-neighbours-lost")
+			b.ReportMetric(float64(bird.lost), "bird-neighbours-lost")
+			if fewer.millis > 0 {
+				b.ReportMetric(spt.millis/fewer.millis, "time-growth")
+				b.ReportMetric(spt.grown/fewer.grown, "memory-growth")
+			}
+			fewer = spt
+		})
+	}
 }
