@@ -96,7 +96,8 @@ type Size struct {
 	// StateBytes counts every table, cache and neighbour copy, each field at
 	// its natural width and without the allocator's overhead.
 	StateBytes int
-	// LabelBits is the longest label that names this node or that it pushes.
+	// LabelBits is the longest label that names this node or a path from it,
+	// without the fields that the wire adds.
 	LabelBits int
 }
 
