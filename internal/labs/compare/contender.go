@@ -2,6 +2,7 @@ package compare
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"keiro/internal/catalog"
+	"keiro/proto"
 )
 
 // contender is a protocol of keiro's, or a peer daemon.
@@ -39,7 +41,10 @@ var peers = []*contender{&frr, &bird, &babeld, &yggdrasil}
 
 // Contenders lists keiro's protocols, and then the peers, installed or not.
 func Contenders() []string {
-	names := catalog.Names()
+	var names []string
+	for _, def := range slices.SortedFunc(slices.Values(catalog.All()), func(a, b *proto.Definition) int { return cmp.Compare(a.Number, b.Number) }) {
+		names = append(names, def.Name)
+	}
 	for _, peer := range peers {
 		names = append(names, peer.name)
 	}

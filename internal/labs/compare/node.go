@@ -134,12 +134,22 @@ func (n *node) pids() (pids []int, err error) {
 		}
 		if pid == 0 {
 			log, _ := os.ReadFile(p.LogFile)
-			problem := fmt.Sprintf("%s on %s %v: %s", p.name, n.name, exit, lab.Tail(string(log), 3))
+			problem := fmt.Sprintf("%s on %s %v: %s", p.name, n.name, exit, lastWords(string(log)))
 			return nil, errors.New(strings.TrimSuffix(problem, ": "))
 		}
 		pids = append(pids, pid)
 	}
 	return pids, nil
+}
+
+// lastWords picks from a log what most likely says why a program ended.
+func lastWords(log string) string {
+	// A Go program's reason stands above its stack.
+	if _, rest, panicked := strings.Cut("\n"+log, "\npanic: "); panicked {
+		reason, _, _ := strings.Cut(rest, "\n")
+		return reason
+	}
+	return lab.Tail(log, 3)
 }
 
 func (n *node) alive() error {

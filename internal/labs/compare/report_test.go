@@ -75,3 +75,11 @@ func TestMedian(t *testing.T) {
 		t.Errorf("the medians are %v and %v", odd, even)
 	}
 }
+
+func TestLastWords(t *testing.T) {
+	for log, want := range map[string]string{"": "", "a\nb\nc\nd\n": "b\nc\nd", "up\npanic: no TUN\n\ngoroutine 1:\nmain\nmain.go:1\n": "no TUN"} {
+		if got := lastWords(log); got != want {
+			t.Errorf("the last words of %q are %q", log, got)
+		}
+	}
+}
