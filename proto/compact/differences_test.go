@@ -33,6 +33,13 @@ func TestShortcutsBeatTheTree(t *testing.T) {
 	}
 }
 
+// A grid offers many equal steps, of which the one to the parent is the worst.
+func TestTiesDoNotLeadThroughTheRoot(t *testing.T) {
+	if r := measure(t, load(t, "grid:20x20"), 400); r.StretchMean > 1.15 {
+		t.Fatalf("the mean stretch is %.3f", r.StretchMean)
+	}
+}
+
 // Hanging a whole subtree from its recovery link, as 5.3 does, makes one long
 // arm of it. Here each node takes its own cheapest way.
 func TestRehungSubtreeKeepsShortestPaths(t *testing.T) {

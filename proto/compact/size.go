@@ -17,7 +17,8 @@ const (
 	nodeBytes = 8*int(timerCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18
 )
 
-// Size implements [proto.Sizer].
+// Size implements [proto.Sizer]. The label that it measures is the paper's: the
+// heavy and light labels, without what a packet carries beside them.
 func (n *node) Size() proto.Size {
 	bytes := nodeBytes + len(n.Gathered) + len(n.RootName) + 2*n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
 	for _, nb := range n.Neighbors {
@@ -46,15 +47,15 @@ func (n *node) Size() proto.Size {
 			bytes += 4 + prefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
 		}
 	}
-	longest := len(n.address().label())
+	longest := len(n.Places.Current)
 	for _, c := range n.Cache.Values {
 		bytes += 2*prefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
-		longest = max(longest, len(c.Owner.label()))
+		longest = max(longest, len(c.Owner.Place))
 	}
 	for addr := range n.Lookups.Values {
 		bytes += addr.BitLen()/8 + 19
 	}
-	return proto.Size{StateBytes: bytes, LabelBits: 8 * longest}
+	return proto.Size{StateBytes: bytes, LabelBits: 8 * max(longest-tagSize, 0)}
 }
 
 func (a *advert) size() int {

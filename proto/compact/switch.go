@@ -2,6 +2,7 @@ package compact
 
 import (
 	"cmp"
+	"math"
 
 	"keiro/proto"
 )
@@ -94,8 +95,7 @@ func (g *goal) nearest(p *places) uint64 {
 }
 
 // step picks, among the neighbours that are nearer than this node, the one
-// with the cheapest way on. Of equals it takes the one with more links, which
-// is likelier to know a further shortcut. It returns Local if there is none.
+// with the cheapest way on. It returns Local if there is none.
 func (n *node) step(h header, g goal) proto.Port {
 	own := g.nearest(&n.Places)
 	if !h.keeps(own) || g.currentOnly && own >= far {
@@ -106,8 +106,7 @@ func (n *node) step(h header, g goal) proto.Port {
 	for _, list := range n.candidates(&g) {
 		for _, nb := range list {
 			d := g.nearest(&nb.Advert.Places)
-			if d < min(own, far) && (best == nil || cmp.Or(cmp.Compare(d+nb.length(), remaining+best.length()), cmp.Compare(d, remaining),
-				cmp.Compare(best.Advert.Degree, nb.Advert.Degree), cmp.Compare(nb.Port, best.Port)) < 0) {
+			if d < min(own, far) && (best == nil || n.compareSteps(nb, best, d, remaining) < 0) {
 				best, remaining = nb, d
 			}
 		}
@@ -117,6 +116,23 @@ func (n *node) step(h header, g goal) proto.Port {
 	}
 	h.promise(remaining)
 	return best.Port
+}
+
+// compareSteps is negative if a, at distance da from the goal, is a better next
+// hop than b. Of equals it prefers the likelier to find a further shortcut: the
+// one further from the root, the one with more links, and any before the parent.
+func (n *node) compareSteps(a, b *neighbor, da, db uint64) int {
+	last := func(nb *neighbor) uint64 {
+		if nb.Port == n.Parent {
+			return math.MaxUint64
+		}
+		return uint64(nb.Port)
+	}
+	return cmp.Or(
+		cmp.Compare(da+a.length(), db+b.length()), cmp.Compare(da, db),
+		cmp.Compare(b.Advert.Distance, a.Advert.Distance), cmp.Compare(b.Advert.Degree, a.Advert.Degree),
+		cmp.Compare(last(a), last(b)),
+	)
 }
 
 // beginDetour adds the relay label and takes its first step, if a tree link
