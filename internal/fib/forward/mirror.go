@@ -30,8 +30,7 @@ type mirror struct {
 	syncs     chan chan struct{}
 	done      chan struct{}
 
-	ports    map[proto.Port]kernel.Port
-	lastPort kernel.PortID
+	ports map[proto.Port]mirroredPort
 	// attached holds the indexes of the interfaces that run this program, and
 	// unattached those that are about to.
 	attached, unattached map[int]bool
@@ -41,12 +40,18 @@ type mirror struct {
 	warnings kit.Limiter
 }
 
+// mirroredPort has no ID if the kernel could not take it.
+type mirroredPort struct {
+	kernel.Port
+	ID kernel.PortID
+}
+
 func newMirror(f *Forwarder, program *kernel.Program, learned []byte) *mirror {
 	m := &mirror{
 		f: f, program: program,
 		wake: make(chan struct{}, 1), missed: make(chan labelKey, 128),
 		syncs: make(chan chan struct{}), done: make(chan struct{}),
-		ports: map[proto.Port]kernel.Port{}, routes: map[netip.Prefix]*entry{},
+		ports: map[proto.Port]mirroredPort{}, routes: map[netip.Prefix]*entry{},
 		attached: map[int]bool{}, unattached: map[int]bool{},
 		labelTable: labelTable{labels: map[string]*entry{}, passes: 1},
 	}
@@ -154,20 +159,22 @@ func (m *mirror) urgent() {
 }
 
 func (m *mirror) setPorts(wanted map[proto.Port]*Port) {
-	convert := func(p *Port, id kernel.PortID) kernel.Port {
-		return kernel.Port{ID: id, Interface: p.Interface, MTU: p.MTU, Local: p.Local, Remote: p.Remote}
+	convert := func(p *Port) kernel.Port {
+		return kernel.Port{Interface: p.Interface, MTU: p.MTU, Local: p.Local, Remote: p.Remote}
 	}
 	for number, old := range m.ports {
-		if p := wanted[number]; p == nil || convert(p, old.ID) != old {
-			m.check("cannot remove a neighbour from the eBPF forwarder", m.program.RemovePort(old))
-			delete(m.ports, number)
+		if p := wanted[number]; p != nil && convert(p) == old.Port {
+			continue
+		}
+		if delete(m.ports, number); old.ID != 0 {
+			m.check("cannot remove a neighbour from the eBPF forwarder", m.program.RemovePort(old.ID, old.Port))
 		}
 	}
 	for number, p := range wanted {
 		if _, known := m.ports[number]; !known {
-			m.lastPort++
-			m.ports[number] = convert(p, m.lastPort)
-			m.check("one neighbour's labels are forwarded in user space", m.program.SetPort(m.ports[number]))
+			id, err := m.program.AddPort(convert(p))
+			m.check("one neighbour's labels are forwarded in user space", err)
+			m.ports[number] = mirroredPort{convert(p), id}
 			// An index may have passed to a new interface, so attach each time.
 			m.unattached[p.Interface] = true
 		}

@@ -38,17 +38,18 @@
 #define LONG_TAG 124
 #define MAX_LABEL 120
 
+// Ports lie in an array, as each hash lookup costs about as much as all the
+// rest of a hop. A port takes the slot of its interface's index, or if that is
+// taken, one of the PROBES slots from the hash of its address on.
+#define SLOTS 4096
+#define PROBES 8
+
 struct port {
-	__u32 id; // Never zero, and never used twice.
+	__u32 id; // Its low bits are the slot. Zero marks a free one.
 	__u32 ifindex;
 	__u32 mtu;
 	__u32 local[4];
 	__u32 remote[4];
-};
-
-struct sender {
-	__u32 ifindex;
-	__u32 address[4];
 };
 
 // As a key, a step is how a packet came. As a value, it is how the packet
@@ -77,11 +78,16 @@ struct counters {
 		__uint(map_flags, BPF_F_NO_PREALLOC);      \
 	} name SEC(".maps")
 
-TABLE(senders, BPF_MAP_TYPE_HASH, sizeof(struct sender), sizeof(struct port), 4096);
-TABLE(ports, BPF_MAP_TYPE_HASH, sizeof(__u32), sizeof(struct port), 4096);
 TABLE(routes, BPF_MAP_TYPE_LPM_TRIE, sizeof(struct prefix), sizeof(struct step), 1 << 24);
 TABLE(short_labels, BPF_MAP_TYPE_HASH, 4 + SHORT_TAG, 4 + SHORT_TAG, 65536);
 TABLE(long_labels, BPF_MAP_TYPE_HASH, 4 + LONG_TAG, 4 + LONG_TAG, 16384);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct port));
+	__uint(max_entries, SLOTS);
+} ports SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
@@ -119,6 +125,40 @@ union inner {
 	struct ipv6hdr v6;
 	__u8 bytes[sizeof(struct ipv6hdr)];
 };
+
+static __always_inline struct port *slot(__u32 index)
+{
+	index %= SLOTS;
+	return bpf_map_lookup_elem(&ports, &index);
+}
+
+static __always_inline struct port *live_port(__u32 id)
+{
+	struct port *port = slot(id);
+
+	return port && id && port->id == id ? port : NULL;
+}
+
+static __always_inline int same(const __u32 *a, const __u32 *b)
+{
+	return a[3] == b[3] && a[2] == b[2] && a[1] == b[1] && a[0] == b[0];
+}
+
+// sender finds the live neighbour that sent a packet to this node.
+static __always_inline struct port *sender(__u32 ifindex, const struct ipv6hdr *ip)
+{
+	const __u32 *from = ip->saddr.in6_u.u6_addr32, *to = ip->daddr.in6_u.u6_addr32;
+	__u32 hash = (ifindex + from[2] * 31 + from[3]) * 2654435761U >> 20;
+
+#pragma nounroll
+	for (__u32 i = 0; i <= PROBES; i++) {
+		struct port *port = slot(i ? hash + i : ifindex);
+
+		if (port && port->id && port->ifindex == ifindex && same(port->remote, from))
+			return same(port->local, to) ? port : NULL;
+	}
+	return NULL;
+}
 
 // tag_size is zero for a label that is too long for the kernel.
 static __always_inline __u64 tag_size(const __u8 *tag)
@@ -213,7 +253,7 @@ int push(struct __sk_buff *skb)
 	struct step *route = bpf_map_lookup_elem(&routes, &to);
 	if (!route)
 		return TO_GO;
-	struct port *out = bpf_map_lookup_elem(&ports, &route->port);
+	struct port *out = live_port(route->port);
 	__u64 size = TAG_START + tag_size(route->tag);
 	if (!out || size == TAG_START)
 		return TO_GO;
@@ -313,14 +353,7 @@ static __always_inline struct port *arrival(struct __sk_buff *skb, __u32 mac, st
 	    o->version_flags >> 4 != VERSION || o->udp.len != o->ip.payload_len ||
 	    bpf_ntohs(o->udp.len) != skb->len - mac - sizeof(o->ip))
 		return NULL;
-
-	struct sender from = {.ifindex = skb->ifindex};
-	__builtin_memcpy(from.address, &o->ip.saddr, sizeof(from.address));
-	struct port *in = bpf_map_lookup_elem(&senders, &from);
-	__u32 *to = o->ip.daddr.in6_u.u6_addr32;
-	if (!in || to[0] != in->local[0] || to[1] != in->local[1] || to[2] != in->local[2] || to[3] != in->local[3])
-		return NULL;
-	return in;
+	return sender(skb->ifindex, &o->ip);
 }
 
 // receive runs where IPv6 arrives on a link whose own header has mac bytes.
@@ -362,7 +395,7 @@ static __always_inline int receive(struct __sk_buff *skb, const __u32 mac)
 	if (!next->port)
 		return pop(skb, mac, &o, size, &inner);
 
-	struct port *out = bpf_map_lookup_elem(&ports, &next->port);
+	struct port *out = live_port(next->port);
 	if (!out || o.hop_limit <= 1 || segment + size > out->mtu)
 		return TO_GO;
 	o.hop_limit--;

@@ -18,36 +18,6 @@ const (
 
 var native = binary.NativeEndian
 
-// PortID names a port in the maps. It is never zero, and must not be used
-// again: the entries that name a removed port then leave their packets to Go.
-type PortID uint32
-
-// Port is a live neighbour.
-type Port struct {
-	ID            PortID
-	Interface     int
-	MTU           int
-	Local, Remote netip.Addr
-}
-
-func (port *Port) sender() []byte {
-	return append(native.AppendUint32(nil, uint32(port.Interface)), port.Remote.AsSlice()...)
-}
-
-// SetPort lets packets come from a neighbour and go to it.
-func (p *Program) SetPort(port Port) error {
-	value := native.AppendUint32(nil, uint32(port.ID))
-	value = native.AppendUint32(value, uint32(port.Interface))
-	value = native.AppendUint32(value, uint32(port.MTU))
-	value = append(append(value, port.Local.AsSlice()...), port.Remote.AsSlice()...)
-	return errors.Join(p.objects.Maps["ports"].Put(uint32(port.ID), value), p.objects.Maps["senders"].Put(port.sender(), value))
-}
-
-// RemovePort undoes SetPort.
-func (p *Program) RemovePort(port Port) error {
-	return errors.Join(remove(p.objects.Maps["ports"], uint32(port.ID)), remove(p.objects.Maps["senders"], port.sender()))
-}
-
 // Step is a label of at most proto.MaxKernelLabel bytes, on a port.
 type Step struct {
 	Port     PortID

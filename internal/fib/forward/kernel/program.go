@@ -24,6 +24,7 @@ type Program struct {
 	objects *ebpf.Collection
 	handle  *netlink.Handle
 	tun     int
+	portTable
 }
 
 // Load loads the forwarder for the calling thread's network namespace, whose
