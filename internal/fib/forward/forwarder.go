@@ -6,9 +6,6 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
-
 	"keiro/internal/fib/forward/kernel"
 	"keiro/internal/fib/forward/tun"
 	"keiro/internal/fib/forward/udp"
@@ -47,7 +44,7 @@ type Options struct {
 type Forwarder struct {
 	lock   sync.Locker
 	log    *slog.Logger
-	handle *netlink.Handle
+	ns     *kernel.Namespace
 	device *tun.Device
 	socket *udp.Socket
 	// mirror is nil without eBPF, and fallback then says why.
@@ -96,7 +93,7 @@ func Open(options Options) (*Forwarder, error) {
 }
 
 func (f *Forwarder) open(options Options) (err error) {
-	if f.handle, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+	if f.ns, err = kernel.OpenNamespace(); err != nil {
 		return err
 	}
 	if f.device, err = tun.Open(room(ethernetMTU, 0)); err != nil {
@@ -106,7 +103,7 @@ func (f *Forwarder) open(options Options) (err error) {
 		return err
 	}
 	if options.Mode != Userspace {
-		program, err := kernel.Load(f.device.Index())
+		program, err := kernel.Load(f.ns, f.device.Index())
 		if err == nil {
 			f.mirror = newMirror(f, program, options.Learned)
 			return nil
@@ -139,7 +136,7 @@ func (f *Forwarder) Start() {
 	f.running.Go(f.newWorker().serveReturned)
 	if f.mirror != nil {
 		go f.mirror.run()
-	} else if err := kernel.Sweep(f.handle, nil); err != nil {
+	} else if err := f.ns.Sweep(nil); err != nil {
 		f.log.Warn("an earlier eBPF forwarder may still run", "error", err)
 	}
 }
@@ -188,7 +185,7 @@ func (f *Forwarder) Detach() (learned []byte) {
 // the eBPF forwarder.
 func (f *Forwarder) Close() error {
 	f.halt()
-	err := errors.Join(kernel.Sweep(f.handle, nil), f.device.Release())
+	err := errors.Join(f.ns.Sweep(nil), f.device.Release())
 	f.release()
 	return err
 }
@@ -211,18 +208,18 @@ func (f *Forwarder) release() {
 	if f.mirror != nil {
 		f.mirror.program.Close()
 	}
-	if f.handle != nil {
-		f.handle.Close()
+	if f.ns != nil {
+		f.ns.Close()
 	}
 }
 
 // Flush removes what a dead process left in the calling thread's network
 // namespace.
 func Flush() error {
-	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+	ns, err := kernel.OpenNamespace()
 	if err != nil {
 		return err
 	}
-	defer handle.Close()
-	return errors.Join(kernel.Sweep(handle, nil), tun.Remove())
+	defer ns.Close()
+	return errors.Join(ns.Sweep(nil), tun.Remove())
 }

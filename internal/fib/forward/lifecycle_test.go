@@ -13,6 +13,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
@@ -76,6 +79,57 @@ func (s *space) traces() (found []string) {
 		}
 	}
 	return found
+}
+
+// promoted counts the programs on tcx.
+func (s *space) promoted(index int) (count int) {
+	s.do(func() error {
+		list, err := link.QueryPrograms(link.QueryOptions{Target: index, Attach: ebpf.AttachTCXIngress})
+		if err != nil {
+			s.t.Skipf("needs Linux 6.6: %v", err)
+		}
+		count = len(list.Programs)
+		return nil
+	})
+	return count
+}
+
+func TestBusyProgramIsPromotedAndLeavesWithItsFilter(t *testing.T) {
+	r := newRig(t, EBPF)
+	promote := func(want int) {
+		busy := labelledHello(labelOf(east, 1, 2))
+		testenv.Eventually(t, "the program is on tcx", func() error {
+			for range 2 * busyPackets {
+				r.west.send(busy)
+			}
+			if got := r.promoted(westIndex); got != want {
+				return fmt.Errorf("%d programs are", got)
+			}
+			return nil
+		})
+	}
+	if r.promoted(westIndex) != 0 {
+		t.Error("an idle program is promoted")
+	}
+	promote(1)
+	r.start(r.Detach())
+	if r.promoted(westIndex) != 0 {
+		t.Error("the old program is still there")
+	}
+
+	other, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, -1), asm.Return()}})
+	must(t, err)
+	defer other.Close()
+	options := link.RawAttachProgramOptions{Target: westIndex, Program: other, Attach: ebpf.AttachTCXIngress}
+	r.do(func() error { return link.RawAttachProgram(options) })
+	promote(2)
+	r.Detach()
+	r.Forwarder = nil
+	r.do(Flush)
+	r.do(func() error { return link.RawDetachProgram(link.RawDetachProgramOptions(options)) })
+	if r.promoted(westIndex) != 0 {
+		t.Error("flush left the program")
+	}
 }
 
 func TestStopAndFlushLeaveNothing(t *testing.T) {

@@ -36,7 +36,9 @@ type mirror struct {
 	attached, unattached map[int]bool
 	routes               map[netip.Prefix]*entry
 	labelTable
-	scratch  scratch
+	scratch scratch
+	// carried counts the packets of eBPF, as of the last watch.
+	carried  uint64
 	warnings kit.Limiter
 }
 
@@ -90,6 +92,8 @@ func (m *mirror) run() {
 	// After a pass the mirror rests for as long as the pass took, which bounds
 	// its share of a CPU however often the protocols change.
 	var rest <-chan time.Time
+	watch := time.NewTicker(watchEvery)
+	defer watch.Stop()
 	for {
 		select {
 		case <-m.f.stop:
@@ -102,6 +106,8 @@ func (m *mirror) run() {
 			close(reply)
 		case <-rest:
 			rest = nil
+		case <-watch.C:
+			m.watch()
 		case <-m.wake:
 		}
 		m.urgent()
@@ -116,6 +122,22 @@ func (m *mirror) run() {
 	}
 }
 
+// A node is busy if it carries busyPackets in watchEvery.
+const (
+	watchEvery  = 250 * time.Millisecond
+	busyPackets = 2000
+)
+
+// watch moves a busy program to the kernel's faster hook. Each interface takes
+// a while, so it stops when there is other work.
+func (m *mirror) watch() {
+	c := m.program.Counters()
+	before := m.carried
+	m.carried = c.Pushed + c.Switched + c.Popped
+	for m.carried-before >= busyPackets && m.program.Promote() && len(m.wake) == 0 {
+	}
+}
+
 // takeOver fills the maps before the program replaces that of an earlier
 // process, so each packet meets one or the other, complete.
 func (m *mirror) takeOver() {
@@ -124,7 +146,7 @@ func (m *mirror) takeOver() {
 	m.check("cannot push labels in the kernel", m.program.AttachTUN())
 	keep := maps.Clone(m.attached)
 	keep[m.f.Index()] = true
-	m.check("an earlier eBPF forwarder may still run", kernel.Sweep(m.f.handle, keep))
+	m.check("an earlier eBPF forwarder may still run", m.f.ns.Sweep(keep))
 }
 
 func (m *mirror) attach() {

@@ -120,10 +120,9 @@ func (f *Forwarder) Status() *Status {
 	s.Drops[reasonSocketFull] = f.socket.Dropped()
 	if f.mirror != nil {
 		s.Forwarder, s.KernelLabels = EBPF, int(f.mirror.installed.Load())
-		if c, err := f.mirror.program.Counters(); err == nil {
-			s.EBPF = Traffic{Pushed: c.Pushed, Switched: c.Switched, Popped: c.Popped}
-			s.Drops[reasonKernelRefused] += c.Failed
-		}
+		c := f.mirror.program.Counters()
+		s.EBPF = Traffic{Pushed: c.Pushed, Switched: c.Switched, Popped: c.Popped}
+		s.Drops[reasonKernelRefused] += c.Failed
 	}
 	maps.DeleteFunc(s.Drops, func(_ string, count uint64) bool { return count == 0 })
 	return s

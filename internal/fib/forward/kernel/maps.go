@@ -8,7 +8,7 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-// The sizes of a struct step, as in forward.bpf.c.
+// The sizes of a struct step, as in maps.h.
 const (
 	shortStep = 4 + 28
 	longStep  = 4 + 124
@@ -43,13 +43,13 @@ func (p *Program) labels(s *Step) (table *ebpf.Map, size int) {
 // SetLabel says how a packet that came as in leaves. With no port, out pops.
 func (p *Program) SetLabel(in, out Step) error {
 	table, size := p.labels(&in)
-	return table.Put(in.encode(size), out.encode(size))
+	return p.wrote(table.Put(in.encode(size), out.encode(size)))
 }
 
 // RemoveLabel leaves a label's packets to Go.
 func (p *Program) RemoveLabel(in Step) error {
 	table, size := p.labels(&in)
-	return remove(table, in.encode(size))
+	return p.wrote(remove(table, in.encode(size)))
 }
 
 func routeKey(prefix netip.Prefix) []byte {
@@ -66,12 +66,12 @@ func routeKey(prefix netip.Prefix) []byte {
 
 // SetRoute says how packets to a prefix leave. With no port, they go to Go.
 func (p *Program) SetRoute(prefix netip.Prefix, out Step) error {
-	return p.objects.Maps["routes"].Put(routeKey(prefix), out.encode(longStep))
+	return p.wrote(p.objects.Maps["routes"].Put(routeKey(prefix), out.encode(longStep)))
 }
 
 // RemoveRoute undoes SetRoute.
 func (p *Program) RemoveRoute(prefix netip.Prefix) error {
-	return remove(p.objects.Maps["routes"], routeKey(prefix))
+	return p.wrote(remove(p.objects.Maps["routes"], routeKey(prefix)))
 }
 
 func remove(table *ebpf.Map, key any) error {

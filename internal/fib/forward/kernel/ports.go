@@ -5,7 +5,7 @@ import (
 	"net/netip"
 )
 
-// The table of ports, as in forward.bpf.c.
+// The table of ports, as in maps.h.
 const (
 	slots  = 4096
 	probes = 8
@@ -67,5 +67,5 @@ func (p *Program) writePort(slot uint32, id PortID, port *Port) error {
 	value := native.AppendUint32(nil, uint32(id))
 	value = native.AppendUint32(value, uint32(port.Interface))
 	value = native.AppendUint32(value, uint32(port.MTU))
-	return p.objects.Maps["ports"].Put(slot, append(append(value, port.Local.AsSlice()...), port.Remote.AsSlice()...))
+	return p.wrote(p.objects.Maps["ports"].Put(slot, append(append(value, port.Local.AsSlice()...), port.Remote.AsSlice()...)))
 }

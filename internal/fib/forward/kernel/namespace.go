@@ -1,0 +1,117 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
+)
+
+// Namespace reaches the interfaces of one network namespace from any goroutine.
+type Namespace struct {
+	handle *netlink.Handle
+	// file is closed if there is no /proc, and so no other namespace in use.
+	file netns.NsHandle
+}
+
+// OpenNamespace returns the calling thread's network namespace.
+func OpenNamespace() (*Namespace, error) {
+	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, err
+	}
+	file, _ := netns.Get()
+	return &Namespace{handle: handle, file: file}, nil
+}
+
+// Close changes nothing in the namespace.
+func (n *Namespace) Close() {
+	n.handle.Close()
+	_ = n.file.Close()
+}
+
+// within is for calls that name an interface by its index alone.
+func (n *Namespace) within(f func() error) error {
+	runtime.LockOSThread()
+	home, _ := netns.Get()
+	defer home.Close()
+	if !n.file.IsOpen() || home.Equal(n.file) {
+		defer runtime.UnlockOSThread()
+		return f()
+	}
+	err := netns.Set(n.file)
+	if err == nil {
+		err = f()
+	}
+	if lost := netns.Set(home); lost != nil {
+		return errors.Join(err, lost) // The thread stays locked, to end with its goroutine.
+	}
+	runtime.UnlockOSThread()
+	return err
+}
+
+// Sweep removes the forwarder of any process from all interfaces, but for those
+// whose indexes are in keep.
+func (n *Namespace) Sweep(keep map[int]bool) error {
+	qdiscs, err := n.handle.QdiscList(nil)
+	for tries := 0; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 10; tries++ {
+		qdiscs, err = n.handle.QdiscList(nil)
+	}
+	if err != nil {
+		return fmt.Errorf("listing traffic filters: %w", err)
+	}
+	var failures []error
+	for _, qdisc := range qdiscs {
+		if attrs := qdisc.Attrs(); attrs.Parent == netlink.HANDLE_CLSACT && !keep[attrs.LinkIndex] {
+			if err := n.detach(qdisc); err != nil && !errors.Is(err, unix.ENODEV) {
+				failures = append(failures, fmt.Errorf("removing the eBPF forwarder from interface %d: %w", attrs.LinkIndex, err))
+			}
+		}
+	}
+	return errors.Join(failures...)
+}
+
+// detach removes the qdisc too, unless another program's filters use it.
+func (n *Namespace) detach(qdisc netlink.Qdisc) error {
+	var used, shared bool
+	for _, hook := range []uint32{netlink.HANDLE_MIN_INGRESS, netlink.HANDLE_MIN_EGRESS} {
+		removed, others, err := n.clear(qdisc.Attrs().LinkIndex, hook)
+		if err != nil {
+			return err
+		}
+		used, shared = used || removed, shared || others
+	}
+	if used && !shared && qdisc.Type() == "clsact" {
+		return n.handle.QdiscDel(qdisc)
+	}
+	return nil
+}
+
+// clear removes keiro's filters from one hook.
+func (n *Namespace) clear(index int, hook uint32) (removed, others bool, err error) {
+	ours, others, err := n.filters(index, hook)
+	for _, filter := range ours {
+		if err = n.demote(filter); err == nil {
+			err = n.handle.FilterDel(filter)
+		}
+		if err != nil {
+			break
+		}
+	}
+	return len(ours) > 0, others, err
+}
+
+func (n *Namespace) filters(index int, hook uint32) (ours []*netlink.BpfFilter, others bool, err error) {
+	filters, err := n.handle.FilterList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}, hook)
+	for _, filter := range filters {
+		if bpf, ok := filter.(*netlink.BpfFilter); ok && bpf.Name == filterName {
+			ours = append(ours, bpf)
+		} else {
+			others = true
+		}
+	}
+	return ours, others, err
+}
