@@ -40,6 +40,7 @@ func (s *labels) listen(ctx context.Context, f *forward.Forwarder) {
 }
 
 func (s *labels) offer(batch []forward.Caught) {
+	s.d.drainTraffic()
 	for _, c := range batch {
 		if c.Packet.Label == nil {
 			s.d.router.Catch(s.d.now, c.Packet)

@@ -16,8 +16,6 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"github.com/google/gopacket/layers"
-
 	"keiro/proto"
 )
 
@@ -51,7 +49,6 @@ var (
 
 // Header precedes the user's packet on a label-switched path.
 type Header struct {
-	layers.BaseLayer
 	Flags Flags
 	// HopLimit stands in for the inner packet's from push to pop.
 	HopLimit uint8
@@ -62,6 +59,9 @@ type Header struct {
 	Protocol uint8
 	// Label is opaque to all but that protocol.
 	Label []byte
+
+	// Decoding sets Contents to the header's own bytes, and Payload to the rest.
+	Contents, Payload []byte
 }
 
 // Size is the length of a header whose label has labelLength bytes.

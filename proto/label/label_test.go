@@ -44,6 +44,7 @@ func TestBadHeadersChangeNothing(t *testing.T) {
 }
 
 func TestLayerInsideGopacket(t *testing.T) {
+	layers.RegisterUDPPortLayerType(UDPPort, LayerType)
 	outer := &layers.IPv6{Version: 6, NextHeader: layers.IPProtocolUDP, SrcIP: net.ParseIP("fe80::1"), DstIP: net.ParseIP("fe80::2")}
 	inner := &layers.IPv4{Version: 4, Protocol: layers.IPProtocolICMPv4, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2}}
 	buffer := gopacket.NewSerializeBuffer()

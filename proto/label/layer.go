@@ -4,17 +4,25 @@ import (
 	"errors"
 
 	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
 )
 
-// LayerType is the gopacket type of a [Header]. Importing this package makes
-// gopacket decode UDP on [UDPPort] with it.
+// LayerType is the gopacket type of a [Header]. To have gopacket reach it from
+// UDP, call
+//
+//	layers.RegisterUDPPortLayerType(label.UDPPort, label.LayerType)
+//
+// This package does not import gopacket/layers, whose tables cost every process
+// 6 MiB of memory at start.
 var LayerType = gopacket.RegisterLayerType(UDPPort, gopacket.LayerTypeMetadata{
 	Name:    "KeiroLabel",
 	Decoder: gopacket.DecodeFunc(decodeLayer),
 })
 
-func init() { layers.RegisterUDPPortLayerType(UDPPort, LayerType) }
+// The numbers under which gopacket/layers registers IP.
+const (
+	layerTypeIPv4 gopacket.LayerType = 20
+	layerTypeIPv6 gopacket.LayerType = 21
+)
 
 func decodeLayer(data []byte, p gopacket.PacketBuilder) error {
 	h := new(Header)
@@ -28,6 +36,12 @@ func decodeLayer(data []byte, p gopacket.PacketBuilder) error {
 // LayerType returns [LayerType].
 func (h *Header) LayerType() gopacket.LayerType { return LayerType }
 
+// LayerContents returns Contents.
+func (h *Header) LayerContents() []byte { return h.Contents }
+
+// LayerPayload returns Payload.
+func (h *Header) LayerPayload() []byte { return h.Payload }
+
 // CanDecode returns [LayerType].
 func (h *Header) CanDecode() gopacket.LayerClass { return LayerType }
 
@@ -36,9 +50,9 @@ func (h *Header) NextLayerType() gopacket.LayerType {
 	if len(h.Payload) > 0 {
 		switch h.Payload[0] >> 4 {
 		case 4:
-			return layers.LayerTypeIPv4
+			return layerTypeIPv4
 		case 6:
-			return layers.LayerTypeIPv6
+			return layerTypeIPv6
 		}
 	}
 	return gopacket.LayerTypePayload

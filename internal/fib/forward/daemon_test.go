@@ -158,8 +158,8 @@ func TestCapture(t *testing.T) {
 	lines := text()
 	labtest.Must(t, l.Link("n2", "n3").Down()) // n2 tells n1.
 	for _, want := range []string{
-		"n1 > n2 label   circuit [id 1] hop limit 64: 10.255.0.1 > 10.255.0.3 ICMP EchoRequest, 84 bytes",
-		"n2 > n1 label   circuit [id 1] hop limit 63: 10.255.0.3 > 10.255.0.1 ICMP EchoReply, 84 bytes",
+		"n1 > n2 label   circuit [id 1] hop limit 64: 10.255.0.1 > 10.255.0.3 ICMP echo, 84 bytes",
+		"n2 > n1 label   circuit [id 1] hop limit 63: 10.255.0.3 > 10.255.0.1 ICMP echo reply, 84 bytes",
 	} {
 		if !strings.Contains(lines, want) {
 			t.Errorf("want %q in\n%s", want, lines)
@@ -174,5 +174,16 @@ func TestCapture(t *testing.T) {
 	cmd.Env = append(os.Environ(), "HOME="+t.TempDir())
 	if ports, err := cmd.Output(); err != nil || string(ports) != "6471\n6471\n" {
 		t.Errorf("tshark read %q, %v", ports, err)
+	}
+}
+
+// Importing gopacket/layers fills 6 MiB of tables in every process.
+func TestBinaryLeavesOutGopacketLayers(t *testing.T) {
+	cmd := exec.Command("go", "list", "-deps", "./cmd/keiro")
+	cmd.Dir = testenv.Module(t)
+	packages, err := cmd.Output()
+	labtest.Must(t, err)
+	if strings.Contains(string(packages), "gopacket/layers") {
+		t.Error("keiro imports gopacket/layers")
 	}
 }

@@ -60,6 +60,25 @@ func TestOnlyLiveNeighboursAreHeard(t *testing.T) {
 	})
 }
 
+func TestManyNeighboursOnOneLink(t *testing.T) {
+	r := newRig(t, EBPF)
+	const count = 50
+	payload := labelledHello(labelOf(east, 1, 2))[48:]
+	for i := range count {
+		port := westPort(ethernetMTU)
+		port.Number, port.Remote = proto.Port(10+i), netip.MustParseAddr(fmt.Sprintf("fe80::%x:1:2:%x", i*77, i))
+		r.SetPort(port)
+		for range 2 {
+			r.west.send(datagram{src: port.Remote.String(), dst: westAddr.String(), hopLimit: 255, port: label.UDPPort, payload: payload}.bytes())
+			r.east.receive()
+			r.Sync()
+		}
+	}
+	if s := r.Status(); s.Userspace.Switched != count || s.EBPF.Switched != count {
+		t.Errorf("want each first packet in Go, and each second in the kernel:\n%s", s.Text())
+	}
+}
+
 func TestEveryTruncationIsCounted(t *testing.T) {
 	eachMode(t, func(t *testing.T, r *rig) {
 		r.teach(labelOf(east, 1, 5))

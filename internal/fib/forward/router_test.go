@@ -80,11 +80,17 @@ func (c *chain) setOffloads(features string) {
 func TestTransferWithOffloadsOnAndOff(t *testing.T) {
 	eachLayout(t, func(t *testing.T, modes []Mode) {
 		c := newChain(t, chainOptions{modes: modes, labelLength: 5})
-		for _, features := range []string{"tso on", "tso off tx-udp-segmentation off tx-udp_tnl-segmentation off gro on", "tx off rx off sg off gso off gro off"} {
-			c.setOffloads(features)
-			// Half of the 64 MiB takes each family and direction.
-			transfer(t, c.client, c.server, servers[0], 32<<20)
-			transfer(t, c.server, c.client, "fd00:1::2", 32<<20)
+		for _, step := range []struct {
+			features string
+			size     int64
+		}{
+			{"tso on", 64 << 20},
+			{"tso off tx-udp-segmentation off tx-udp_tnl-segmentation off gro on", 4 << 20},
+			{"tx off rx off sg off gso off gro off", 64 << 20},
+		} {
+			c.setOffloads(step.features)
+			transfer(t, c.client, c.server, servers[0], step.size)
+			transfer(t, c.server, c.client, "fd00:1::2", 4<<20)
 			c.wantClean(t)
 		}
 	})

@@ -4,12 +4,14 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"net/netip"
 	"time"
 
 	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
+	"golang.org/x/sys/unix"
 
 	"keiro/internal/catalog"
+	"keiro/internal/fib/forward/inet"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/internal/wire"
@@ -67,8 +69,8 @@ type Header struct {
 const maxStreams = 1024
 
 type stream struct {
-	iface string
-	ends  gopacket.Flow
+	iface    string
+	src, dst netip.Addr
 }
 
 // Decoder follows the control streams on a link, so it wants every frame.
@@ -79,19 +81,22 @@ type Decoder struct {
 // Decode returns at least one packet. The Go forwarder's trains hold several.
 func (d *Decoder) Decode(frame Frame) []Packet {
 	p := Packet{Time: frame.Time, From: frame.From, To: frame.To, Interface: frame.Interface, Kind: Plain}
-	decoded := gopacket.NewPacket(frame.Data, layers.LayerTypeEthernet, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
-	ip, _ := decoded.NetworkLayer().(*layers.IPv6)
-	if ip != nil && ip.NextHeader == layers.IPProtocolUDP && (ip.DstIP.IsLinkLocalUnicast() || ip.DstIP.IsLinkLocalMulticast()) {
-		switch udp, _ := decoded.TransportLayer().(*layers.UDP); {
-		case udp == nil:
-		case udp.DstPort == link.UDPPort:
-			d.control(&p, stream{frame.Interface, ip.NetworkFlow()}, udp.Payload)
-			return []Packet{p}
-		case udp.DstPort == label.UDPPort:
-			return labelled(p, udp.Payload)
+	if p.Summary = notIP(frame.Data); p.Summary != "" {
+		return []Packet{p}
+	}
+	ip := inet.First(frame.Data[ethernetHeader:])
+	if ip.Valid() && (ip.Dst().IsLinkLocalUnicast() || ip.Dst().IsLinkLocalMulticast()) {
+		if protocol, udp := ip.Content(); protocol == unix.IPPROTO_UDP && len(udp) >= udpHeader {
+			switch binary.BigEndian.Uint16(udp[2:]) {
+			case link.UDPPort:
+				d.control(&p, stream{frame.Interface, ip.Src(), ip.Dst()}, udp[udpHeader:])
+				return []Packet{p}
+			case label.UDPPort:
+				return labelled(p, udp[udpHeader:])
+			}
 		}
 	}
-	p.Summary = summarize(decoded)
+	p.Summary = summarize(ip)
 	return []Packet{p}
 }
 
@@ -157,8 +162,9 @@ func labelled(p Packet, train []byte) (packets []Packet) {
 		if def := catalog.ByNumber(h.Protocol); def != nil {
 			p.Header.Detail = describe(def.DescribeLabel, h.Label)
 		}
-		size := statedLength(h.Payload)
-		p.Summary = summarize(gopacket.NewPacket(h.Payload[:size], h.NextLayerType(), gopacket.NoCopy))
+		inner := inet.First(h.Payload)
+		size := len(inner)
+		p.Summary = summarize(inner)
 		if h.Segment != 0 && int(h.Segment) < size {
 			p.Summary += fmt.Sprintf(", to be cut into packets of %d", h.Segment)
 		}
@@ -167,15 +173,4 @@ func labelled(p Packet, train []byte) (packets []Packet) {
 			return packets
 		}
 	}
-}
-
-// statedLength is that of the first IP packet in data, or else all of it.
-func statedLength(data []byte) int {
-	switch {
-	case len(data) >= 20 && data[0]>>4 == 4:
-		return min(len(data), max(20, int(binary.BigEndian.Uint16(data[2:]))))
-	case len(data) >= 40 && data[0]>>4 == 6:
-		return min(len(data), 40+int(binary.BigEndian.Uint16(data[4:])))
-	}
-	return len(data)
 }

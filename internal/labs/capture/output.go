@@ -1,13 +1,10 @@
 package capture
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"io"
 	"slices"
-
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-	"github.com/google/gopacket/pcapgo"
 )
 
 // Format is how a [Writer] writes.
@@ -30,7 +27,6 @@ type Writer struct {
 	kinds   []string
 	limit   int
 	decoder Decoder
-	pcap    *pcapgo.Writer
 }
 
 // NewWriter returns a writer that stops after limit packets, if that is above
@@ -40,8 +36,15 @@ func NewWriter(out io.Writer, format Format, kinds []string, limit int) (*Writer
 	if format != Pcap {
 		return w, nil
 	}
-	w.pcap = pcapgo.NewWriter(out)
-	return w, w.pcap.WriteFileHeader(snapLength, layers.LinkTypeEthernet)
+	const magic, version, ethernet = 0xa1b2c3d4, 4<<16 | 2, 1
+	return w, w.writePcap(nil, magic, version, 0, 0, snapLength, ethernet)
+}
+
+// writePcap writes a header of the classic pcap format, and its data.
+func (w *Writer) writePcap(data []byte, header ...uint32) error {
+	record, _ := binary.Append(nil, binary.LittleEndian, header) // Numbers always encode.
+	_, err := w.out.Write(append(record, data...))
+	return err
 }
 
 // Write returns [ErrEnough] at the limit.
@@ -56,7 +59,7 @@ func (w *Writer) Write(frame Frame) (err error) {
 	for _, p := range packets {
 		switch w.format {
 		case Pcap:
-			err = w.pcap.WritePacket(gopacket.CaptureInfo{Timestamp: frame.Time, CaptureLength: len(frame.Data), Length: frame.Length}, frame.Data)
+			err = w.writePcap(frame.Data, uint32(frame.Time.Unix()), uint32(frame.Time.Nanosecond()/1000), uint32(len(frame.Data)), uint32(frame.Length))
 		case JSON:
 			encoder := json.NewEncoder(w.out)
 			encoder.SetEscapeHTML(false)

@@ -2,12 +2,16 @@ package capture
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
-	"net"
+	"net/netip"
 	"strings"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+	"golang.org/x/sys/unix"
+
+	"keiro/internal/fib/forward/inet"
 )
 
 // Text is a line for the packet, and an indented one for each message.
@@ -28,49 +32,70 @@ func (p *Packet) Text() string {
 	return b.String()
 }
 
-// summarize describes a packet that is not keiro's own.
-func summarize(packet gopacket.Packet) string {
-	network := packet.NetworkLayer()
-	if network == nil || len(network.LayerContents()) == 0 {
-		name := "not IP"
-		if ethernet, ok := packet.LinkLayer().(*layers.Ethernet); ok {
-			name = ethernet.EthernetType.String()
-		}
-		return fmt.Sprintf("%s, %d bytes", name, len(packet.Data()))
+// The headers below are read by hand, as gopacket/layers would cost every keiro
+// process, daemons included, 6 MiB of memory.
+const (
+	ethernetHeader = 14
+	udpHeader      = 8
+	tcpHeader      = 20
+)
+
+// notIP describes a frame, unless it holds IP.
+func notIP(frame []byte) string {
+	if len(frame) < ethernetHeader {
+		return fmt.Sprintf("runt frame, %d bytes", len(frame))
 	}
-	src, dst := network.NetworkFlow().Src().String(), network.NetworkFlow().Dst().String()
-	ports := func(from, to uint16) {
-		src, dst = net.JoinHostPort(src, fmt.Sprint(from)), net.JoinHostPort(dst, fmt.Sprint(to))
+	switch kind := binary.BigEndian.Uint16(frame[12:]); kind {
+	case unix.ETH_P_IP, unix.ETH_P_IPV6:
+		return ""
+	case unix.ETH_P_ARP:
+		return fmt.Sprintf("ARP, %d bytes", len(frame))
+	default:
+		return fmt.Sprintf("EtherType %#04x, %d bytes", kind, len(frame))
 	}
-	what := "IP"
-search:
-	for _, layer := range packet.Layers() {
-		switch l := layer.(type) {
-		case *layers.TCP:
-			ports(uint16(l.SrcPort), uint16(l.DstPort))
-			what = "TCP" + tcpFlags(l)
-		case *layers.UDP:
-			ports(uint16(l.SrcPort), uint16(l.DstPort))
-			what = "UDP"
-		case *layers.ICMPv4:
-			what = "ICMP " + l.TypeCode.String()
-		case *layers.ICMPv6:
-			what = "ICMPv6 " + l.TypeCode.String()
-		case *gopacket.Fragment:
-			what = "fragment"
-		default:
-			continue
-		}
-		break search
-	}
-	return fmt.Sprintf("%s > %s %s, %d bytes", src, dst, what, len(network.LayerContents())+len(network.LayerPayload()))
 }
 
-func tcpFlags(tcp *layers.TCP) (flags string) {
-	for i, set := range []bool{tcp.SYN, tcp.FIN, tcp.RST, tcp.ACK} {
-		if set {
-			flags += []string{" SYN", " FIN", " RST", " ACK"}[i]
-		}
+// summarize describes a packet that is not keiro's own.
+func summarize(p inet.Packet) string {
+	if !p.Valid() {
+		return fmt.Sprintf("damaged or partial IP, %d bytes", len(p))
 	}
-	return flags
+	src, dst := p.Src().String(), p.Dst().String()
+	protocol, content := p.Content()
+	ports := func() {
+		src = netip.AddrPortFrom(p.Src(), binary.BigEndian.Uint16(content)).String()
+		dst = netip.AddrPortFrom(p.Dst(), binary.BigEndian.Uint16(content[2:])).String()
+	}
+	what := fmt.Sprint("IP protocol ", protocol)
+	switch {
+	case content == nil:
+		what = "fragment"
+	case protocol == unix.IPPROTO_TCP && len(content) >= tcpHeader:
+		ports()
+		what = "TCP"
+		for bit, name := range []string{" FIN", " SYN", " RST", " PSH", " ACK"} {
+			if content[13]&(1<<bit) != 0 {
+				what += name
+			}
+		}
+	case protocol == unix.IPPROTO_UDP && len(content) >= udpHeader:
+		ports()
+		what = "UDP"
+	case protocol == unix.IPPROTO_ICMP && len(content) >= 2:
+		what = "ICMP " + icmpName(ipv4.ICMPType(content[0]), content)
+	case protocol == unix.IPPROTO_ICMPV6 && len(content) >= 2:
+		what = "ICMPv6 " + icmpName(ipv6.ICMPType(content[0]), content)
+	}
+	return fmt.Sprintf("%s > %s %s, %d bytes", src, dst, what, len(p))
+}
+
+func icmpName(kind fmt.Stringer, message []byte) string {
+	name := kind.String()
+	if name == "<nil>" {
+		name = fmt.Sprint("type ", message[0])
+	}
+	if message[1] != 0 {
+		name += fmt.Sprint(" code ", message[1])
+	}
+	return name
 }

@@ -191,3 +191,28 @@ func (p Packet) transport() (protocol uint8, offset int, part fragment) {
 	}
 	return protocol, offset, part
 }
+
+// Content returns the protocol and the bytes after IP's own headers. For a
+// fragment other than the first, the bytes are nil.
+func (p Packet) Content() (protocol uint8, content []byte) {
+	protocol, offset, part := p.transport()
+	if part == laterFragment {
+		return protocol, nil
+	}
+	return protocol, p[offset:]
+}
+
+// First returns the packet at the start of data, by the length that it states.
+// If there is none, it returns all of data.
+func First(data []byte) Packet {
+	if len(data) >= header4 {
+		size := int(be.Uint16(data[2:]))
+		if data[0]>>4 == 6 {
+			size = header6 + int(be.Uint16(data[4:]))
+		}
+		if size <= len(data) && Packet(data[:size]).Valid() {
+			return data[:size]
+		}
+	}
+	return data
+}
