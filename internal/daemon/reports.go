@@ -112,7 +112,7 @@ func (d *daemon) status() control.Status {
 			s.Routes[ownerName(e)]++
 		}
 	}
-	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(heap)
 	s.HeapBytes = heap[0].Value.Uint64()
 	return s

@@ -265,7 +265,8 @@ type Status struct {
 	KernelSwept    uint64 `json:"kernel_swept"`
 	KernelOverruns uint64 `json:"kernel_overruns"`
 
-	// StateBytes is the protocols' own count of their state.
+	// StateBytes is the protocols' own count of their state, and HeapBytes what
+	// the last garbage collection found alive.
 	StateBytes int    `json:"state_bytes"`
 	HeapBytes  uint64 `json:"heap_bytes"`
 	Goroutines int    `json:"goroutines"`
