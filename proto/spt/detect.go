@@ -77,26 +77,27 @@ func (n *node) configure(config proto.Config, out *proto.Effects) {
 	n.refilter(filter{config.Networks, config.Allow, config.Deny}, out)
 }
 
-// refilter drops the entries that a new filter refuses, and asks again for
-// those that the old one did.
+// refilter asks again for the entries that the old filter refused, and drops
+// those that the new one does.
 func (n *node) refilter(f filter, out *proto.Effects) {
 	if slices.Equal(f.Networks, n.Filter.Networks) && slices.Equal(f.Allow, n.Filter.Allow) && slices.Equal(f.Deny, n.Filter.Deny) {
 		return
 	}
 	n.Filter = f
+	for _, nb := range n.Neighbors {
+		if nb.Refused > 0 {
+			nb.refresh(out)
+		}
+	}
 	for _, d := range n.Table {
 		if n.accepts(d.Prefix) {
 			continue
 		}
 		for i := range d.Offers {
 			d.Offers[i].learn(entry{dist: infinite}, false)
+			n.byPort[d.Offers[i].Port].Refused++
 		}
 		n.touch(d)
-	}
-	for _, nb := range n.Neighbors {
-		if nb.Refused > 0 {
-			nb.refresh(out)
-		}
 	}
 }
 

@@ -46,7 +46,8 @@ func TestInterfacesAreFollowedAsTheyComeAndGo(t *testing.T) {
 
 func TestLinkLocalAddressesThatAreMissingTentativeOrAlike(t *testing.T) {
 	t.Parallel()
-	n := routed(t, "a b; a c;", nil)
+	// An address that is gone cannot say goodbye, so its session has to time out.
+	n := routed(t, "a b; a c;", lab.Config{"liveness": map[string]any{"interval": "200ms", "misses": 10}})
 	n.sh("a", "ip -6 addr flush dev eth1")
 	n.until("a", "keiro show neighbors", "eth1 is waiting: it has no IPv6 link-local address")
 	n.sh("a", "cd /proc/sys/net/ipv6/conf/eth1; echo 1 >accept_dad; echo 1000 >dad_transmits; ip addr add fe80::1/64 dev eth1")
@@ -125,13 +126,11 @@ func TestAutomaticCostSteersAroundAQueue(t *testing.T) {
 	n := routed(t, "a b; a c 200; c b 200;", lab.Config{"liveness": map[string]any{"interval": "50ms", "misses": 1000}})
 	n.set("a", "interfaces=[{name: eth1, cost: auto}, {name: eth2, cost: 200}]")
 	n.wantPath("a", "b")
-	// The way back is slower than b's own stream, so its queue fills.
-	n.sh("b", "tc qdisc add dev eth1 root tbf rate 400kbit burst 2k limit 10k")
 	stream, err := n.Stream(t.Context(), "b", "a", lab.IPv4)
-	if err == nil {
-		defer stream.Stop()
-	}
 	n.must(err)
+	defer stream.Stop()
+	// The way back becomes slower than b's own stream, so its queue fills.
+	n.sh("b", "tc qdisc add dev eth1 root tbf rate 100kbit burst 2k limit 4k")
 	n.until("a", "ip route get 10.255.0.2", "dev eth2")
 	stream.Stop()
 	n.wantPath("a", "b")

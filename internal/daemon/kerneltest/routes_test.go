@@ -176,3 +176,15 @@ func TestMultipathAndOnePrefixAtTwoNodes(t *testing.T) {
 	_, err := n.Ping(t.Context(), "a", "10.9.9.9", lab.IPv4)
 	n.must(err)
 }
+
+func TestDirectNeighboursUseTheirLink(t *testing.T) {
+	t.Parallel()
+	for _, protocol := range []string{"spt", "compact", "zone", "demand"} {
+		// One link of a ring is in no tree, and some join two zones.
+		n := routed(t, "ring:7", nil, protocol)
+		for _, link := range n.Plan.Links {
+			n.wantPath(n.Plan.Nodes[link.A].Name, n.Plan.Nodes[link.B].Name)
+			n.wantPath(n.Plan.Nodes[link.B].Name, n.Plan.Nodes[link.A].Name)
+		}
+	}
+}
