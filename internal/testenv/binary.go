@@ -20,6 +20,7 @@ var built struct {
 
 // Binary returns the path of a keiro built from this tree. Test packages share
 // the file, and the go command relinks it only when the source has changed.
+// With KEIRO_TEST_RACE set it has the race detector.
 func Binary(t testing.TB) string {
 	t.Helper()
 	module := Module(t)
@@ -45,7 +46,11 @@ func build(module string) (string, error) {
 		return "", err
 	}
 	path := filepath.Join(dir, "keiro")
-	cmd := exec.Command("go", "build", "-o", path, "./cmd/keiro")
+	args := []string{"build"}
+	if os.Getenv("KEIRO_TEST_RACE") != "" {
+		path, args = path+"-race", append(args, "-race")
+	}
+	cmd := exec.Command("go", append(args, "-o", path, "./cmd/keiro")...)
 	cmd.Dir = module
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building keiro: %w\n%s", err, output)

@@ -101,9 +101,6 @@ func (s *soak) heal() {
 	s.waitRouted()
 	for _, node := range s.nodes {
 		testenv.Eventually(s.t, "the kernel of "+node.Name+" holds exactly the selected routes", func() error { return s.compare(node.Name) })
-		if strings.Contains(s.log(node.Name), "a bug in keiro") {
-			s.t.Errorf("a protocol panicked on %s", node.Name)
-		}
 	}
 }
 

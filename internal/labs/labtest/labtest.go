@@ -6,7 +6,7 @@
 //	})
 //
 // The lab goes when the test ends, or when its process does. A test fails if a
-// daemon has died, and a failed test shows the end of every log.
+// daemon has died, raced or recovered from a panic, and a failed test shows the end of every log.
 package labtest
 
 import (
@@ -80,9 +80,7 @@ func Up(t testing.TB, p *plan.Plan, o lab.Options) *lab.Lab {
 		if err := l.Check(); err != nil && !errors.Is(err, keeper.ErrGone) {
 			t.Error(err)
 		}
-		if t.Failed() {
-			printLogs(t, l)
-		}
+		checkLogs(t, l)
 		if err := l.Down(); err != nil {
 			t.Error(err)
 		}
@@ -90,13 +88,19 @@ func Up(t testing.TB, p *plan.Plan, o lab.Options) *lab.Lab {
 	return l
 }
 
-func printLogs(t testing.TB, l *lab.Lab) {
+func checkLogs(t testing.TB, l *lab.Lab) {
 	nodes, _ := l.Nodes()
 	for _, n := range nodes {
 		files, _ := l.Files(n.Name)
 		logs, _ := filepath.Glob(filepath.Join(files.Dir, "*.log"))
 		for _, path := range logs {
-			if data, _ := os.ReadFile(path); len(data) > 0 {
+			data, _ := os.ReadFile(path)
+			for _, alarm := range []string{"DATA RACE", "this is a bug in keiro"} {
+				if _, rest, found := strings.Cut(string(data), alarm); found {
+					t.Errorf("%s logged: %s%.4000s", n.Name, alarm, rest)
+				}
+			}
+			if t.Failed() && len(data) > 0 {
 				t.Logf("%s of %s ends:\n%s", filepath.Base(path), n.Name, lab.Tail(string(data), max(5, 300/len(nodes))))
 			}
 		}
