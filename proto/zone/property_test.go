@@ -109,6 +109,46 @@ func (n *network) checkMaps(seed uint64) {
 	}
 }
 
+// By Menger's theorem a disjoint pair exists unless one zone, or the one
+// adjacency of the two ends, separates them.
+func TestABackupIsDisjointWheneverThatIsPossible(t *testing.T) {
+	kinds := map[string]int{}
+	for seed := range uint64(40) {
+		n := start(t, randomNetwork(t, rand.New(rand.NewPCG(seed, 4))), sim.Options{Seed: seed})
+		_, err := n.Measure(sim.DefaultPairs)
+		n.must(err)
+		for _, node := range n.Plan.Nodes {
+			s := n.status(node.Name)
+			for _, d := range s.Destinations {
+				path := d.Paths[0].Zones
+				from, to := path[0], path[len(path)-1]
+				possible := len(path) > 2 || s.joins(from, to, func(a, b step) bool { return a == from && b == to })
+				for _, cut := range path[1 : len(path)-1] {
+					possible = possible && s.joins(from, to, func(_, b step) bool { return b == cut })
+				}
+				if kinds[d.Backup]++; possible != (d.Backup == "disjoint") {
+					t.Fatalf("seed %d: a disjoint pair is possible: %t; %s has %+v", seed, possible, node.Name, d)
+				}
+			}
+		}
+	}
+	if len(kinds) != 3 {
+		t.Fatalf("the networks had only these kinds of backup: %v", kinds)
+	}
+}
+
+func (s *status) joins(from, to step, barred func(a, b step) bool) bool {
+	reached := map[step]bool{from: true}
+	for range s.Zones {
+		for _, z := range s.Zones {
+			for _, next := range z.Neighbors {
+				reached[next] = reached[next] || reached[z.step] && !barred(z.step, next)
+			}
+		}
+	}
+	return reached[to]
+}
+
 func TestOverALossyLinkLayer(t *testing.T) {
 	for seed := range uint64(3) {
 		n := start(t, randomNetwork(t, rand.New(rand.NewPCG(seed, 2))), sim.Options{Seed: seed, Loss: 0.01})

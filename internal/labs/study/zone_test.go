@@ -98,6 +98,7 @@ func BenchmarkZoneWaypoint(b *testing.B) {
 						b.ReportMetric(float64(d.Sent), "packets")
 						b.ReportMetric(100*float64(d.Delivered)/float64(d.Sent), "%delivered")
 						b.ReportMetric(100*float64(d.Timely)/float64(d.Sent), "%timely")
+						b.ReportMetric(100*float64(d.Held)/float64(d.Sent), "%held")
 						b.ReportMetric(float64(d.Requests), "requests")
 					}
 				})

@@ -29,7 +29,9 @@ type ZoneDelivery struct {
 	Sent      int `json:"sent"`
 	Delivered int `json:"delivered"`
 	// Timely counts the packets that arrived within ZoneDeadline.
-	Timely   int `json:"timely"`
+	Timely int `json:"timely"`
+	// Held counts the delivered packets that waited for a location response.
+	Held     int `json:"held"`
 	Requests int `json:"location_requests"`
 	Switches int `json:"switches_to_backup"`
 	Moves    int `json:"zone_changes"`
@@ -38,6 +40,9 @@ type ZoneDelivery struct {
 const (
 	// ZoneDeadline is what a real-time stream might allow, at 1 ms a hop.
 	ZoneDeadline = 50 * time.Millisecond
+
+	// slowestHop is the simulator's link delay with all its jitter.
+	slowestHop = 1300 * time.Microsecond
 
 	waypointStep  = 20 * time.Millisecond
 	waypointFlows = 20
@@ -149,6 +154,9 @@ func (d *ZoneDelivery) add(n *sim.Net, probes []*sim.Probe) error {
 			d.Delivered++
 			if p.Ended-p.Sent <= ZoneDeadline {
 				d.Timely++
+			}
+			if p.Ended-p.Sent > time.Duration(len(p.Links))*slowestHop {
+				d.Held++
 			}
 		}
 	}
