@@ -44,7 +44,7 @@ type edge struct {
 func newAtlas(inside *zoneMap, zone string, db *database) *atlas {
 	a := &atlas{index: map[proto.NodeID]int{}}
 	a.add(inside.leader(), zoneLSP{zone: zone, neighbors: inside.neighbors}, -1)
-	for i := 0; i < len(a.parts); i++ {
+	for i := 0; i < len(a.parts); i++ { //nolint:intrange // The loop adds parts.
 		id := a.parts[i].id
 		a.digest = kit.Mix(a.digest ^ uint64(id) ^ uint64(a.parts[i].tag))
 		for out, other := range a.parts[i].neighbors {

@@ -152,7 +152,8 @@ func (n *node) checkDestinations() {
 	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
 		_, near := n.prefixes.near[prefix]
 		_, far := n.prefixes.far[prefix]
-		if near || !far && !(n.config.Accepts(prefix) && n.match(prefix.Addr()) == prefix) {
+		sought := far || n.config.Accepts(prefix) && n.match(prefix.Addr()) == prefix
+		if near || !sought {
 			n.Destinations.Delete(prefix)
 		} else {
 			n.switchPath(n.Destinations.Values[prefix])

@@ -55,7 +55,7 @@ const (
 	modeZHLS
 )
 
-var modeNames = []string{"best", "xzhls", "zhls"}
+var modeNames = []string{modeBest: "best", modeXZHLS: "xzhls", modeZHLS: "zhls"}
 
 // Validate names the key that is wrong, if any.
 func (c *Config) Validate() error {

@@ -160,7 +160,7 @@ func TestASeedReplays(t *testing.T) {
 	run := func() (messages []string) {
 		random := rand.New(rand.NewPCG(7, 3))
 		n := start(t, randomNetwork(t, random), sim.Options{Seed: 7, OnMessage: func(from, to int, def *proto.Definition, data []byte) {
-			messages = append(messages, fmt.Sprint(from, to, data, def.Describe(data)))
+			messages = append(messages, fmt.Sprintf("%d %d %x %s", from, to, data, def.Describe(data)))
 		}})
 		for range 10 {
 			n.disturb(random, true)
