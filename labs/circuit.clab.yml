@@ -12,7 +12,21 @@
 # docker exec clab-circuit-b ip link set eth2 down      keiro lab link b c down
 name: circuit
 topology:
-  defaults: {kind: linux, image: keiro}
+  defaults: {kind: linux}
+  kinds:
+    linux:
+      image: keiro
+      # What keiro needs, in place of a privileged container. SYS_ADMIN is for eBPF.
+      privileged: false
+      cap-add: [NET_ADMIN, SYS_ADMIN]
+      devices: [/dev/net/tun]
+      sysctls:
+        net.ipv4.ip_forward: 1
+        net.ipv6.conf.all.forwarding: 1
+        net.ipv4.conf.all.rp_filter: 0
+        net.ipv4.conf.default.rp_filter: 0
+        net.ipv4.conf.default.ignore_routes_with_linkdown: 1
+        net.ipv6.conf.default.ignore_routes_with_linkdown: 1
   nodes:
     a:
       env:

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -19,12 +20,18 @@ import (
 type container struct {
 	t    *testing.T
 	name string
+	// enter is the command that runs a program in it.
+	enter []string
+}
+
+func dockerContainer(t *testing.T, name string) container {
+	return container{t, name, []string{"docker", "exec", name}}
 }
 
 // start runs a container until the test ends. args is what "docker run" takes.
 func start(t *testing.T, name string, args ...string) container {
 	t.Helper()
-	c := container{t, name}
+	c := dockerContainer(t, name)
 	t.Cleanup(func() {
 		c.logIfFailed()
 		_ = exec.Command("docker", "rm", "--force", name).Run()
@@ -40,18 +47,18 @@ func (c container) logIfFailed() {
 	}
 }
 
-// network makes a Docker network that leads nowhere else.
+// network makes a Docker network. args is what "docker network create" takes.
 func network(t *testing.T, args ...string) string {
 	t.Helper()
 	testenv.Root(t)
 	name := lab.UniqueName("keiro")
-	run(t, append([]string{testenv.Program(t, "docker"), "network", "create", "--internal", name}, args...)...)
+	run(t, append([]string{testenv.Program(t, "docker"), "network", "create", name}, args...)...)
 	t.Cleanup(func() { run(t, "docker", "network", "rm", name) })
 	return name
 }
 
 func (c container) try(script string) (string, error) {
-	output, err := exec.Command("docker", "exec", c.name, "sh", "-ec", script).CombinedOutput()
+	output, err := exec.Command(c.enter[0], slices.Concat(c.enter[1:], []string{"sh", "-ec", script})...).CombinedOutput()
 	if err != nil {
 		err = fmt.Errorf("%s: %s: %w\n%s", c.name, script, err, output)
 	}
@@ -92,10 +99,10 @@ func (c container) pid() int {
 // route, so that a packet which keiro has no route for stays in the lab.
 func (c container) isolate() {
 	c.t.Helper()
-	if neighbors := c.until("keiro show neighbors --json"); strings.Contains(neighbors, "eth0") {
+	neighbors := c.until("keiro show neighbors --json; ip -4 address show dev eth0 | grep -q inet; ip route del default || true")
+	if strings.Contains(neighbors, "eth0") {
 		c.t.Errorf("%s runs on eth0:\n%s", c.name, neighbors)
 	}
-	c.sh("ip -4 address show dev eth0 | grep inet; ip route del default || true")
 }
 
 func (c container) reach(addresses ...string) {

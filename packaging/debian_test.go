@@ -6,45 +6,12 @@ import (
 	"debug/elf"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 
-	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
 	"keiro/internal/testenv"
 )
-
-// boot lets systemd write to the container's own cgroups and network sysctls. The
-// container is not privileged, so the machine's other sysctls stay read-only.
-const boot = `
-for path in $(findmnt -rn -t cgroup,cgroup2 -o TARGET); do mount -o remount,bind,rw $path; done
-mount --bind /proc/sys/net /proc/sys/net
-mount -o remount,bind,rw /proc/sys/net
-mount --make-rshared /
-exec /lib/systemd/systemd`
-
-// debian boots a Debian with systemd as PID 1, which has the package in /keiro.deb.
-func debian(t *testing.T) container {
-	testenv.Root(t)
-	debs, _ := filepath.Glob("../dist/keiro_*_" + runtime.GOARCH + ".deb")
-	if len(debs) != 1 {
-		t.Fatalf("dist/ has the packages %q, and not one; run .ci/ship", debs)
-	}
-	c := start(t, lab.UniqueName("keiro-debian"), "--network", "none", "--cgroupns", "private", "--env", "container=docker",
-		"--cap-add", "SYS_ADMIN", "--cap-add", "SYS_RESOURCE", "--cap-add", "SYS_PTRACE", "--cap-add", "NET_ADMIN", "--cap-add", "BPF", "--cap-add", "PERFMON",
-		"--device", "/dev/net/tun", "--security-opt", "seccomp=unconfined", "--security-opt", "apparmor=unconfined",
-		"--sysctl", "net.ipv6.conf.all.disable_ipv6=0", "--tmpfs", "/run:exec", "--tmpfs", "/tmp:exec", "keiro-test-debian", "sh", "-ec", boot)
-	t.Cleanup(func() {
-		if t.Failed() {
-			log, _ := c.try("journalctl --no-pager -n 80")
-			t.Logf("the journal ends:\n%s", log)
-		}
-	})
-	run(t, "docker", "cp", debs[0], c.name+":/keiro.deb")
-	c.until("systemctl is-active multi-user.target")
-	return c
-}
 
 func TestPackage(t *testing.T) {
 	t.Parallel()

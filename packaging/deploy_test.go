@@ -7,9 +7,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/vishvananda/netlink"
+	"go.yaml.in/yaml/v3"
 
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
@@ -23,33 +25,29 @@ type deployment struct {
 	restart func(node string)
 }
 
+func hasContainerlab() bool {
+	_, err := exec.LookPath("containerlab")
+	return err == nil
+}
+
 // deploy uses containerlab if it is installed, and else does as it would.
 func deploy(t *testing.T, file string) deployment {
-	if _, err := exec.LookPath("containerlab"); err == nil {
+	if hasContainerlab() {
 		return deployWithContainerlab(t, file, labtest.Bare(t, "line:2"), "n1")
 	}
 	topology, err := topo.Load(file, 1)
 	labtest.Must(t, err)
-	name, management := lab.UniqueName("keiro"), network(t)
+	name, management := lab.UniqueName("keiro"), network(t, "--internal")
 	d := deployment{nodes: map[string]container{}}
 	for _, n := range topology.Nodes {
-		d.nodes[n.Name] = start(t, name+"-"+n.Name, "--hostname", n.Name, "--network", management, "--privileged",
-			"--sysctl", "net.ipv6.conf.all.disable_ipv6=0", "--env", "KEIRO_CONFIG="+n.Config, "keiro")
-		d.nodes[n.Name].isolate()
-	}
-	// Links arrive after the daemon has started, and under another name.
-	connect := func(l topo.Link) {
-		a, b := d.nodes[topology.Nodes[l.A].Name], d.nodes[topology.Nodes[l.B].Name]
-		attrs := netlink.NewLinkAttrs()
-		attrs.Name, attrs.MTU, attrs.Namespace = "clab-new", 9500, netlink.NsPid(a.pid())
-		veth := netlink.NewVeth(attrs)
-		veth.PeerName, veth.PeerNamespace = "clab-new", netlink.NsPid(b.pid())
-		labtest.Must(t, netlink.LinkAdd(veth))
-		a.sh(fmt.Sprintf("ip link set clab-new name %s; ip link set %[1]s up", l.IfaceA))
-		b.sh(fmt.Sprintf("ip link set clab-new name %s; ip link set %[1]s up", l.IfaceB))
+		if !n.LAN {
+			own := []string{"--hostname", n.Name, "--network", management, "--env", "KEIRO_CONFIG=" + n.Config}
+			d.nodes[n.Name] = start(t, name+"-"+n.Name, append(own, linuxKind(t, file)...)...)
+			d.nodes[n.Name].isolate()
+		}
 	}
 	for _, l := range topology.Links {
-		connect(l)
+		d.connect(t, topology, l)
 	}
 	d.restart = func(node string) {
 		run(t, "docker", "restart", d.nodes[node].name)
@@ -62,10 +60,58 @@ func deploy(t *testing.T, file string) deployment {
 				continue
 			}
 			d.nodes[peer].until("! ip link show " + iface)
-			connect(l)
+			d.connect(t, topology, l)
 		}
 	}
 	return d
+}
+
+// connect makes a link. It arrives after the daemon has started, under another name.
+func (d deployment) connect(t *testing.T, topology *topo.Topology, l topo.Link) {
+	end := func(node int, temporary, name string) (pid netlink.NsPid, setUp func()) {
+		script := fmt.Sprintf("ip link set %s name %s; ip link set %[2]s up", temporary, name)
+		c := d.nodes[topology.Nodes[node].Name]
+		if bridge, holder, isLAN := strings.Cut(topology.Nodes[node].Name, "|"); isLAN {
+			c = d.nodes[holder]
+			script += fmt.Sprintf("; ip link add %s type bridge || true; ip link set %[1]s up; ip link set %s master %[1]s", bridge, name)
+		}
+		return netlink.NsPid(c.pid()), func() { c.sh(script) }
+	}
+	a, setUpA := end(l.A, "clab-a", l.IfaceA)
+	b, setUpB := end(l.B, "clab-b", l.IfaceB)
+	attrs := netlink.NewLinkAttrs()
+	attrs.Name, attrs.MTU, attrs.Namespace = "clab-a", 9500, a
+	veth := netlink.NewVeth(attrs)
+	veth.PeerName, veth.PeerNamespace = "clab-b", b
+	labtest.Must(t, netlink.LinkAdd(veth))
+	setUpA()
+	setUpB()
+}
+
+// linuxKind turns a file's settings for the kind linux into arguments of "docker run".
+func linuxKind(t *testing.T, file string) []string {
+	var top struct {
+		Topology struct {
+			Kinds map[string]struct {
+				Image   string
+				Caps    []string `yaml:"cap-add"`
+				Devices []string
+				Sysctls map[string]string
+			}
+		}
+	}
+	labtest.Must(t, yaml.Unmarshal([]byte(read(t, file)), &top))
+	linux, args := top.Topology.Kinds["linux"], []string{"--sysctl=net.ipv6.conf.all.disable_ipv6=0"}
+	for _, capability := range linux.Caps {
+		args = append(args, "--cap-add="+capability)
+	}
+	for _, device := range linux.Devices {
+		args = append(args, "--device="+device)
+	}
+	for name, value := range linux.Sysctls {
+		args = append(args, "--sysctl="+name+"="+value)
+	}
+	return append(args, linux.Image)
 }
 
 // confine runs containerlab with its own copies of the files that it edits. Its
@@ -83,7 +129,7 @@ HOME=$PWD CLAB_VERSION_CHECK=disable exec containerlab "$@"`
 
 // deployWithContainerlab deploys a file on a node of hosts, which stands for a machine.
 func deployWithContainerlab(t *testing.T, file string, hosts *lab.Lab, host string) deployment {
-	dir, name, management := t.TempDir(), lab.UniqueName("keiro"), network(t)
+	dir, name, management := t.TempDir(), lab.UniqueName("keiro"), network(t, "--internal")
 	write(t, filepath.Join(dir, "lab.clab.yml"), read(t, file))
 	namespace, err := hosts.Namespace(host)
 	labtest.Must(t, err)
@@ -109,7 +155,7 @@ func deployWithContainerlab(t *testing.T, file string, hosts *lab.Lab, host stri
 	labtest.Must(t, err)
 	for _, n := range topology.Nodes {
 		if !n.LAN {
-			d.nodes[n.Name] = container{t, "clab-" + name + "-" + n.Name}
+			d.nodes[n.Name] = dockerContainer(t, "clab-"+name+"-"+n.Name)
 			d.nodes[n.Name].isolate()
 		}
 	}

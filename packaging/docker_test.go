@@ -6,15 +6,13 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os/exec"
 	"path/filepath"
-	"slices"
+	"runtime"
 	"testing"
 
 	"keiro/internal/daemon/control"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
-	"keiro/internal/testenv"
 )
 
 func TestExamplesRunInContainers(t *testing.T) {
@@ -48,6 +46,9 @@ func TestExamplesRunInContainers(t *testing.T) {
 			if first.ID != second.ID || len(second.Problems) > 0 {
 				t.Errorf("the id was %s and is %s, with the problems %q", first.ID, second.ID, second.Problems)
 			}
+			if e.protocol != "spt" {
+				wantText(t, a.sh("keiro show dataplane --json"), `"forwarder": "ebpf"`)
+			}
 		})
 	}
 }
@@ -55,7 +56,8 @@ func TestExamplesRunInContainers(t *testing.T) {
 // This is the set-up for plain Docker in docs/containerlab.md.
 func TestImageNeedsNoConfigAndFewPrivileges(t *testing.T) {
 	t.Parallel()
-	management := network(t)
+	management := network(t, "--internal")
+	// An internal network would drop packets from outside its subnet.
 	wire := network(t, "--ipv6", "--subnet", fmt.Sprintf("fd00:d0c:%x::/64", rand.N(1<<16)))
 	var routers []container
 	for i := range 2 {
@@ -63,7 +65,7 @@ func TestImageNeedsNoConfigAndFewPrivileges(t *testing.T) {
 			"--sysctl", "net.ipv6.conf.all.disable_ipv6=0", "--sysctl", "net.ipv6.conf.all.forwarding=1", "--sysctl", "net.ipv4.ip_forward=1", "keiro")
 		c.isolate()
 		run(t, "docker", "network", "connect", wire, c.name)
-		c.sh(fmt.Sprintf("ip route del default || true; ip address add 10.255.0.%d/32 dev lo", i+1))
+		c.sh(fmt.Sprintf("ip route del default || true; ip -6 route del default || true; ip address add 10.255.0.%d/32 dev lo", i+1))
 		routers = append(routers, c)
 	}
 	routers[0].reach("10.255.0.2")
@@ -73,35 +75,43 @@ func TestImageNeedsNoConfigAndFewPrivileges(t *testing.T) {
 	wantText(t, run(t, "docker", "logs", routers[1].name), "stopped routes_removed=")
 }
 
-func TestExportsDeployWithContainerlab(t *testing.T) {
-	if _, err := exec.LookPath("containerlab"); err != nil {
+// exportOdd exports a network with a LAN and with names that containerlab cannot take.
+func exportOdd(t *testing.T, flags ...string) (files []string) {
+	dir := t.TempDir()
+	write(t, filepath.Join(dir, "odd.json"), `{
+		"nodes": [{"id": "São Paulo"}, {"id": "$HOME {{x}}"}, {"id": "東京"}, {"id": "007"}, {"id": "office", "lan": true}],
+		"links": [
+			{"source": "São Paulo", "target": "office"}, {"source": "$HOME {{x}}", "target": "office"},
+			{"source": "東京", "target": "office"}, {"source": "東京", "target": "007", "cost": 25}
+		]}`)
+	keiro := filepath.Join("..", "dist", "keiro-linux-"+runtime.GOARCH)
+	run(t, append([]string{keiro, "lab", "export", filepath.Join(dir, "odd.json"), "--protocol", "compact", "-o", dir}, flags...)...)
+	files, _ = filepath.Glob(filepath.Join(dir, "*.clab.yml"))
+	return files
+}
+
+func checkOdd(t *testing.T, nodes map[string]container) {
+	for i := range 3 {
+		nodes["007"].reach(fmt.Sprintf("10.255.0.%d", i+1), fmt.Sprintf("-s 3000 fd00:6b::%d", i+1))
+	}
+	wantText(t, nodes["Sao-Paulo"].sh("keiro show neighbors"), "$HOME {{x}}", "東京")
+}
+
+func TestExportRunsInContainers(t *testing.T) {
+	t.Parallel()
+	checkOdd(t, deploy(t, exportOdd(t)[0]).nodes)
+}
+
+func TestSplitExportDeploysWithContainerlab(t *testing.T) {
+	if !hasContainerlab() {
 		t.Skip("needs the program containerlab")
 	}
-	const source = `{
-		"nodes": [{"id": "São Paulo"}, {"id": "$HOME {{x}}"}, {"id": "host"}, {"id": "東京"}, {"id": "007"}, {"id": "office", "lan": true}],
-		"links": [
-			{"source": "São Paulo", "target": "office"}, {"source": "$HOME {{x}}", "target": "office"}, {"source": "host", "target": "office"},
-			{"source": "東京", "target": "office"}, {"source": "東京", "target": "007", "cost": 25}
-		]}`
-	for name, hosts := range map[string][]string{"whole": nil, "split": {"--hosts", "192.0.2.1,192.0.2.2"}} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			dir := t.TempDir()
-			write(t, filepath.Join(dir, "odd.json"), source)
-			run(t, slices.Concat([]string{testenv.Binary(t), "lab", "export", filepath.Join(dir, "odd.json"), "--protocol", "compact", "-o", dir}, hosts)...)
-
-			machines := labtest.Bare(t, "line:2")
-			labtest.Output(t, machines, "n1", "ip", "address", "add", "192.0.2.1/24", "dev", "eth1")
-			labtest.Output(t, machines, "n2", "ip", "address", "add", "192.0.2.2/24", "dev", "eth1")
-			nodes := map[string]container{}
-			files, _ := filepath.Glob(filepath.Join(dir, "*.clab.yml"))
-			for i, file := range files {
-				maps.Copy(nodes, deployWithContainerlab(t, file, machines, fmt.Sprintf("n%d", i+1)).nodes)
-			}
-			for i := range 5 {
-				nodes["007"].reach(fmt.Sprintf("10.255.0.%d", i+1), fmt.Sprintf("-s 3000 fd00:6b::%d", i+1))
-			}
-			wantText(t, nodes["Sao-Paulo"].sh("keiro show neighbors"), "$HOME {{x}}", "東京")
-		})
+	t.Parallel()
+	machines, nodes := labtest.Bare(t, "line:2"), map[string]container{}
+	for i, file := range exportOdd(t, "--hosts", "192.0.2.1,192.0.2.2") {
+		machine := fmt.Sprintf("n%d", i+1)
+		labtest.Output(t, machines, machine, "ip", "address", "add", fmt.Sprintf("192.0.2.%d/24", i+1), "dev", "eth1")
+		maps.Copy(nodes, deployWithContainerlab(t, file, machines, machine).nodes)
 	}
+	checkOdd(t, nodes)
 }

@@ -22,7 +22,7 @@ const (
 	allUnits = "keiro keiro@west keiro@east"
 	pingEast = "ip netns exec west ping -c 1 -W 1 10.255.0.3"
 	// leftovers prints what keiro has in the middle's kernel.
-	leftovers = `{ ip route show proto 107; ip -6 route show proto 107; ip link | grep keiro0; tc filter show dev eth1 ingress; true; }`
+	leftovers = `{ ip route show proto 107; ip -6 route show proto 107; ip link | grep keiro0 || true; tc filter show dev eth1 ingress; }`
 )
 
 func newChain(t *testing.T) chain {
@@ -125,8 +125,9 @@ func TestUnitsRecover(t *testing.T) {
 	c := newChain(t)
 
 	// networkd takes routes away only without the drop-in.
-	const reconfigured = "systemctl restart systemd-networkd; /lib/systemd/systemd-networkd-wait-online -i eth1:degraded --timeout 40"
-	c.sh(`printf '[Match]\nName=eth1\n' >/etc/systemd/network/eth1.network; ` + reconfigured)
+	const reconfigured = `systemctl restart systemd-networkd; networkctl reconfigure eth1
+		/lib/systemd/systemd-networkd-wait-online -i eth1:degraded --timeout 40`
+	c.sh(`printf '[Match]\nName=eth1\n[Network]\nIPv6AcceptRA=no\n' >/etc/systemd/network/eth1.network; ` + reconfigured)
 	c.lossless(reconfigured)
 	if repairs := c.status().KernelRepairs; repairs != 0 {
 		t.Errorf("networkd removed %d routes", repairs)

@@ -31,12 +31,12 @@ func (e *exporter) file(host int) (File, error) {
 			f.Routers++
 		}
 	}
-	linux := mapping("image", e.Image)
+	linux := e.container()
 	if f.Routers > maxManaged {
 		add(linux, "network-mode", "none")
 		e.note("more than %d routers do not fit containerlab's management subnet, so they get no eth0", maxManaged)
 	}
-	topology := mapping("defaults", flow(mapping("kind", "linux")), "kinds", mapping("linux", flow(linux)), "nodes", nodes)
+	topology := mapping("defaults", flow(mapping("kind", "linux")), "kinds", mapping("linux", linux), "nodes", nodes)
 	var links *yaml.Node
 	if links, f.Tunnels = e.links(host); len(links.Content) > 0 {
 		add(topology, "links", links)
@@ -51,6 +51,24 @@ func (e *exporter) file(host int) (File, error) {
 	// containerlab expands the file as a Go template, and then as a shell would.
 	f.Text = []byte(strings.NewReplacer("$", "$$", "{{", `{{"{{"}}`).Replace(text))
 	return f, err
+}
+
+// container returns the routers' shared settings. Some machines cannot start the
+// privileged containers that containerlab makes by default, so they name what keiro
+// needs. Docker 20.10 does not know CAP_BPF, which leaves SYS_ADMIN.
+func (e *exporter) container() *yaml.Node {
+	settings := mapping("image", e.Image, "privileged", false,
+		"cap-add", flow([]string{"NET_ADMIN", "SYS_ADMIN"}), "devices", flow([]string{"/dev/net/tun"}),
+		"sysctls", mapping(
+			"net.ipv4.ip_forward", 1,
+			"net.ipv6.conf.all.forwarding", 1,
+			"net.ipv4.conf.all.rp_filter", 0,
+			"net.ipv4.conf.default.rp_filter", 0,
+			"net.ipv4.conf.default.ignore_routes_with_linkdown", 1,
+			"net.ipv6.conf.default.ignore_routes_with_linkdown", 1,
+		))
+	settings.Content[2].HeadComment = "What keiro needs, in place of a privileged container. SYS_ADMIN is for eBPF."
+	return settings
 }
 
 func (e *exporter) router(node int) (*yaml.Node, error) {

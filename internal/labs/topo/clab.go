@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -21,6 +22,9 @@ const (
 
 	warnIgnored = "containerlab settings that do not apply were ignored"
 )
+
+// ownSysctl matches the sysctls that the daemon sets itself where it may.
+var ownSysctl = regexp.MustCompile(`\.(ip_forward|forwarding|rp_filter|ignore_routes_with_linkdown)$`)
 
 // containerlab reads a containerlab topology file.
 type containerlab struct {
@@ -168,7 +172,11 @@ func (c *containerlab) study(layer *tree, node string) error {
 	if max(len(layer.get("kind").text()), len(layer.get("group").text())) > maxNameBytes {
 		return layer.errorf("the name of a kind or group is longer than %d bytes", maxNameBytes)
 	}
-	used := []string{"kind", "group", "labels", "env", "binds"}
+	// A router in a namespace has whatever the last three grant a container.
+	used := []string{"kind", "group", "labels", "env", "binds", "privileged", "cap-add", "devices"}
+	if !slices.ContainsFunc(layer.get("sysctls").names(), func(name string) bool { return !ownSysctl.MatchString(name) }) {
+		used = append(used, "sysctls")
+	}
 	if strings.Contains(layer.get("image").text(), "keiro") {
 		used = append(used, "image")
 	}
