@@ -56,6 +56,11 @@ func (n *Net) Measure(maxPairs int) (*Result, error) {
 	if err := n.Settle(); err != nil {
 		return nil, err
 	}
+	return n.Sweep(maxPairs), nil
+}
+
+// Sweep is like Measure, on the network as it is now.
+func (n *Net) Sweep(maxPairs int) *Result {
 	r := &Result{
 		Topology: n.Plan.Topology.Name, Protocols: n.Plan.Protocols, Seed: n.options.Seed,
 		Nodes: len(n.Plan.Routers()), Links: len(n.links), Failures: map[Fate]int{}, MessagesByType: map[string]int{},
@@ -84,7 +89,7 @@ func (n *Net) Measure(maxPairs int) (*Result, error) {
 	for name, t := range byType {
 		r.MessagesByType[name] = t.Messages
 	}
-	return r, nil
+	return r
 }
 
 type pair struct {
