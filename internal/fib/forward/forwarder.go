@@ -78,7 +78,7 @@ func Open(options Options) (*Forwarder, error) {
 		failed:   make(chan error, 1),
 		stop:     make(chan struct{}),
 	}
-	f.tables.init()
+	f.makeTables()
 	if err := f.open(options); err != nil {
 		if f.device != nil && f.device.Created {
 			err = errors.Join(err, f.device.Release())

@@ -31,10 +31,9 @@ type mirror struct {
 	done      chan struct{}
 
 	ports map[proto.Port]mirroredPort
-	// attached holds the indexes of the interfaces that run this program, and
-	// unattached those that are about to.
-	attached, unattached map[int]bool
-	routes               map[netip.Prefix]*entry
+	// unattached holds the indexes of the interfaces that wait for the program.
+	unattached map[int]bool
+	routes     map[netip.Prefix]*entry
 	labelTable
 	scratch scratch
 	// carried counts the packets of eBPF, as of the last watch.
@@ -54,7 +53,7 @@ func newMirror(f *Forwarder, program *kernel.Program, learned []byte) *mirror {
 		wake: make(chan struct{}, 1), missed: make(chan labelKey, 128),
 		syncs: make(chan chan struct{}), done: make(chan struct{}),
 		ports: map[proto.Port]mirroredPort{}, routes: map[netip.Prefix]*entry{},
-		attached: map[int]bool{}, unattached: map[int]bool{},
+		unattached: map[int]bool{},
 		labelTable: labelTable{labels: map[string]*entry{}, passes: 1},
 	}
 	m.restore(learned)
@@ -142,18 +141,20 @@ func (m *mirror) watch() {
 // process, so each packet meets one or the other, complete.
 func (m *mirror) takeOver() {
 	m.pass()
-	m.attach()
+	keep := m.attach()
 	m.check("cannot push labels in the kernel", m.program.AttachTUN())
-	keep := maps.Clone(m.attached)
 	keep[m.f.Index()] = true
 	m.check("an earlier eBPF forwarder may still run", m.f.ns.Sweep(keep))
 }
 
-func (m *mirror) attach() {
+// attach reports which interfaces took the program.
+func (m *mirror) attach() map[int]bool {
+	attached := map[int]bool{}
 	for index := range m.unattached {
-		m.attached[index] = m.check("labels from one interface are forwarded in user space", m.program.AttachLink(index))
+		attached[index] = m.check("labels from one interface are forwarded in user space", m.program.AttachLink(index))
 	}
 	clear(m.unattached)
+	return attached
 }
 
 func (m *mirror) urgent() {
@@ -192,7 +193,9 @@ func (m *mirror) setPorts(wanted map[proto.Port]*Port) {
 			m.check("cannot remove a neighbour from the eBPF forwarder", m.program.RemovePort(old.ID, old.Port))
 		}
 	}
+	inUse := map[int]bool{}
 	for number, p := range wanted {
+		inUse[p.Interface] = true
 		if _, known := m.ports[number]; !known {
 			id, err := m.program.AddPort(convert(p))
 			m.check("one neighbour's labels are forwarded in user space", err)
@@ -201,6 +204,8 @@ func (m *mirror) setPorts(wanted map[proto.Port]*Port) {
 			m.unattached[p.Interface] = true
 		}
 	}
+	maps.DeleteFunc(m.unattached, func(index int, _ bool) bool { return !inUse[index] })
+	m.program.PromoteOnly(inUse)
 }
 
 func (m *mirror) setRoutes(changes map[netip.Prefix]*steering) {

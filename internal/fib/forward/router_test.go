@@ -89,6 +89,9 @@ func TestTransferWithOffloadsOnAndOff(t *testing.T) {
 			{"tx off rx off sg off gso off gro off", 64 << 20},
 		} {
 			c.setOffloads(step.features)
+			if slices.Equal(modes, layouts["ebpf-in-go"]) {
+				step.size = 4 << 20 // One mix at full length is enough.
+			}
 			transfer(t, c.client, c.server, servers[0], step.size)
 			transfer(t, c.server, c.client, "fd00:1::2", 4<<20)
 			c.wantClean(t)

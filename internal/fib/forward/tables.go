@@ -59,7 +59,7 @@ type tables struct {
 	resteered    map[netip.Prefix]struct{}
 }
 
-func (t *tables) init() {
+func (t *tables) makeTables() {
 	t.ports, t.senders = map[proto.Port]*Port{}, map[udp.Peer]*Port{}
 	t.prefixes.entries = map[netip.Prefix]*steering{}
 }

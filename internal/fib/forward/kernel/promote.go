@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"errors"
+	"maps"
 	"slices"
 	"unsafe"
 
@@ -31,6 +32,11 @@ func (p *Program) Promote() bool {
 		return true
 	}
 	return false
+}
+
+// PromoteOnly forgets the links that are not in use, as they may be gone.
+func (p *Program) PromoteOnly(inUse map[int]bool) {
+	maps.DeleteFunc(p.slow, func(index int, _ *ebpf.Program) bool { return index != p.tun && !inUse[index] })
 }
 
 // demote takes a filter's program off tcx, if it is there.
