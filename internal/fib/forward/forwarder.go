@@ -86,6 +86,11 @@ func Open(options Options) (*Forwarder, error) {
 		f.release()
 		return nil, err
 	}
+	if f.device.Created {
+		// No route leads here yet, so these are the kernel's own multicast reports,
+		// lost while the filters' qdisc was added.
+		_, f.earlyDrops = f.device.State()
+	}
 	for _, warning := range f.device.Warnings {
 		f.log.Warn(warning)
 	}

@@ -42,7 +42,7 @@ var explanations = map[string]string{
 	reasonSendFailed:     "the kernel would not send on the link",
 	reasonKernelRefused:  "the kernel would not take or rewrite the packet",
 	reasonSocketFull:     "arrived faster than the Go forwarder read, or with a bad UDP checksum",
-	reasonTUNFull:        "routed into " + Interface + " faster than the Go forwarder read",
+	reasonTUNFull:        "routed into " + Interface + " faster than the Go forwarder read, or during a restart",
 	label.ReasonHopLimit: "the hop limit ran out",
 	label.ReasonProtocol: "the label's protocol does not run here",
 }
@@ -53,6 +53,9 @@ const maxReasons = 256
 type counters struct {
 	pushed, switched, popped, handed atomic.Uint64
 	errorsSent, errorsWithheld       atomic.Uint64
+
+	// earlyDrops is the TUN device's count from before it carried traffic.
+	earlyDrops uint64
 
 	dropsMu sync.Mutex
 	drops   map[string]uint64
@@ -117,6 +120,7 @@ func (f *Forwarder) Status() *Status {
 	maps.Copy(s.Drops, f.drops)
 	f.dropsMu.Unlock()
 	s.MTU, s.Drops[reasonTUNFull] = f.device.State()
+	s.Drops[reasonTUNFull] -= min(f.earlyDrops, s.Drops[reasonTUNFull])
 	s.Drops[reasonSocketFull] = f.socket.Dropped()
 	if f.mirror != nil {
 		s.Forwarder, s.KernelLabels = EBPF, int(f.mirror.installed.Load())
