@@ -1,0 +1,93 @@
+// Where things are on the map, in pixels. Marks keep their size under zoom.
+
+import { state, update } from './state.js';
+
+const margin = [70, 48];
+
+// at holds each node's place, and bends how far each link bows out from its
+// parallels. weight is 1 on a roomy map and less on a crowded one.
+export const scene = { at: [], bends: [], weight: 1, radius: 8 };
+
+export function measure() {
+  const { network, camera, size } = state;
+  const places = state.placing === 'coordinates' && network.coordinates || network.layout;
+  const low = [0, 1].map(axis => Math.min(...places.map(p => p[axis])));
+  const span = [0, 1].map(axis => Math.max(...places.map(p => p[axis])) - low[axis]);
+  const fit = [0, 1].map(axis => Math.max(40, size[axis] - 2 * margin[axis]) / (span[axis] || 1e-9));
+  // A little stretching fills the window and keeps the shape.
+  const scale = fit.map(own => Math.min(own, 1.6 * Math.min(...fit)) * camera.zoom);
+  const shift = [camera.x, camera.y - 8];
+  scene.at = places.map(p => [0, 1].map(axis => size[axis] / 2 + shift[axis] + (p[axis] - low[axis] - span[axis] / 2) * scale[axis]));
+  const room = camera.zoom * Math.sqrt(size[0] * size[1] / places.length);
+  scene.weight = Math.max(0.5, Math.min(1, room / 100));
+  scene.radius = 8 * scene.weight;
+
+  const seen = new Map();
+  scene.bends = network.links.map(({ a, b }) => {
+    const key = `${Math.min(a, b)} ${Math.max(a, b)}`, n = seen.get(key) ?? 0;
+    seen.set(key, n + 1);
+    return Math.ceil(n / 2) * (n % 2 ? 16 : -16);
+  });
+}
+
+export const xy = ([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`;
+
+// course follows a link from one end, some pixels to its side.
+export function course(link, from, aside = 0) {
+  const { a, b } = state.network.links[link];
+  const [p, q] = [scene.at[Math.min(a, b)], scene.at[Math.max(a, b)]];
+  const length = Math.hypot(q[0] - p[0], q[1] - p[1]) || 1;
+  const along = [(q[0] - p[0]) / length, (q[1] - p[1]) / length];
+  const beside = ([x, y], by) => [x - along[1] * by, y + along[0] * by];
+  const centre = [(p[0] + q[0]) / 2, (p[1] + q[1]) / 2], bend = scene.bends[link];
+  const ends = [beside(p, aside), beside(q, aside)], back = from === Math.max(a, b);
+  if (back) ends.reverse();
+  return {
+    start: ends[0],
+    onward: `Q${xy(beside(centre, aside + 2 * bend))} ${xy(ends[1])}`,
+    middle: beside(centre, aside + bend),
+    heading: back ? along.map(v => -v) : along,
+  };
+}
+
+// outline is the path data of steps. Those that follow on are one line.
+export function outline(steps = [], aside = () => 0) {
+  let end = '';
+  return steps.filter(({ link }) => link < scene.bends.length).map(({ link, from }) => {
+    const { start, onward } = course(link, from, aside(link));
+    const move = end.endsWith(` ${xy(start)}`) ? '' : `M${xy(start)}`;
+    end = onward;
+    return move + onward;
+  }).join('');
+}
+
+// hull returns the corners of the convex hull of points.
+export function hull(points) {
+  const sorted = [...points].sort((p, q) => p[0] - q[0] || p[1] - q[1]);
+  const turnsLeft = (o, p, q) => (p[0] - o[0]) * (q[1] - o[1]) > (p[1] - o[1]) * (q[0] - o[0]);
+  const half = list => list.reduce((chain, point) => {
+    while (chain.length > 1 && !turnsLeft(chain.at(-2), chain.at(-1), point)) chain.pop();
+    return [...chain, point];
+  }, []);
+  return [...half(sorted), ...half(sorted.reverse())];
+}
+
+// zoomBy keeps one point of the map where it is.
+export function zoomBy(factor, point = state.size.map(v => v / 2)) {
+  const { zoom, x, y } = state.camera, next = Math.max(1, Math.min(30, zoom * factor));
+  const [dx, dy] = point.map((v, axis) => v - state.size[axis] / 2), ratio = next / zoom;
+  if (next === 1) fit();
+  else update({ camera: { zoom: next, x: dx - (dx - x) * ratio, y: dy - (dy - y) * ratio } });
+}
+
+export const fit = () => update({ camera: { zoom: 1, x: 0, y: 0 } });
+
+export function panBy(dx, dy) {
+  const { zoom, x, y } = state.camera;
+  update({ camera: { zoom, x: x + dx, y: y + dy } });
+}
+
+export function bringIntoView(point) {
+  const [dx, dy] = point.map((v, axis) => Math.max(30, Math.min(state.size[axis] - 30, v)) - v);
+  if (dx || dy) panBy(dx, dy);
+}

@@ -1,0 +1,63 @@
+// The nodes and links. Their elements last, so that they keep the focus.
+
+import { byId, setText, svg } from './dom.js';
+import { course, outline, scene, xy } from './geometry.js';
+import { nameOf, state } from './state.js';
+
+export const nodeElement = node => byId('nodes').children[node];
+export const linkElement = link => byId('links').children[link];
+
+export const rolesOf = node => (state.drawing.badges ?? []).filter(badge => badge.node === node).map(badge => badge.role);
+
+export const isOff = ({ kind, state }) => kind === 'router' && state !== 'running';
+
+export function describeNode(i) {
+  const node = state.network.nodes[i];
+  const zones = (state.drawing.regions ?? []).filter(region => region.nodes.includes(i)).map(region => `zone ${region.name}`);
+  return [node.name, node.kind === 'lan' ? 'LAN' : node.kind, ...rolesOf(i), ...zones, isOff(node) && node.state,
+    i === state.from && 'source', i === state.to && 'destination'].filter(Boolean).join(', ');
+}
+
+export function describeLink(i) {
+  const link = state.network.links[i];
+  return `${nameOf(link.a)} ${link.a_interface} – ${nameOf(link.b)} ${link.b_interface}, cost ${link.cost}, ${link.condition}`;
+}
+
+export const crossAt = point => `M${xy(point)}m-4.5 -4.5l9 9m0 -9l-9 9`;
+
+export function drawLinks() {
+  const wires = { '': [], lossy: [], cut: [] };
+  state.network.links.forEach((link, i) => {
+    const element = linkElement(i) ?? byId('links').appendChild(
+      svg('g', { class: 'link', role: 'button', tabindex: -1, 'data-link': i }, svg('path', { class: 'reach' })));
+    const [reach, ...cross] = element.children, step = { link: i, from: link.a };
+    element.setAttribute('aria-label', describeLink(i));
+    reach.setAttribute('d', outline([step]));
+    cross.forEach(part => part.remove());
+    if (!link.carries) element.append(...['cross-ground', 'cross'].map(part => svg('path', { class: part, d: crossAt(course(i).middle) })));
+    wires[!link.carries ? 'cut' : link.condition === 'up' ? '' : 'lossy'].push(step);
+  });
+  byId('wires').replaceChildren(...Object.entries(wires).map(([kind, steps]) => svg('path', { class: `wire ${kind}`, d: outline(steps) })));
+}
+
+// dot is round for a router, square for a host and a bar for a LAN.
+export function dot(kind, r) {
+  const [w, h] = kind === 'lan' ? [1.3 * r, 0.55 * r] : kind === 'host' ? [0.8 * r, 0.8 * r] : [r, r];
+  return { class: 'dot', x: -w, y: -h, width: 2 * w, height: 2 * h, rx: kind === 'router' ? r : 1.5 };
+}
+
+export function drawNodes() {
+  state.network.nodes.forEach((node, i) => {
+    const element = nodeElement(i) ?? byId('nodes').appendChild(
+      svg('g', { class: 'node', role: 'button', tabindex: i ? -1 : 0, 'data-node': i }, svg('circle', { class: 'halo' }), svg('rect'), svg('text')));
+    const [halo, shape, text] = element.children, roles = rolesOf(i), end = i === state.from || i === state.to;
+    const radius = scene.radius + (end || roles.length ? 2 : 0), letters = [...node.name];
+    const classes = { end, role: roles.length > 0, selected: i === state.selected, off: isOff(node), lan: node.kind === 'lan' };
+    for (const [name, on] of Object.entries(classes)) element.classList.toggle(name, on);
+    for (const [name, value] of Object.entries(dot(node.kind, radius))) shape.setAttribute(name, value);
+    element.setAttribute('transform', `translate(${xy(scene.at[i])})`);
+    element.setAttribute('aria-label', describeNode(i));
+    halo.setAttribute('r', radius + 4);
+    setText(text, [letters.length > 24 ? `${letters.slice(0, 23).join('')}…` : node.name, ...roles].join(' · '));
+  });
+}

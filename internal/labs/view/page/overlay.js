@@ -1,0 +1,58 @@
+// What lies between the links and the nodes: the protocol's drawing and the flow.
+
+import { byId, svg, tinted } from './dom.js';
+import { course, hull, outline, scene, xy } from './geometry.js';
+import { state } from './state.js';
+
+function arrowheads(steps = []) {
+  const size = 9 * scene.weight;
+  return steps.filter(({ link }) => link < scene.bends.length).map(({ link, from }) => {
+    const { middle: [x, y], heading: [dx, dy] } = course(link, from);
+    const wing = side => xy([x - size * (dx - side * dy * 0.8), y - size * (dy + side * dx * 0.8)]);
+    return `M${wing(1)}L${xy([x, y])}L${wing(-1)}`;
+  }).join('');
+}
+
+function strokePaths({ style, steps, arrows }) {
+  const line = svg('path', { class: `stroke ${style}`, d: outline(steps) });
+  return arrows ? [line, svg('path', { class: 'stroke arrows', d: arrowheads(steps) })] : [line];
+}
+
+// Circuits that share a link run side by side on it.
+function circuitPaths(circuits) {
+  const lanes = new Map();
+  for (const { id, links } of circuits) {
+    for (const link of links) lanes.set(link, [...lanes.get(link) ?? [], id]);
+  }
+  return circuits.map(({ id, state, links }) => {
+    const aside = link => {
+      const ids = lanes.get(link);
+      return (ids.indexOf(id) - (ids.length - 1) / 2) * Math.min(6 * scene.weight, 30 / ids.length);
+    };
+    return tinted(svg('path', { class: `stroke ${state}`, d: outline(links.map(link => ({ link })), aside) }), id - 1);
+  });
+}
+
+function regionShapes(regions) {
+  const names = [...new Set(regions.map(region => region.name))];
+  return regions.map(({ name, nodes }) => {
+    const points = nodes.map(node => scene.at[node]).filter(Boolean), corners = hull(points);
+    const [x, y] = [0, 1].map(axis => points.reduce((sum, p) => sum + p[axis], 0) / points.length);
+    const covered = scene.at.some(p => Math.abs(p[0] - x) < 22 && Math.abs(p[1] - y) < 12);
+    return tinted(svg('g', {},
+      svg('path', { class: 'region', d: `M${corners.map(xy).join('L')}Z` }),
+      svg('text', { class: 'region-name', x, y: y + (covered ? 20 : 4) }, name)), names.indexOf(name));
+  });
+}
+
+export function drawStructure() {
+  const { strokes = [], regions = [], circuits = [] } = state.drawing;
+  byId('regions').replaceChildren(...regionShapes(regions));
+  byId('strokes').replaceChildren(...strokes.flatMap(strokePaths), ...circuitPaths(circuits));
+}
+
+export function drawFlow() {
+  const { steps, former, arriving } = state.flow ?? {}, d = outline(steps);
+  byId('bands').replaceChildren(svg('path', { class: 'band former', d: outline(former) }), svg('path', { class: 'band', d }));
+  byId('packets').setAttribute('d', arriving ? d : '');
+}
