@@ -2,7 +2,6 @@ package view
 
 import (
 	"io/fs"
-	"net/http"
 	"net/http/httptest"
 	"regexp"
 	"strings"
