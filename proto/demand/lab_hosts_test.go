@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
+	"keiro/internal/testenv"
 )
 
 // socket opens a UDP socket in a node, from an address that need not be its own.
@@ -93,4 +95,22 @@ func TestRealSweepAndForgedSource(t *testing.T) {
 		t.Errorf("after the sweep, a says %+v", s)
 	}
 	labtest.Must(t, r.WaitRouted(t.Context()))
+}
+
+// a's static route makes b send packets out of the interface that they came in
+// on, to another neighbour. That is no contradiction.
+func TestRealSecondHopOnOneLAN(t *testing.T) {
+	r := build(t, "a-lan b-lan c-lan", lab.Options{}, "b")
+	gateway, dst := strings.Fields(r.run("b", "ip", "-6", "-o", "addr", "show", "dev", "eth1"))[3], r.addr("c", lab.IPv4).String()
+	r.run("a", "ip", "-4", "route", "add", dst, "via", "inet6", strings.TrimSuffix(gateway, "/64"), "dev", "eth1", "metric", "1")
+	testenv.Eventually(t, "b leaves the flow to the kernel", func() error {
+		r.ping("a", dst)
+		if set := r.run("b", "nft", "list", "set", "inet", "keiro", "exempt4"); !strings.Contains(set, dst) {
+			return errors.New(set)
+		}
+		return nil
+	})
+	if r.ping("a", dst); r.status("b").Counters.Contradictions > 0 {
+		t.Error("b took it for a contradiction")
+	}
 }
