@@ -33,7 +33,9 @@ func (r *Router) offer(now proto.Time, after *proto.Definition, p proto.Packet) 
 			return
 		}
 	}
-	r.host.Reject(p)
+	if !isPrompt(p) {
+		r.host.Reject(p)
+	}
 }
 
 // Punt gives a packet to one protocol: its switch punted it, or its route
@@ -53,6 +55,7 @@ func (r *Router) Seen(now proto.Time, seen proto.Seen) {
 			r.handle(now, in, seen)
 		}
 	}
+	r.prompt(now, seen)
 }
 
 // Watches reports whether any protocol wants Seen.

@@ -48,6 +48,7 @@ type Router struct {
 	// released and refused wait for the end of the batch.
 	released, refused []handedPacket
 	coversChanged     bool
+	prompts           prompts
 }
 
 type instance struct {
@@ -185,13 +186,17 @@ func (r *Router) apply(in *instance, out *proto.Effects) {
 		}
 	}
 	for _, p := range out.Forwarded {
-		r.released = append(r.released, handedPacket{in.def, p})
+		if !isPrompt(p) {
+			r.released = append(r.released, handedPacket{in.def, p})
+		}
 	}
 	for _, p := range out.Refused {
 		r.refused = append(r.refused, handedPacket{in.def, p})
 	}
 	for _, d := range out.Dropped {
-		r.host.Drop(d.Packet, d.Reason)
+		if !isPrompt(d.Packet) {
+			r.host.Drop(d.Packet, d.Reason)
+		}
 	}
 	for _, reply := range out.Replies {
 		r.host.Reply(reply)
