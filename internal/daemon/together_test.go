@@ -72,7 +72,7 @@ func carries(ctx context.Context, l *lab.Lab, protocol string, f lab.Family) err
 		next = "n6"
 	case "spt", "demand":
 		want = "plain"
-	case "compact": // The tree decides which way round.
+	case "zone", "compact": // Neither promises the shortest way round.
 		if next, err = firstHop(ctx, l, f); err != nil {
 			return err
 		}
