@@ -8,10 +8,10 @@ import (
 	"keiro/proto"
 )
 
-// A watching protocol keeps a cached route for as long as traffic follows it, so
-// that traffic is never caught again, and a preferred protocol that catches
-// would never hear of it. The router therefore prompts that protocol, with a
-// stand-in for the flow's packet, at growing intervals.
+// Traffic that follows a cached route is not caught, so a preferred protocol that
+// catches does not hear of it, and a watching protocol keeps the route for as
+// long as the flow lasts. When a flow is seen, the router therefore prompts the
+// preferred protocol with a stand-in for its packet, at growing intervals.
 const (
 	firstPrompt   = time.Second
 	longestPrompt = 16 * time.Second
@@ -37,7 +37,7 @@ func (r *Router) prompt(now proto.Time, flow proto.Seen) {
 		return
 	}
 	e, _ := r.Table.Lookup(flow.Dst)
-	if e == nil || !e.Cached || !e.Protocol.Watches {
+	if e == nil || !e.Cached {
 		return
 	}
 	for _, in := range r.running {
