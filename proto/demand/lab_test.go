@@ -85,7 +85,9 @@ func (r realNet) addr(node string, f lab.Family) netip.Addr {
 
 func (r realNet) run(node string, args ...string) string {
 	r.t.Helper()
-	testenv.Program(r.t, strings.Replace(args[0], "keiro", "sh", 1))
+	if args[0] != "keiro" {
+		testenv.Program(r.t, args[0])
+	}
 	return labtest.Output(r.t, r.Lab, node, args...)
 }
 
