@@ -20,12 +20,13 @@ type checking struct {
 	// went down with its link. The value is the serial of the last check that
 	// held the prefix, or zero if none has since the doubt arose.
 	Doubted map[netip.Prefix]uint64
-	// Claims is the check that is under way.
-	Claims []claim
-	Serial uint64
-	Tries  int
-	Due    alarm
-	Unrest proto.Time
+	// Claims is the check that is under way, and Version the latest known when it left.
+	Version uint64
+	Claims  []claim
+	Serial  uint64
+	Tries   int
+	Due     alarm
+	Unrest  proto.Time
 }
 
 // doubt has a prefix checked by the given time. A check that is under way is
@@ -51,6 +52,17 @@ func (n *node) distrustRoutes() {
 	}
 	for _, p := range n.Enclaves {
 		n.doubt(p, n.now)
+	}
+	if len(n.Check.Doubted) > 0 {
+		n.Check.Due.by(n.now)
+	}
+}
+
+// resetVersions starts comparing versions afresh, from s.
+func (n *node) resetVersions(s stamp) {
+	n.Latest = s
+	for _, r := range n.Routes {
+		r.Version = 0
 	}
 }
 
@@ -86,13 +98,14 @@ func (n *node) sendCheck() {
 	}
 	all := append(broken, standing...)
 	c.Claims = slices.Clone(all[:min(len(all), perCheck)])
+	c.Version = n.Latest.Version
 	c.Serial++
 	c.Tries++
 	for _, claim := range c.Claims {
 		c.Doubted[claim.Prefix] = c.Serial
 	}
 	c.Due.set(n.retryAt(c.Tries))
-	n.tellManager(kindCheck, check{serial: c.Serial, version: n.Latest.Version, claims: c.Claims}.encode())
+	n.tellManager(kindCheck, check{serial: c.Serial, version: c.Version, claims: c.Claims}.encode())
 }
 
 // judged applies a verdict. A slow manager's verdict on a superseded check is
@@ -104,7 +117,10 @@ func (n *node) judged(s stamp, m verdict) {
 	}
 	claims := c.Claims
 	c.Claims, c.Tries, c.Enrolled = nil, 0, true
-	if n.current(s) {
+	if s.Version < c.Version { // Versions never fall, so a neighbour's setup made that one up.
+		n.resetVersions(s)
+		n.distrustRoutes()
+	} else if n.current(s) {
 		for i, ruling := range m.rulings {
 			if p := claims[i].Prefix; c.Doubted[p] == m.serial {
 				delete(c.Doubted, p)

@@ -22,7 +22,11 @@ func (r *report) entries() int { return len(r.Links) + len(r.Prefixes) }
 func (n *node) reported(e envelope, part report) {
 	m := n.Manager
 	who := m.Members[e.node]
-	if who == nil && len(m.Members) >= maxMembers || m.Entries+part.entries() > maxEntries {
+	entries := m.Entries + part.entries()
+	if who != nil { // A full manager must still hear of failed links.
+		entries -= who.Report.entries()
+	}
+	if who == nil && len(m.Members) >= maxMembers || entries > maxEntries {
 		n.out.Warnf("ignoring the report of %s: the topology has reached its limit of %d nodes or %d links and prefixes", part.Name, maxMembers, maxEntries)
 		return
 	}

@@ -99,6 +99,15 @@ func TestAnOlderSetupStopsAtANewerRoute(t *testing.T) {
 	}
 }
 
+func TestAMadeUpVersionDoesNotLast(t *testing.T) {
+	l := newLone(false, nil)
+	l.feed(setupVia(2, "10.7.0.0/24", 1<<60), setupVia(1, "10.8.0.0/24", 1))
+	l.feed(fromManager(kindVerdict, func(w *wire.Writer) { w.Uint(1); w.Uint(1); ruling{kind: ruleKeep}.write(w) }))
+	if l.feed(setupVia(1, "10.7.0.0/24", 1)); l.Routes[prefix("10.7.0.0/24")].Port != 1 {
+		t.Error("the manager's path was taken for the older")
+	}
+}
+
 func TestOnlyTheNextHopCanDelete(t *testing.T) {
 	l := newLone(false, nil)
 	l.feed(setupVia(2, "10.7.0.0/24", 9))

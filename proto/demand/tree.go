@@ -210,10 +210,7 @@ func (n *node) attach(parent proto.Port, r rank) {
 		n.Manager = &manager{}
 	}
 	if newTerm {
-		n.Latest = stamp{Term: r.Term}
-		for _, route := range n.Routes {
-			route.Version = 0
-		}
+		n.resetVersions(stamp{Term: r.Term})
 	}
 	if newTerm || longAway { // The manager knows nothing of this node, or may have forgotten it.
 		n.Report.Changed, n.Check.Enrolled = true, false
