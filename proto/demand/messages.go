@@ -133,7 +133,7 @@ type setup struct {
 func (m setup) encode() []byte {
 	w := wire.Writer{kindSetup}
 	m.stamp.write(&w)
-	m.path.write(&w)
+	m.write(&w)
 	writeOptional(&w, m.back)
 	w.String(m.asker)
 	w.Uint(m.travelled)
