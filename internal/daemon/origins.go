@@ -153,17 +153,13 @@ func (d *daemon) readRedistributed() {
 	var prefixes []netip.Prefix
 	for _, source := range d.config.Redistribute {
 		for _, protocol := range source.From {
-			routes, err := d.writer.Routes(protocol)
+			found, err := d.writer.Prefixes(protocol, func(r fib.Route) bool { return d.redistributes(source, r) && filter.Accepts(r.Prefix) })
 			if err != nil {
 				d.log.Warn("could not read the routes to redistribute; trying again", "error", err)
 				d.rereadAt = d.now + time.Second
 				return
 			}
-			for _, r := range routes {
-				if d.redistributes(source, r) && filter.Accepts(r.Prefix) {
-					prefixes = append(prefixes, r.Prefix)
-				}
-			}
+			prefixes = append(prefixes, found...)
 		}
 	}
 	d.redistributed = prefixes

@@ -112,9 +112,9 @@ func (m *Monitor) Read() (h Hints, err error) {
 }
 
 func (m *Monitor) load() error {
-	links := map[int]*Link{}
+	links, anyFamily := map[int]*Link{}, []byte{unix.AF_UNSPEC}
 	each := func(msg message) { m.apply(msg, links, &Hints{}) }
-	if err := m.requests.dump(unix.RTM_GETLINK, make([]byte, unix.SizeofIfInfomsg), func() { clear(links) }, each); err != nil {
+	if err := m.requests.dump(unix.RTM_GETLINK, make([]byte, unix.SizeofIfInfomsg), anyFamily, func() { clear(links) }, each); err != nil {
 		return err
 	}
 	forget := func() {
@@ -122,7 +122,7 @@ func (m *Monitor) load() error {
 			l.Addresses = nil
 		}
 	}
-	if err := m.requests.dump(unix.RTM_GETADDR, make([]byte, unix.SizeofIfAddrmsg), forget, each); err != nil {
+	if err := m.requests.dump(unix.RTM_GETADDR, make([]byte, unix.SizeofIfAddrmsg), anyFamily, forget, each); err != nil {
 		return err
 	}
 	m.Links = links

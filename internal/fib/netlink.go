@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -181,29 +182,40 @@ func (c *conn) exchange(r request, first uint32, each func(message)) error {
 
 var errInterrupted = errors.New("the kernel's tables kept changing while they were read")
 
-// dump reads a whole table. A dump that a change interrupts may miss entries,
-// so it is begun again, after a call of reset.
-func (c *conn) dump(kind uint16, header []byte, reset func(), each func(message)) error {
+// dump reads a whole table, for each of some address families. A dump that a
+// change interrupts may miss entries, so it is begun again, after a call of reset.
+func (c *conn) dump(kind uint16, header, families []byte, reset func(), each func(message)) (err error) {
 	for range dumpTries {
 		reset()
-		c.serial++
-		var r request
-		start := r.begin(kind, unix.NLM_F_DUMP, c.serial)
-		r = append(r, header...)
-		r.end(start)
-		var failure error
-		done, interrupted := false, false
-		err := c.exchange(r, c.serial, func(m message) {
-			interrupted = interrupted || m.flags&unix.NLM_F_DUMP_INTR != 0
-			if m.kind == unix.NLMSG_DONE || m.kind == unix.NLMSG_ERROR {
-				done, failure = true, m.err()
-			} else {
-				each(m)
+		for _, header[0] = range families {
+			if err = c.dumpOnce(kind, header, each); err != nil {
+				break
 			}
-		})
-		if err = errors.Join(err, failure); err != nil || done && !interrupted {
-			return err
+		}
+		if !errors.Is(err, errInterrupted) {
+			break
 		}
 	}
-	return errInterrupted
+	return err
+}
+
+func (c *conn) dumpOnce(kind uint16, header []byte, each func(message)) error {
+	c.serial++
+	var r request
+	start := r.begin(kind, unix.NLM_F_DUMP, c.serial)
+	r = append(r, header...)
+	r.end(start)
+	failure, interrupted := errInterrupted, false
+	err := c.exchange(r, c.serial, func(m message) {
+		interrupted = interrupted || m.flags&unix.NLM_F_DUMP_INTR != 0
+		if m.kind == unix.NLMSG_DONE || m.kind == unix.NLMSG_ERROR {
+			failure = m.err()
+		} else {
+			each(m)
+		}
+	})
+	if interrupted {
+		failure = errInterrupted
+	}
+	return cmp.Or(err, failure)
 }

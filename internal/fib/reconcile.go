@@ -46,7 +46,7 @@ func (w *Writer) SetTable(now time.Duration, table uint32) {
 	}
 	w.table, w.scanAt = table, now
 	for _, e := range w.entries {
-		e.held = [2]held{}
+		e.held = [2]*held{}
 	}
 	w.MarkAll()
 }
@@ -68,23 +68,24 @@ func (w *Writer) adopt(now time.Duration) error {
 }
 
 // read dumps keiro's routes, and sets the strays aside.
-func (w *Writer) read() (map[netip.Prefix][2]held, error) {
-	routes, err := w.conn.routes(Protocol)
-	if err != nil {
-		return nil, err
+func (w *Writer) read() (map[netip.Prefix][2]*held, error) {
+	found := make(map[netip.Prefix][2]*held, len(w.entries))
+	reset := func() {
+		clear(found)
+		w.strays = nil
 	}
-	found := make(map[netip.Prefix][2]held, len(routes))
-	w.strays = nil
-	for _, r := range routes {
+	return found, w.conn.routes(Protocol, reset, func(r Route) {
 		rank, both := r.Metric-Metric, found[r.Prefix]
 		if r.Table != w.table || rank > 1 || r.Type != unix.RTN_UNICAST {
 			w.strays = append(w.strays, r)
-			continue
+			return
 		}
-		both[rank] = held{slices.Concat(both[rank].hops, r.Hops), r.Source}
+		if twin := both[rank]; twin != nil {
+			r.Hops = append(r.Hops, twin.hops...)
+		}
+		both[rank] = w.hold(r.Hops, r.Source)
 		found[r.Prefix] = both
-	}
-	return found, nil
+	})
 }
 
 func (w *Writer) reconcile(now time.Duration) {
@@ -119,11 +120,11 @@ func (w *Writer) scan(now time.Duration) {
 		if actual[0].equal(e.held[0]) && actual[1].equal(e.held[1]) && !w.freed(e) {
 			continue
 		}
-		believed := e.held[0].hops != nil
+		believed := e.held[0] != nil
 		if e.held = actual; e.adopted {
 			continue
 		}
-		if w.enqueue(e); believed && w.wanted(p)[0].hops != nil {
+		if w.enqueue(e); believed && w.wanted(p)[0] != nil {
 			repaired, example = repaired+1, p
 		}
 	}
@@ -191,8 +192,8 @@ func Flush() (int, error) {
 		return 0, err
 	}
 	defer unix.Close(c.fd)
-	routes, err := c.routes(Protocol)
-	if err != nil {
+	var routes []Route
+	if err := c.routes(Protocol, func() { routes = nil }, func(r Route) { routes = append(routes, r) }); err != nil {
 		return 0, err
 	}
 	// Backups go first, so that none of them comes into use.

@@ -166,22 +166,20 @@ func parseGateway(data []byte) (gateway netip.Addr) {
 	return gateway
 }
 
-// routes returns the routes of one protocol, in every table.
-func (c *conn) routes(protocol uint8) ([]Route, error) {
-	var all []Route
-	for _, af := range []byte{unix.AF_INET, unix.AF_INET6} {
-		header, before := make([]byte, unix.SizeofRtMsg), len(all)
-		header[0], header[5] = af, protocol
-		err := c.dump(unix.RTM_GETROUTE, header, func() { all = all[:before] }, func(m message) {
-			if r, ok := parseRoute(m.body); ok && r.Protocol == protocol && m.body[0] == af {
-				all = append(all, r)
-			}
-		})
-		if err != nil {
-			return nil, fmt.Errorf("reading the kernel's routes: %w", err)
+// routes passes on the routes of one protocol, in every table. After a call of
+// reset they come again from the first.
+func (c *conn) routes(protocol uint8, reset func(), each func(Route)) error {
+	header := make([]byte, unix.SizeofRtMsg)
+	header[5] = protocol
+	err := c.dump(unix.RTM_GETROUTE, header, []byte{unix.AF_INET, unix.AF_INET6}, reset, func(m message) {
+		if r, ok := parseRoute(m.body); ok && r.Protocol == protocol {
+			each(r)
 		}
+	})
+	if err != nil {
+		return fmt.Errorf("reading the kernel's routes: %w", err)
 	}
-	return all, nil
+	return nil
 }
 
 // lookup returns the route that the kernel takes for addr.

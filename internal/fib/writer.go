@@ -57,6 +57,7 @@ type Writer struct {
 	retries kit.Timers[netip.Prefix]
 
 	scratch Want
+	recent  [8]*held
 	batch   request
 	pending []write
 	reconciliation
@@ -65,19 +66,35 @@ type Writer struct {
 type entry struct {
 	prefix netip.Prefix
 	// held is the route and its backup as the kernel is believed to have them.
-	held   [2]held
+	held   [2]*held
 	queued bool
 	// adopted means that an earlier process wrote it, and no protocol has yet.
 	adopted bool
 	failure *failure
 }
 
+// held is a route's next hops and source, or nil for no route. It never changes,
+// so routes can share one.
 type held struct {
 	hops   []Hop
 	source netip.Addr
 }
 
-func (a held) equal(b held) bool { return a.source == b.source && slices.Equal(a.hops, b.hops) }
+func (a *held) equal(b *held) bool {
+	return a == b || a != nil && b != nil && a.source == b.source && slices.Equal(a.hops, b.hops)
+}
+
+// hold returns a held of these values. In a large table it is mostly a recent one.
+func (w *Writer) hold(hops []Hop, source netip.Addr) *held {
+	for _, h := range w.recent {
+		if h.equal(&held{hops, source}) {
+			return h
+		}
+	}
+	copy(w.recent[1:], w.recent[:])
+	w.recent[0] = &held{slices.Clone(hops), source}
+	return w.recent[0]
+}
 
 type failure struct {
 	err   error
@@ -88,7 +105,7 @@ type failure struct {
 type write struct {
 	entry  *entry
 	rank   int
-	before held
+	before *held
 }
 
 // NewWriter opens a writer for the calling thread's network namespace. It
@@ -171,20 +188,20 @@ func (w *Writer) Apply(now time.Duration) {
 		if e.failure != nil && !w.retries.Running(e.prefix) {
 			e.failure = nil
 		}
-		if e.held[0].hops == nil && e.held[1].hops == nil && e.failure == nil {
+		if e.held == [2]*held{} && e.failure == nil {
 			delete(w.entries, e.prefix)
 		}
 	}
 }
 
-// wanted returns the route and the backup, valid until the next call.
-func (w *Writer) wanted(p netip.Prefix) (wanted [2]held) {
+// wanted returns the route and the backup.
+func (w *Writer) wanted(p netip.Prefix) (wanted [2]*held) {
 	w.scratch = Want{Via: w.scratch.Via[:0], Backup: w.scratch.Backup[:0]}
 	w.want(p, &w.scratch)
 	for rank, hops := range [][]Hop{w.scratch.Via, w.scratch.Backup} {
 		if len(hops) > 0 && len(w.scratch.Via) > 0 {
 			slices.SortFunc(hops, Hop.compare)
-			wanted[rank] = held{hops[:min(len(hops), maxHops)], w.scratch.Source}
+			wanted[rank] = w.hold(hops[:min(len(hops), maxHops)], w.scratch.Source)
 		}
 	}
 	return wanted
@@ -194,7 +211,7 @@ func (w *Writer) update(e *entry) {
 	w.retries.Stop(e.prefix)
 	wanted := w.wanted(e.prefix)
 	order := [2]int{0, 1}
-	if wanted[0].hops == nil {
+	if wanted[0] == nil {
 		// Otherwise the backup would carry the traffic for a moment.
 		order = [2]int{1, 0}
 	}
@@ -203,19 +220,20 @@ func (w *Writer) update(e *entry) {
 		if next.equal(before) {
 			continue
 		}
-		route := Route{Prefix: e.prefix, Table: w.table, Metric: Metric + uint32(rank), Hops: next.hops, Source: next.source}
+		route := Route{Prefix: e.prefix, Table: w.table, Metric: Metric + uint32(rank)}
 		var flags uint16
-		if next.hops != nil {
+		if next != nil {
+			route.Hops, route.Source = next.hops, next.source
 			// A replace takes the place of anyone's route, so it is used only on ours.
 			route.Type, flags = unix.RTN_UNICAST, unix.NLM_F_CREATE|unix.NLM_F_REPLACE
-			if before.hops == nil {
+			if before == nil {
 				flags = unix.NLM_F_CREATE | unix.NLM_F_EXCL
 			}
 		}
 		w.conn.serial++
 		w.batch.route(&route, flags, w.conn.serial)
 		w.pending = append(w.pending, write{e, rank, before})
-		e.held[rank] = held{slices.Clone(next.hops), next.source}
+		e.held[rank] = next
 	}
 }
 
@@ -243,7 +261,7 @@ func (w *Writer) send(now time.Duration) {
 
 func (w *Writer) failed(now time.Duration, p write, err error) {
 	e := p.entry
-	if e.held[p.rank].hops == nil && errors.Is(err, unix.ESRCH) {
+	if e.held[p.rank] == nil && errors.Is(err, unix.ESRCH) {
 		return
 	}
 	e.held[p.rank] = p.before
@@ -278,11 +296,18 @@ func (w *Writer) Installed(p netip.Prefix) (bool, error) {
 	case e.failure != nil:
 		return false, e.failure.err
 	}
-	return !e.queued && e.held[0].hops != nil, nil
+	return !e.queued && e.held[0] != nil, nil
 }
 
 // Lookup returns the route that the kernel takes for addr, whoever owns it.
 func (w *Writer) Lookup(addr netip.Addr) (Route, error) { return w.conn.lookup(addr) }
 
-// Routes returns another program's routes.
-func (w *Writer) Routes(protocol uint8) ([]Route, error) { return w.conn.routes(protocol) }
+// Prefixes returns the prefixes of another program's routes that keep accepts.
+func (w *Writer) Prefixes(protocol uint8, keep func(Route) bool) (prefixes []netip.Prefix, err error) {
+	err = w.conn.routes(protocol, func() { prefixes = prefixes[:0] }, func(r Route) {
+		if keep(r) {
+			prefixes = append(prefixes, r.Prefix)
+		}
+	})
+	return prefixes, err
+}

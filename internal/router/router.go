@@ -220,7 +220,7 @@ func reset(out *proto.Effects) {
 
 // emptied keeps a slice's room for the next event, unless a burst made it large.
 func emptied[T any](s []T) []T {
-	if cap(s) > 4096 {
+	if cap(s) > 8192 {
 		return nil
 	}
 	clear(s)

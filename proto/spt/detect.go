@@ -62,6 +62,11 @@ func (n *node) configure(config proto.Config, out *proto.Effects) {
 			n.touch(d)
 		}
 	}
+	if len(own) > 2*len(n.Table) {
+		// Growing step by step would take longer than all the rest.
+		n.Table, n.dirty = slices.Grow(n.Table, len(own)), slices.Grow(n.dirty, len(own))
+		n.index()
+	}
 	n.ownPath = newPath(config.ID, config.Name)
 	for _, p := range own {
 		d := n.byPrefix[p]

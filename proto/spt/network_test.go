@@ -1,6 +1,7 @@
 package spt_test
 
 import (
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -88,4 +89,22 @@ func BenchmarkSimulateKdl(b *testing.B) {
 		must(b, err)
 		must(b, result.Err())
 	}
+}
+
+func TestALargeTableMovesInPiecesAndEndsRight(t *testing.T) {
+	p := load(t, "ring:4")
+	for i := range 5000 {
+		p.Nodes[0].Announce = append(p.Nodes[0].Announce, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)}), 32))
+	}
+	n, err := sim.New(p, sim.Options{Seed: 1})
+	must(t, err)
+	must(t, n.Settle())
+	n.Cut(0)
+	n.RunFor(300 * time.Microsecond)
+	must(t, n.Restart(1))
+	if n.Protocol(1, "spt").Status().Text() == "" {
+		t.Fatal("no status in mid-change")
+	}
+	must(t, n.Settle())
+	checkTables(t, n)
 }

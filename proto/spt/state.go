@@ -126,7 +126,9 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 	case proto.Message:
 		n.receive(now, ev, out)
 	case proto.Tick:
-		n.audit(now, out)
+		if n.Audit != 0 && now >= n.Audit {
+			n.audit(now, out)
+		}
 	case proto.Flush:
 		n.flush(now, out)
 	case proto.Command:
@@ -135,7 +137,10 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 }
 
 func (n *node) Deadline() proto.Time {
-	if n.Audit == 0 {
+	switch {
+	case len(n.dirty) > 0:
+		return 0
+	case n.Audit == 0:
 		return proto.Never
 	}
 	return n.Audit
@@ -151,11 +156,14 @@ func (n *node) Resume(_ proto.Time, config proto.Config, snapshot []byte) error 
 	}
 	n.config = config
 	n.index()
+	for _, d := range n.Table {
+		n.touch(d)
+	}
 	return nil
 }
 
 func (n *node) index() {
-	n.byPrefix, n.byPort = make(map[netip.Prefix]*destination, len(n.Table)), map[proto.Port]*neighbor{}
+	n.byPrefix, n.byPort = make(map[netip.Prefix]*destination, cap(n.Table)), map[proto.Port]*neighbor{}
 	for i, d := range n.Table {
 		d.index, n.byPrefix[d.Prefix] = i, d
 	}

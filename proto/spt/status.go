@@ -70,9 +70,12 @@ func (n *node) along(p path, known names) []string {
 }
 
 func (n *node) namesAt(ports []proto.Port) []string {
-	list := make([]string, len(ports))
-	for i, port := range ports {
-		list[i] = n.byPort[port].Name
+	list := make([]string, 0, len(ports))
+	for _, port := range ports {
+		// A row that waits to be settled may still name a port that is down.
+		if nb := n.byPort[port]; nb != nil {
+			list = append(list, nb.Name)
+		}
 	}
 	return list
 }

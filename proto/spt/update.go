@@ -9,15 +9,22 @@ import (
 	"keiro/proto"
 )
 
+// flushLimit bounds the destinations of one Flush. A large change then reaches
+// the kernel and the neighbours in pieces, while the rest is still worked on.
+const flushLimit = 2048
+
 func (n *node) flush(now proto.Time, out *proto.Effects) {
 	if len(n.dirty) > 0 {
 		n.auditBy(now + auditDelay)
 	}
-	for _, d := range n.dirty {
+	work := n.dirty[:min(len(n.dirty), flushLimit)]
+	if n.dirty = n.dirty[len(work):]; len(n.dirty) == 0 {
+		n.dirty = nil
+	}
+	for _, d := range work {
 		d.dirty = false
 		n.settle(now, d, out)
 	}
-	n.dirty = nil
 	// An ACK goes last, so that the asker has our new entry when its wait ends.
 	for _, nb := range n.Neighbors {
 		nb.change.send(nb.Port, n.Token, out)
