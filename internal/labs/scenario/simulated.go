@@ -33,15 +33,19 @@ func (s *Scenario) simulate(ctx context.Context, p *plan.Plan, each func(Outcome
 			err = fmt.Errorf("%s", text)
 		}
 	}()
-	// An ideal link loses no message, so loss needs the real link layer to matter.
-	lossy := slices.ContainsFunc(s.Steps, func(step Step) bool { return step.Verb == Loss })
-	net, err := sim.New(p, sim.Options{Seed: s.Seed, LinkLayer: s.LinkLayer || lossy, Loss: s.Loss / 100, Definitions: definitions})
+	n, err := s.newSimulated(p, definitions)
 	if err != nil {
 		return nil, nil, err
 	}
-	n := &simulated{Net: net, pairs: s.Pairs}
 	report, err = s.play(ctx, n, p, "simulator", each)
 	return report, n.swept, err
+}
+
+func (s *Scenario) newSimulated(p *plan.Plan, definitions []*proto.Definition) (*simulated, error) {
+	// An ideal link loses no message, so loss needs the real link layer to matter.
+	lossy := slices.ContainsFunc(s.Steps, func(step Step) bool { return step.Verb == Loss })
+	net, err := sim.New(p, sim.Options{Seed: s.Seed, LinkLayer: s.LinkLayer || lossy, Loss: s.Loss / 100, Definitions: definitions})
+	return &simulated{Net: net, pairs: s.Pairs}, err
 }
 
 type simulated struct {

@@ -1,0 +1,84 @@
+package scenario
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"keiro/internal/labs/lab"
+	"keiro/internal/labs/labtest"
+)
+
+// tieless has powers of two for costs, so no two paths cost the same.
+const tieless = "a b 1; b c 2; c d 4; d e 8; e f 16; f a 32; b e 64; c f 128"
+
+const upheaval = `
+	cut b c
+	cost d e 256
+	silence e f
+	restore b c
+	kill a
+	start a
+	restart c
+	stop f
+	start f
+	settle
+`
+
+// The simulator says how every pair ends up, and the lab must then agree. Where a
+// protocol's paths depend on the order of events, the steps leave it no choice.
+func TestSimulatorAndLabEndWithTheSamePaths(t *testing.T) {
+	const all = "a b c d e f"
+	for protocol, c := range map[string]struct{ steps, nodes string }{
+		"spt":    {upheaval + "expect routed", all},
+		"zone":   {upheaval + "expect routed", all},
+		"demand": {upheaval + "expect routed", all},
+		// The root and the tree depend on who starts first, so only a tree is left.
+		"compact": {upheaval + "cut b e\ncut c f\nexpect routed", all},
+		"circuit": {"define circuit 1 a b c d preference 1\ndefine circuit 2 a f e d preference 2\ndefine circuit 3 a f c d preference 3\n" +
+			upheaval + "delete circuit 1\nsettle", "a d"},
+	} {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			text := header + "topology net.edges\nprotocol " + protocol + "\n" + c.steps + "\n"
+			text += simulatedPaths(t, text, strings.Fields(c.nodes))
+			// A stalled machine must not fail the test.
+			text += "stream a d\nexpect loss a d below 1m\n"
+			s, err := planned(t, tieless, text)
+			labtest.Must(t, err)
+			labtest.Must(t, played(t, s).Err())
+
+			p, err := s.Plan()
+			labtest.Must(t, err)
+			report, err := s.Run(t.Context(), labtest.Up(t, p, lab.Options{}), func(o Outcome) { t.Log(o) })
+			labtest.Must(t, err)
+			labtest.Must(t, report.Err())
+		})
+	}
+}
+
+// simulatedPaths plays a scenario, and returns its paths as expectations.
+func simulatedPaths(t *testing.T, text string, nodes []string) (expectations string) {
+	s, err := planned(t, tieless, text)
+	labtest.Must(t, err)
+	p, err := s.Plan()
+	labtest.Must(t, err)
+	n, err := s.newSimulated(p, nil)
+	labtest.Must(t, err)
+	report, err := s.play(t.Context(), n, p, "simulator", nil)
+	labtest.Must(t, err)
+	labtest.Must(t, report.Err())
+	for _, from := range nodes {
+		for _, to := range nodes {
+			if from == to {
+				continue
+			}
+			seen, _ := n.trace(t.Context(), from, to)
+			if !seen.ok {
+				t.Fatalf("in the simulator: %s", seen.text)
+			}
+			expectations += fmt.Sprintln(ExpectPath, quoteAll(seen.path))
+		}
+	}
+	return expectations
+}
