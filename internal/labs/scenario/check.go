@@ -91,14 +91,14 @@ func (c *checker) check(s Step) error {
 
 func pinnedOnly(protocols []string) bool { return slices.Equal(protocols, []string{"circuit"}) }
 
-// find takes accents in either of Unicode's spellings, as editors differ in that.
+// find takes accents and spaces in any of Unicode's spellings, as editors differ.
 func (c *checker) find(name string) (int, error) {
 	i, err := c.plan.Find(name)
 	if err == nil {
 		return i, nil
 	}
 	for i, n := range c.plan.Nodes {
-		if norm.NFC.String(n.Name) == norm.NFC.String(name) {
+		if norm.NFKC.String(n.Name) == norm.NFKC.String(name) {
 			return i, nil
 		}
 	}

@@ -147,9 +147,9 @@ func TestMistakesGetALineAndAdvice(t *testing.T) {
 	}
 }
 
-func TestAccentsMatchInEitherSpelling(t *testing.T) {
-	s, err := planned(t, "Zürich Genève", norm.NFD.String(header+"topology net.edges\ncut Zürich Genève"))
-	if err != nil || s.Steps[0].Nodes[0] != "Zürich" {
+func TestNamesMatchInAnySpelling(t *testing.T) {
+	s, err := planned(t, `Zürich "São Paulo"`, norm.NFD.String(header+"topology net.edges\ncut Zürich \"São\u00a0Paulo\""))
+	if err != nil || s.Steps[0].String() != `cut Zürich "São Paulo"` {
 		t.Fatal(s, err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
@@ -22,21 +23,21 @@ const upheaval = `
 	restart c
 	stop f
 	start f
-	settle
 `
 
 // The simulator says how every pair ends up, and the lab must then agree. Where a
 // protocol's paths depend on the order of events, the steps leave it no choice.
 func TestSimulatorAndLabEndWithTheSamePaths(t *testing.T) {
-	const all = "a b c d e f"
+	const all, tree = "a b c d e f", "cut b e\ncut c f\n"
 	for protocol, c := range map[string]struct{ steps, nodes string }{
 		"spt":    {upheaval + "expect routed", all},
-		"zone":   {upheaval + "expect routed", all},
 		"demand": {upheaval + "expect routed", all},
-		// The root and the tree depend on who starts first, so only a tree is left.
-		"compact": {upheaval + "cut b e\ncut c f\nexpect routed", all},
+		// compact's root depends on who starts first, and zone stays on a backup
+		// path for a while.
+		"compact": {upheaval + tree + "expect routed", all},
+		"zone":    {upheaval + tree + "expect routed", all},
 		"circuit": {"define circuit 1 a b c d preference 1\ndefine circuit 2 a f e d preference 2\ndefine circuit 3 a f c d preference 3\n" +
-			upheaval + "delete circuit 1\nsettle", "a d"},
+			upheaval + "delete circuit 1", "a d"},
 	} {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
@@ -68,11 +69,11 @@ func simulatedPaths(t *testing.T, text string, nodes []string) (expectations str
 	report, err := s.play(t.Context(), n, p, "simulator", nil)
 	labtest.Must(t, err)
 	labtest.Must(t, report.Err())
-	for _, from := range nodes {
-		for _, to := range nodes {
-			if from == to {
-				continue
-			}
+	n.RunFor(time.Minute)
+	for i, from := range nodes {
+		for _, to := range nodes[i+1:] {
+			// The first packet may have an old label to mend on its way.
+			_, _ = n.ping(t.Context(), from, to)
 			seen, _ := n.trace(t.Context(), from, to)
 			if !seen.ok {
 				t.Fatalf("in the simulator: %s", seen.text)

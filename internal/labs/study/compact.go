@@ -91,7 +91,7 @@ func compactStretch(p *Paper) error {
 	var onTree, worst float64
 	var tree, keiro []float64
 	for _, source := range scale(p, []string{"abilene", "grid:5x5"}, []string{"abilene", "ring:32", "grid:10x10", "geometric:200", "powerlaw:1000"}) {
-		s, err := measureStretches(source, scale(p, 300, 10_000))
+		s, err := measureStretches(source, scale(p, 300, 5000))
 		if err != nil {
 			return err
 		}

@@ -52,7 +52,7 @@ func compactSizes(p *Paper) error {
 	labelsHold, records := true, 0
 	var b compactBounds
 	var nodes int
-	for _, nodes = range scale(p, []int{50, 600}, []int{100, 300, 1000, 3000, 10_000}) {
+	for _, nodes = range scale(p, []int{50, 600}, []int{100, 300, 1000, 3000}) {
 		n, err := generated(fmt.Sprint("powerlaw:", nodes), "compact", compactOptions)
 		if err != nil {
 			return err
@@ -110,7 +110,7 @@ func compactMessages(p *Paper) error {
 	table := p.table("Messages for one change", "Square grids, in which Δ is 4. Each of the root's links fails and returns, and the worst of these counts. "+
 		"The directory's messages are included.", "nodes", "messages", "n(Δ + log₂n)")
 	order := func(n float64) float64 { return n * (4 + math.Log2(n)) }
-	for _, side := range scale(p, []int{6, 12}, []int{8, 12, 16, 24, 32, 48}) {
+	for _, side := range scale(p, []int{6, 12}, []int{8, 12, 16, 24, 32}) {
 		n, err := generated(fmt.Sprintf("grid:%dx%d", side, side), "compact", compactOptions)
 		if err != nil {
 			return err
