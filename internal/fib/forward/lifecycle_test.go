@@ -260,7 +260,10 @@ func TestLinksWithNoHeader(t *testing.T) {
 		}))
 		s.ip("link set lo up; addr add %s/32 dev lo; route add 10.0.0.0/8 dev keiro0", fmt.Sprint("10.0.0.", i))
 	}
-	spaces[0].run("ping -n -c1 -W20 10.0.0.2")
+	testenv.Eventually(t, "the far end answers", func() error {
+		_, err := spaces[0].try("", "ping -n -c1 -W1 10.0.0.2")
+		return err
+	})
 	for _, n := range nodes {
 		n.Sync()
 	}

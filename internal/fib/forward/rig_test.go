@@ -55,14 +55,24 @@ func newRig(t *testing.T, mode Mode) *rig {
 		"route add 10.0.0.0/8 dev keiro0; route add fd00::/16 dev keiro0;"+
 		"route add 10.3.0.0/16 via inet6 %[1]s dev east; route add fd00:3::/32 via %[1]s dev east;"+
 		"route add 10.1.0.0/16 via inet6 %[2]s dev west; route add fd00:1::/32 via %[2]s dev west", westAddr, eastAddr)
-	testenv.Eventually(t, "the links are up", func() error {
-		for _, name := range []string{"east", "west"} {
-			if state := b.run("ip link show %s", name); !strings.Contains(state, "state UP") {
-				return errors.New(state)
+	// The kernel starts a link's queue, and takes packets to a new IPv6 address,
+	// some time after it is told to.
+	for _, want := range []struct {
+		in            *space
+		command, text string
+	}{
+		{a, "ip link show east", "state UP"}, {b, "ip link show west", "state UP"},
+		{b, "ip link show east", "state UP"}, {c, "ip link show west", "state UP"},
+		{b, "ip -6 route show table local", "local fe80::1 "}, {b, "ip -6 route show table local", "local fe80::2 "},
+		{b, "ip -6 route show table local", "local fd00:ff::1 "},
+	} {
+		testenv.Eventually(t, want.command+" says "+want.text, func() error {
+			if got := want.in.run("%s", want.command); !strings.Contains(got, want.text) {
+				return errors.New(got)
 			}
-		}
-		return nil
-	})
+			return nil
+		})
+	}
 	return r
 }
 
