@@ -56,7 +56,7 @@ func TestInstallFromClone(t *testing.T) {
 	clone, bin := t.TempDir(), t.TempDir()
 	run(t, testenv.Program(t, "git"), "clone", "--quiet", "file://"+testenv.Module(t), clone)
 	commit := strings.TrimSpace(run(t, "git", "-C", clone, "rev-parse", "HEAD"))
-	run(t, "env", "GOBIN="+bin, "go", "-C", clone, "install", "./cmd/keiro")
+	run(t, "env", "GOBIN="+bin, "go", "-C", clone, "install", "-buildvcs=auto", "./cmd/keiro")
 	run(t, "rm", "-r", clone)
 
 	wantText(t, run(t, filepath.Join(bin, "keiro"), "version"), commit[:12])

@@ -59,16 +59,22 @@ func (c chain) lossless(script string) {
 	c.t.Helper()
 	c.until(pingEast)
 	c.sh("rm -f /run/pings; systemd-run --unit pings -p StandardOutput=file:/run/pings ip netns exec west ping -i 0.005 -w 120 10.255.0.3")
-	c.until("grep -q ttl= /run/pings")
-	c.sh(script)
-	mark := strings.TrimSpace(c.sh("wc -l </run/pings"))
-	c.until("test $(wc -l </run/pings) -gt $((" + mark + " + 100))")
-	var answered []int
-	for _, match := range regexp.MustCompile(`icmp_seq=(\d+) ttl`).FindAllStringSubmatch(c.sh("systemctl stop pings; cat /run/pings"), -1) {
-		number, _ := strconv.Atoi(match[1])
-		answered = append(answered, number)
+	// more waits for a hundred more answers, and returns the numbers of all so far.
+	more := func() (answered []int) {
+		mark := strings.TrimSpace(c.until("wc -l </run/pings"))
+		text := c.until("test $(wc -l </run/pings) -gt $((" + mark + " + 100)); cat /run/pings")
+		for _, match := range regexp.MustCompile(`icmp_seq=(\d+) ttl`).FindAllStringSubmatch(text, -1) {
+			number, _ := strconv.Atoi(match[1])
+			answered = append(answered, number)
+		}
+		return answered
 	}
-	sent := slices.Max(answered)
+	// The network may still be settling during the first ones.
+	first := slices.Max(more())
+	c.sh(script)
+	answered := slices.DeleteFunc(more(), func(number int) bool { return number <= first })
+	c.sh("systemctl stop pings")
+	sent := slices.Max(answered) - first
 	if c.t.Logf("%s: %d of %d pings came back", script, len(answered), sent); len(answered) != sent {
 		c.t.Error("packets were lost")
 	}
@@ -148,10 +154,18 @@ func TestUnitsRecover(t *testing.T) {
 	}
 	c.until(pingEast)
 
+	// A unit waits for its namespace.
+	c.sh("echo 'name: late' >/etc/keiro/late.yaml; if systemctl start keiro@late; then exit 1; fi; ip netns add late")
+	c.until("ip netns exec late keiro show status")
+
+	c.configure("protocols: {spt: {}, compact: {}, demand: {}}\ndataplane: ebpf")
+	c.sh("systemctl reload " + allUnits)
+	c.until("tc filter show dev eth1 ingress | grep keiro")
+
 	// A bad config fails a reload and harms nothing. It fails a restart too, and a
 	// stop then removes the routes, though no daemon is left to do so.
 	c.sh("echo 'interface: eth1' >>/etc/keiro/keiro.yaml; if systemctl reload keiro; then exit 1; fi; systemctl is-active keiro")
 	c.until(`journalctl -u keiro | grep 'unknown key "interface"'`)
 	c.sh("if systemctl restart keiro; then exit 1; fi; ip route show proto 107 | grep .; systemctl stop keiro")
-	c.until(`test -z "$(` + leftovers + `)"`)
+	c.until(`test -z "$(` + leftovers + `)"; journalctl -u keiro-flush | grep 'Removed [1-9]'`)
 }
