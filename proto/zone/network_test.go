@@ -271,6 +271,19 @@ func TestAMissingBackupIsAskedForAgain(t *testing.T) {
 	n.expectPaths("s1", "disjoint, active sad, ready sbd")
 }
 
+func TestALostDestinationLeavesNoRoute(t *testing.T) {
+	n := draw(t, "s1-a1 a1-d1")
+	n.expect("d1", "s1 a1 d1")
+	n.Cut(n.link("a1", "d1"))
+	n.settle()
+	if e, _ := n.Router(0).Table.Lookup(n.Plan.Nodes[n.node("d1")].V4); !e.Catches() {
+		t.Fatalf("the route %+v would outrank another protocol's", e.Route)
+	}
+	n.Restore(n.link("a1", "d1"))
+	n.settle()
+	n.expect("d1", "s1 a1 d1")
+}
+
 func TestExplain(t *testing.T) {
 	n := draw(t, square+" s1-s3 s3-s2")
 	addr := func(name string) string { return n.Plan.Nodes[n.node(name)].V4.String() }

@@ -19,7 +19,8 @@ func (n *node) route(p netip.Prefix) proto.Route {
 	case cached && !d.Idle && d.Active >= 0:
 		path := &d.Paths[d.Active]
 		return proto.Route{Prefix: p, Cost: path.Cost, Label: path.Label, Cached: true}
-	case cached || n.prefixes.far[p]:
+	case cached && d.Active >= 0 || n.prefixes.far[p]:
+		// With no path left there is no route, so another protocol's can serve.
 		return proto.Route{Prefix: p, Label: askLabel, Cached: true}
 	}
 	return proto.Route{Prefix: p}
