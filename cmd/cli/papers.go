@@ -39,7 +39,7 @@ status is still 0.`,
 				}
 				defer f.Close()
 			}
-			report, err := study.Reproduce(names, quick, func(name string) { cmd.PrintErrln("measuring", name) })
+			report, err := study.Reproduce(names, quick, func(done, total int) { cmd.PrintErrf("%d of %d experiments done\n", done, total) })
 			if err != nil {
 				return err
 			}

@@ -2,8 +2,11 @@ package study
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
-	"time"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"keiro/internal/kit"
 	"keiro/internal/labs/chart"
@@ -67,28 +70,55 @@ func CheckName(name string) error {
 	return nil
 }
 
-// Reproduce runs the experiments of the named papers, or of all. A quick run has
-// smaller networks and fewer seeds. starting is told of each paper in turn.
-func Reproduce(names []string, quick bool, starting func(name string)) (*Report, error) {
+// Reproduce runs the experiments of the named papers, or of all, on every core.
+// A quick run has smaller networks and fewer seeds. progress is told of each
+// experiment that ends.
+func Reproduce(names []string, quick bool, progress func(done, total int)) (*Report, error) {
+	// Each experiment writes to a paper of its own, so their timing decides nothing.
+	type job struct {
+		whole, part *Paper
+		run         func(*Paper) error
+	}
 	r := &Report{Version: 1, Quick: quick}
+	var jobs []job
 	for _, p := range papers {
-		if len(names) > 0 && !slices.Contains(names, p.Name) {
-			continue
-		}
-		starting(p.Name)
-		p.quick = quick
-		for _, experiment := range p.experiments {
-			if err := experiment(&p); err != nil {
-				return nil, fmt.Errorf("reproducing %s: %w", p.Name, err)
+		if len(names) == 0 || slices.Contains(names, p.Name) {
+			r.Papers = append(r.Papers, &p)
+			for _, experiment := range p.experiments {
+				jobs = append(jobs, job{&p, &Paper{quick: quick}, experiment})
 			}
 		}
-		r.Papers = append(r.Papers, &p)
+	}
+	var group errgroup.Group
+	var mu sync.Mutex
+	done := 0
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	// zone's, near the end, take the longest.
+	for _, j := range slices.Backward(jobs) {
+		group.Go(func() error {
+			if err := j.run(j.part); err != nil {
+				return fmt.Errorf("reproducing %s: %w", j.whole.Name, err)
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			done++
+			progress(done, len(jobs))
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for _, j := range jobs {
+		j.whole.Claims = append(j.whole.Claims, j.part.Claims...)
+		j.whole.Tables = append(j.whole.Tables, j.part.Tables...)
+		j.whole.plots = append(j.whole.plots, j.part.plots...)
 	}
 	return r, nil
 }
 
 // scale picks an experiment's size.
-func scale[T int | time.Duration | []int | []string](p *Paper, quick, full T) T {
+func scale[T int | []int | []string](p *Paper, quick, full T) T {
 	if p.quick {
 		return quick
 	}

@@ -11,7 +11,7 @@ import (
 
 func quickly(t *testing.T, names ...string) *Report {
 	t.Helper()
-	r, err := Reproduce(names, true, func(string) {})
+	r, err := Reproduce(names, true, func(int, int) {})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -25,7 +25,7 @@ func TestQuickRun(t *testing.T) {
 		"circuit/active": true, "circuit/inactive": true, "circuit/add": true, "circuit/add-time": true, "circuit/test": true, "circuit/delete": true,
 		"compact/stretch-tree": true, "compact/stretch-graph": false, "compact/label": true, "compact/records": true,
 		"compact/state-mean": true, "compact/delivery": true, "compact/messages": true,
-		"zone/table-2-best": true, "zone/table-2-typical": false, "zone/formula": true, "zone/fewer": true,
+		"zone/table-2-best": true, "zone/table-2-typical": false, "zone/formula": true, "zone/fewer": true, "zone/backup": true,
 		"demand/new-source": true, "demand/new-destination": true, "demand/deleted-destination": true, "demand/known": true,
 	}
 	r := quickly(t)

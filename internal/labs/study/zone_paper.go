@@ -3,7 +3,6 @@ package study
 import (
 	"fmt"
 	"math"
-	"time"
 
 	"keiro/internal/labs/chart"
 	"keiro/internal/labs/plan"
@@ -63,7 +62,7 @@ func zoneLengths(p *Paper) error {
 	layouts := scale(p, 1, 6)
 	table := p.table("Table 2: path length in hops", fmt.Sprintf("100 nodes on 300×300 with a range of 40; means over every connected pair, layouts: %d. "+
 		"ZHLS and XZHLS leave a zone by its nearest gateway, as in the paper, and keiro by the best. The paper prints its best case, a pair 8 hops apart; "+
-		"the best saving here is from the first layout.", layouts),
+		"the best saving here is from some senders of the first layout.", layouts),
 		"zones", "paper: ZHLS", "paper: XZHLS", "shortest", "ZHLS", "XZHLS", "keiro", "mean saving, %", "best saving, hops")
 	shorter, possible, typical := true, true, true
 	var savings []float64
@@ -78,7 +77,7 @@ func zoneLengths(p *Paper) error {
 				return fmt.Errorf("%s delivered %d of %d pairs in %d zones", mode, r.Delivered, r.Pairs, zones)
 			}
 		}
-		best, err := bestSaving(zones, scale(p, 15, ZoneTable1.Nodes))
+		best, err := bestSaving(zones, scale(p, 15, 30))
 		if err != nil {
 			return err
 		}
@@ -103,10 +102,12 @@ func zoneStretchPlot(table *Table) chart.Lines {
 		column int
 	}{{"ZHLS", 4}, {"XZHLS", 5}, {"keiro", 6}, {"table 2: ZHLS", 1}, {"table 2: XZHLS", 2}} {
 		s := table.series(c.name, 0, c.column)
-		s.Dashed = c.column < 3
+		// A dashed series has no dots, so it needs two points to show.
+		fromPaper := c.column < 3
+		s.Dashed = fromPaper && len(s.Points) > 1
 		for i := range s.Points {
 			shortest := number(table.Rows[i][3])
-			if s.Dashed {
+			if fromPaper {
 				shortest = 8
 			}
 			s.Points[i].Y = 100 * (s.Points[i].Y/shortest - 1)
@@ -122,7 +123,7 @@ func zoneOverheads(p *Paper) error {
 		"nodes", "1 zone", "N²", "9 zones", "formula", "16 zones", "formula", "25 zones", "formula")
 	low, high, fewer, share := math.Inf(1), 0.0, true, 0.0
 	var nodes int
-	for _, nodes = range scale(p, []int{100}, []int{100, 200, 400, 600}) {
+	for _, nodes = range scale(p, []int{100}, []int{100, 200, 400}) {
 		row, flat := []any{nodes}, 0
 		share = 0
 		for _, zones := range []int{1, 9, 16, 25} {
@@ -147,25 +148,5 @@ func zoneOverheads(p *Paper) error {
 		Series: []chart.Series{table.series("flat link state", 0, 1), table.series("9 zones", 0, 3), table.series("16 zones", 0, 5),
 			table.series("25 zones", 0, 7), dashed(table.series("N²", 0, 2)), dashed(table.series("N²/M + NM for 16 zones", 0, 6))},
 	})
-	return nil
-}
-
-func zoneBackups(p *Paper) error {
-	table := p.table("Backup paths under movement", fmt.Sprintf("Table 1's nodes move by random waypoints at up to 5 units a second, in 16 zones, under %d flows. "+
-		"The paper does not measure this.", waypointFlows),
-		"backups", "packets", "delivered, %", fmt.Sprintf("within %v, %%", ZoneDeadline), "location requests", "switches to a backup")
-	var runs [2]ZoneDelivery
-	for i, backups := range []int{0, 2} {
-		d, err := ZoneWaypoint(ZoneMovement{Speed: 5, Backups: backups, Duration: scale(p, 3*time.Second, 15*time.Second), Seeds: scale(p, 1, 2)})
-		if err != nil {
-			return err
-		}
-		runs[i] = d
-		table.row(backups, d.Sent, percent(d.Delivered, d.Sent), percent(d.Timely, d.Sent), d.Requests, d.Switches)
-	}
-	without, with := runs[0], runs[1]
-	p.claim("backup", "section 3.2", "A backup path takes over when the main one breaks, so that traffic need not wait for a new search",
-		with.Switches > 0 && with.Timely > without.Timely, "of %d packets, %d were lost or late with backups (%d switches), and %d without",
-		with.Sent, with.Sent-with.Timely, with.Switches, without.Sent-without.Timely)
 	return nil
 }
