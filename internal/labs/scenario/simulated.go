@@ -159,8 +159,8 @@ func (n *simulated) ping(ctx context.Context, from, to string) (sight, error) {
 
 func (n *simulated) sweep(context.Context, time.Duration) (sight, error) {
 	n.swept = n.Sweep(n.pairs)
-	if err := n.swept.Err(); err != nil {
-		return sight{text: err.Error()}, nil
+	if n.swept.Delivered < n.swept.Pairs {
+		return sight{text: n.swept.Err().Error()}, nil
 	}
 	return sight{ok: true, text: fmt.Sprintf("%d pairs", n.swept.Pairs)}, nil
 }

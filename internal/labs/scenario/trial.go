@@ -56,7 +56,7 @@ func Try(ctx context.Context, base *Scenario, faults int, definitions ...*proto.
 	s.Steps = append(randomFaults(p, s.Seed, faults), Step{Verb: Settle}, Step{Verb: ExpectRouted})
 	t := &Trial{Faults: faults, Script: &s}
 	if _, t.Result, t.Failure = s.simulate(ctx, p, nil, definitions); t.Failure == nil {
-		t.Failure = t.Result.Err()
+		t.Failure = t.Err()
 	}
 	if pinnedOnly(p.Protocols) {
 		s.Steps = pinnedSteps(p)
