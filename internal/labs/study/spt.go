@@ -52,7 +52,7 @@ func sptTheorem(p *Paper) error {
 		{"keiro", "as keiro runs it", nil},
 	} {
 		var t sptTally
-		for seed := range uint64(scale(p, 100, 3000)) {
+		for seed := range uint64(scale(p, 100, 4000)) {
 			if err := t.run(seed+1, v.definitions); err != nil {
 				return err
 			}
