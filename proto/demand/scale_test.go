@@ -78,8 +78,9 @@ func measure(t testing.TB, source string, flows int) (f footprint) {
 
 func TestStateFollowsFlowsNotTheNetwork(t *testing.T) {
 	small, large := measure(t, "powerlaw:100", 20), measure(t, "powerlaw:10000", 30)
+	t.Logf("state is %+v at 100 nodes, and %+v at 10,000", small, large)
 	if large.idle > 1.1*small.idle || large.perRoute > 1.1*small.perRoute {
-		t.Errorf("state is %+v at 100 nodes, and %+v at 10,000", small, large)
+		t.Error("state grows with the network")
 	}
 }
 
