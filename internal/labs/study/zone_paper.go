@@ -85,7 +85,9 @@ func zoneLengths(p *Paper) error {
 		table.row(zones, printed[0], printed[1], modes[0].FlatHops, modes[0].Hops, modes[1].Hops, modes[2].Hops, saving, best)
 		shorter, possible = shorter && saving > 0, possible && best >= printed[0]-printed[1]
 		typical = typical && saving >= percent(printed[0]-printed[1], printed[0])
-		savings, bests = append(savings, saving), append(bests, float64(best))
+		if savings = append(savings, saving); printed[0] > printed[1] {
+			bests = append(bests, float64(best))
+		}
 	}
 	const meanSaving = "the mean saving is %s"
 	p.claim("shorter", "section 3.1", "Hop counts in zone LSPs give shorter paths than ZHLS, for each number of zones", shorter, meanSaving, spread("%.1f%%", savings))
