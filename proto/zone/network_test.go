@@ -281,6 +281,9 @@ func TestALostDestinationLeavesNoRoute(t *testing.T) {
 	}
 	n.Restore(n.link("a1", "d1"))
 	n.settle()
+	if e, _ := n.Router(0).Table.Lookup(n.Plan.Nodes[n.node("d1")].V4); e.Catches() {
+		t.Fatal("the path works again, and has no route")
+	}
 	n.expect("d1", "s1 a1 d1")
 }
 

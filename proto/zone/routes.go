@@ -57,6 +57,9 @@ func (n *node) publishAll(newMap bool) {
 			consider(p)
 		}
 	}
+	for p := range n.Destinations.Values {
+		consider(p)
+	}
 	for p := range n.prefixes.far {
 		consider(p)
 	}
