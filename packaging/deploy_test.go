@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -130,13 +131,18 @@ HOME=$PWD CLAB_VERSION_CHECK=disable exec containerlab "$@"`
 // deployWithContainerlab deploys a file on a node of hosts, which stands for a machine.
 func deployWithContainerlab(t *testing.T, file string, hosts *lab.Lab, host string) deployment {
 	dir, name, management := t.TempDir(), lab.UniqueName("keiro"), network(t, "--internal")
-	write(t, filepath.Join(dir, "lab.clab.yml"), read(t, file))
+	// These go into the file, as restart and destroy ignore --name and --network.
+	write(t, filepath.Join(dir, "lab.clab.yml"), regexp.MustCompile(`(?m)^name: .*`).ReplaceAllString(read(t, file), "name: "+name+"\nmgmt: {network: "+management+"}"))
+	// As on a real machine, the management bridge is there, and new interfaces get
+	// indexes that no container uses: containerlab assumes that they keep them.
+	bridge := "br-" + run(t, "docker", "network", "inspect", "--format", "{{.Id}}", management)[:12]
+	labtest.Output(t, hosts, host, "sh", "-ec", "ip link add "+bridge+" type bridge; for i in $(seq 20); do ip link add type veth; done")
 	namespace, err := hosts.Namespace(host)
 	labtest.Must(t, err)
 	t.Cleanup(func() { namespace.Close() })
 	containerlab := func(args ...string) {
 		t.Helper()
-		cmd := exec.Command("nsenter", "--net=/proc/self/fd/3", "unshare", "--mount", "sh", "-ec", confine, "sh", "--name", name)
+		cmd := exec.Command("nsenter", "--net=/proc/self/fd/3", "unshare", "--mount", "sh", "-ec", confine, "sh", "--topo", "lab.clab.yml")
 		cmd.Args, cmd.Dir, cmd.ExtraFiles = append(cmd.Args, args...), dir, []*os.File{namespace}
 		output, err := cmd.CombinedOutput()
 		if t.Logf("containerlab %s:\n%s", args[0], output); err != nil {
@@ -150,7 +156,7 @@ func deployWithContainerlab(t *testing.T, file string, hosts *lab.Lab, host stri
 		}
 		containerlab("destroy", "--keep-mgmt-net")
 	})
-	containerlab("deploy", "--topo", "lab.clab.yml", "--network", management)
+	containerlab("deploy")
 	topology, err := topo.Load(file, 1)
 	labtest.Must(t, err)
 	for _, n := range topology.Nodes {
