@@ -91,7 +91,7 @@ func (v *server) pin(g *graph, r *http.Request) (any, error) {
 		}
 	}
 	var names []string
-	for _, step := range g.shortest(from, to, func(node int) bool { return g.runs(node, "circuit") }, taken) {
+	for _, step := range g.shortest(from, to, wishes{pass: func(node int) bool { return g.runs(node, "circuit") }, shunned: taken}) {
 		if n := g.Nodes[step.From]; n.Kind == lab.Router {
 			names = append(names, n.Name)
 		}

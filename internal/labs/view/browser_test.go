@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -159,6 +160,13 @@ func (b *browser) click(selector string) {
 		const r = element.getBoundingClientRect();
 		[r.x + r.width / 2, r.y + r.height / 2] }`, selector))
 	b.do(chromedp.MouseClickXY(at[0], at[1]))
+}
+
+// activate presses a button by key, for one that moves as its panel changes.
+func (b *browser) activate(selector string) {
+	b.t.Helper()
+	evaluate[any](b, fmt.Sprintf("document.querySelector(%q).focus()", selector))
+	b.press(kb.Enter)
 }
 
 func (b *browser) clickNode(i int)   { b.t.Helper(); b.click(fmt.Sprintf("[data-node='%d'] .dot", i)) }

@@ -68,7 +68,11 @@ func (s *sketch) drawZonePaths(source *zoneReport, zones []string, byID map[stri
 		}
 		for _, p := range d.Paths {
 			style := map[string]string{"active": "bold", "ready": "dashed", "broken": "broken"}[p.State]
-			s.stroke(style, p.Role+" path, "+p.State).add(s.zoneWay(p, zones, byID))
+			way := s.zoneWay(p, zones, byID)
+			s.stroke(style, p.Role+" path, "+p.State).add(way)
+			if p.State == "active" && !s.carries(way) {
+				s.say("The path in use names a link that is cut, and the zone there may cross by another.")
+			}
 		}
 		switch d.Backup {
 		case "disjoint":
@@ -76,7 +80,7 @@ func (s *sketch) drawZonePaths(source *zoneReport, zones []string, byID map[stri
 		case "partial":
 			s.say("No backup is disjoint: this one shares zone %s.", strings.Join(d.Shared, " and "))
 		default:
-			s.say("There is no backup.")
+			s.say("There is no backup path to %s.", s.name(s.to))
 		}
 		return
 	}
@@ -86,10 +90,12 @@ func (s *sketch) drawZonePaths(source *zoneReport, zones []string, byID map[stri
 // zoneWay lays a path on the links. A path fixes only its zones and perhaps its
 // gateways, and between those a packet takes the shortest way.
 func (s *sketch) zoneWay(p zonePath, zones []string, byID map[string]int) (steps []step) {
+	var traced []step
+	s.server.flow.with(func(f *flowState) { traced = f.Steps })
 	if len(p.Gateways) == 0 {
-		return s.shortest(s.from, s.to, func(node int) bool {
+		return s.shortest(s.from, s.to, wishes{liked: traced, pass: func(node int) bool {
 			return zones[node] == zones[s.from] || slices.ContainsFunc(p.Zones, func(z zonePart) bool { return z.Zone == zones[node] })
-		}, nil)
+		}})
 	}
 	stops := []int{s.from}
 	for _, id := range p.Gateways {
@@ -100,7 +106,7 @@ func (s *sketch) zoneWay(p zonePath, zones []string, byID map[string]int) (steps
 	stops = append(stops, s.to)
 	for i := 1; i < len(stops); i++ {
 		if a, b := stops[i-1], stops[i]; zones[a] == zones[b] {
-			steps = append(steps, s.shortest(a, b, func(node int) bool { return zones[node] == zones[a] }, nil)...)
+			steps = append(steps, s.shortest(a, b, wishes{liked: traced, pass: func(node int) bool { return zones[node] == zones[a] }})...)
 		} else {
 			steps = append(steps, s.hop(a, b, "")...)
 		}

@@ -26,7 +26,7 @@ type flowReport struct {
 	Path    []string `json:"path,omitempty"`
 	Steps   []step   `json:"steps,omitempty"`
 	Problem string   `json:"problem,omitempty"`
-	// Former is the whole path before this one.
+	// Former is the whole path before this one, leaving out those of a moment.
 	Former []step `json:"former,omitempty"`
 	// Arriving says that the latest probe did.
 	Arriving bool `json:"arriving"`
@@ -65,8 +65,9 @@ type flow struct {
 type flowState struct {
 	flowReport
 	asked time.Time
-	// whole is the latest path that arrived.
+	// whole is the latest path that arrived, first seen at since.
 	whole  []step
+	since  time.Time
 	stream stream
 	// next is the first probe that is not yet counted.
 	next             int

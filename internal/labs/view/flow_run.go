@@ -10,6 +10,8 @@ import (
 
 const (
 	tracePause = 400 * time.Millisecond
+	// moment is how long a path may last and still be a stage of a repair.
+	moment = 3 * time.Second
 	// startTime is how long a new stream has to get through.
 	startTime = 3 * time.Second
 	// streamLife bounds the memory of a stream, which remembers every probe.
@@ -75,14 +77,22 @@ func (s *flowState) traced(g *graph, names []string, failure error) {
 			return
 		}
 	}
-	s.Path, s.Steps, s.Problem = names, g.along(names), ""
+	s.Path, s.Steps, s.Problem = slices.Compact(slices.Clone(names)), g.along(names), ""
 	if failure != nil {
-		s.Problem = failure.Error()
+		if s.Problem = failure.Error(); !g.joined(s.From, s.To) {
+			s.Problem = "No working links join these two nodes."
+		}
 	}
-	if !slices.Equal(s.Steps, s.whole) {
+	if slices.Equal(s.Steps, s.whole) {
+		if slices.Equal(s.Former, s.whole) {
+			s.Former = nil
+		}
+		return
+	}
+	if s.Former == nil || slices.Equal(s.Former, s.Steps) || time.Since(s.since) > moment {
 		s.Former = s.whole
 	}
 	if failure == nil {
-		s.whole = s.Steps
+		s.whole, s.since = s.Steps, time.Now()
 	}
 }

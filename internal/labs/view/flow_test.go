@@ -3,9 +3,11 @@ package view
 import (
 	"errors"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"keiro/internal/labs/labtest"
 	"keiro/internal/labs/probe"
 )
 
@@ -43,5 +45,29 @@ func TestLossBelongsToTheActionBeforeItsProbeWasSent(t *testing.T) {
 	}
 	if r = f.report(); len(r.Episodes) != maxEpisodes || len(r.Chart) != chartBars || r.Arriving || r.Episodes[0].Cause != "Cut (failed)" {
 		t.Errorf("got %+v", r)
+	}
+}
+
+func TestTheFormerPathIsTheOneBeforeTheRepair(t *testing.T) {
+	status, _ := (&simulated{plan: labtest.Plan(t, "a b; b z; b c; c z; a c;")}).Status()
+	g, s := newGraph(status), new(flowState)
+	for _, c := range []struct{ trace, path, former string }{
+		{"a b z", "a b z", ""},
+		{"a b * * *", "a b", "a b z"},
+		{"a b z", "a b z", ""},
+		{"a b c z", "a b c z", "a b z"},
+		{"a z", "a b c z", "a b z"}, // halves of two paths
+		{"a c z", "a c z", "a b z"},
+		{"a b z", "a b z", "a c z"},
+	} {
+		var failure error
+		if strings.HasSuffix(c.trace, "*") {
+			failure = errors.New("no answer")
+		}
+		s.since = time.Now().Add(time.Hour) // so that every path is of a moment
+		s.traced(g, strings.Fields(c.trace), failure)
+		if strings.Join(s.Path, " ") != c.path || !slices.Equal(s.Former, g.along(strings.Fields(c.former))) {
+			t.Errorf("after %s: the path is %v, and was %v", c.trace, s.Path, s.Former)
+		}
 	}
 }

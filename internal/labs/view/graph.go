@@ -101,14 +101,32 @@ func (g *graph) along(names []string) (steps []step) {
 	return steps
 }
 
-// shortest returns the best way through LANs and the nodes that pass, which
-// crosses a shunned link only if it must. It is nil if there is none.
-func (g *graph) shortest(from, to int, pass func(node int) bool, shunned map[int]bool) (steps []step) {
-	open := func(node int) bool { return g.Nodes[node].Kind == lab.LAN || pass(node) }
+func (g *graph) carries(steps []step) bool {
+	return !slices.ContainsFunc(steps, func(s step) bool { return !g.Links[s.Link].Carries() })
+}
+
+// joined reports whether links that carry lead from one node to another.
+func (g *graph) joined(from, to int) bool {
+	way := g.shortest(from, to, wishes{pass: func(int) bool { return true }})
+	return way != nil && g.carries(way)
+}
+
+// wishes says what a way should be like, besides short.
+type wishes struct {
+	// pass picks the nodes that it may pass. A LAN always may be.
+	pass func(node int) bool
+	// shunned links are crossed only if they must be, and liked steps break ties.
+	shunned map[int]bool
+	liked   []step
+}
+
+// shortest returns the best way between two nodes, or nil.
+func (g *graph) shortest(from, to int, w wishes) (steps []step) {
+	open := func(node int) bool { return g.Nodes[node].Kind == lab.LAN || w.pass(node) }
 	arcs := make(plan.Graph, len(g.arcs))
 	for node := range g.arcs {
 		for _, arc := range g.arcs[node] {
-			if arc.Cost = g.weight(arc.Link); shunned[arc.Link] {
+			if arc.Cost = g.weight(arc.Link); w.shunned[arc.Link] {
 				arc.Cost += lastResort / 2
 			}
 			if open(node) && open(arc.To) {
@@ -118,7 +136,8 @@ func (g *graph) shortest(from, to int, pass func(node int) bool, shunned map[int
 	}
 	left := arcs.Distances(to)
 	for at := from; at != to && left[at] != plan.Unreachable; {
-		arc := arcs[at][slices.IndexFunc(arcs[at], func(a plan.Arc) bool { return left[a.To]+uint64(a.Cost) == left[at] })]
+		best := slices.DeleteFunc(arcs[at], func(a plan.Arc) bool { return left[a.To]+uint64(a.Cost) != left[at] })
+		arc := best[max(0, slices.IndexFunc(best, func(a plan.Arc) bool { return slices.Contains(w.liked, step{a.Link, at}) }))]
 		steps, at = append(steps, step{arc.Link, at}), arc.To
 	}
 	return steps

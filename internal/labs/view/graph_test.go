@@ -23,11 +23,22 @@ func TestAHopCrossesALANAndChoosesAmongParallelLinks(t *testing.T) {
 		{g.along([]string{"a", "b", "c"}), {{2, 0}, {3, 1}, {4, 3}}},
 		{g.along([]string{"a", "*", "c"}), nil},
 		{g.hop(0, 1, "eth1"), {{0, 0}}},
-		{g.shortest(0, 2, anywhere, map[int]bool{2: true, 3: true}), {{1, 0}, {3, 1}, {4, 3}}},
-		{g.shortest(0, 2, func(node int) bool { return node != 1 }, nil), nil},
+		{g.shortest(0, 2, wishes{pass: anywhere, shunned: map[int]bool{2: true, 3: true}}), {{1, 0}, {3, 1}, {4, 3}}},
+		{g.shortest(0, 2, wishes{pass: func(node int) bool { return node != 1 }}), nil},
 	} {
 		if !slices.Equal(c[0], c[1]) {
 			t.Errorf("case %d: got %v, want %v", i, c[0], c[1])
+		}
+	}
+}
+
+func TestATieGoesToTheLikedWay(t *testing.T) {
+	status, _ := (&simulated{plan: labtest.Plan(t, "ring:4")}).Status()
+	g := newGraph(status)
+	for _, middle := range []string{"n2", "n4"} {
+		liked := g.along([]string{"n1", middle, "n3"})
+		if got := g.shortest(0, 2, wishes{pass: func(int) bool { return true }, liked: liked}); !slices.Equal(got, liked) {
+			t.Errorf("got %v, want %v", got, liked)
 		}
 	}
 }
@@ -36,7 +47,8 @@ func placesOf(t *testing.T, source string, edit func([]topo.Node)) (layout, coor
 	p := labtest.Plan(t, source)
 	edit(p.Topology.Nodes)
 	status, _ := (&simulated{plan: p}).Status()
-	return new(places).of(newGraph(status), p.Topology)
+	placing := new(places).of(newGraph(status), p.Topology)
+	return placing.Layout, placing.Coordinates
 }
 
 func wantApart(t *testing.T, what string, at []point, gap float64) {
@@ -67,5 +79,15 @@ func TestEveryNodeHasAPlaceOfItsOwn(t *testing.T) {
 		if _, at := placesOf(t, "line:2", func(n []topo.Node) { n[0].X, n[1].X = -x, x }); at != nil {
 			t.Errorf("coordinates of ±%g were used: %v", x, at)
 		}
+	}
+}
+
+func TestCoordinatesAreCrowdedWhenOneNodeIsFarFromTheRest(t *testing.T) {
+	p := labtest.Plan(t, "grid:5x5")
+	status, _ := (&simulated{plan: p}).Status()
+	even := new(places).of(newGraph(status), p.Topology)
+	p.Topology.Nodes[0].X = -1e5
+	if uneven := new(places).of(newGraph(status), p.Topology); even.Crowded || !uneven.Crowded {
+		t.Errorf("crowded is %v for a grid, and %v with a far node", even.Crowded, uneven.Crowded)
 	}
 }

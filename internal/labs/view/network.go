@@ -14,10 +14,7 @@ type network struct {
 	Protocols []string `json:"protocols"`
 	Nodes     []node   `json:"nodes"`
 	Links     []link   `json:"links"`
-	// Layout places the nodes by their links. Coordinates is absent unless the
-	// topology places most of them.
-	Layout      []point `json:"layout"`
-	Coordinates []point `json:"coordinates,omitempty"`
+	placing
 }
 
 type node struct {
@@ -51,6 +48,6 @@ func (v *server) network(g *graph, _ *http.Request) (any, error) {
 	for _, k := range g.Links {
 		n.Links = append(n.Links, link{g.find(k.A), g.find(k.B), k.IfaceA, k.IfaceB, k.Cost, k.Condition(), k.Carries()})
 	}
-	n.Layout, n.Coordinates = v.places.of(g, v.plan.Topology)
+	n.placing = v.places.of(g, v.plan.Topology)
 	return n, nil
 }

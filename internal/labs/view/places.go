@@ -12,25 +12,35 @@ import (
 // point is a place on the page: x to the right and y down, in any unit.
 type point [2]float64
 
+// placing holds two ways to place the nodes.
+type placing struct {
+	// Layout goes by the links. Coordinates is absent unless the topology places
+	// most nodes.
+	Layout      []point `json:"layout"`
+	Coordinates []point `json:"coordinates,omitempty"`
+	// Crowded says that many nodes had to leave their coordinates to be seen, so
+	// that the layout reads better.
+	Crowded bool `json:"crowded"`
+}
+
 // places keeps where nodes are drawn, so that they stay there.
 type places struct {
-	mu                  sync.Mutex
-	layout, coordinates []point
+	mu sync.Mutex
+	placing
 	// moved holds the positions that zone's daemons last reported.
 	moved map[int]point
 }
 
-// of returns the places by layout, and those by coordinates or nil.
-func (p *places) of(g *graph, t *topo.Topology) (layout, coordinates []point) {
+func (p *places) of(g *graph, t *topo.Topology) placing {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.layout) != len(g.Nodes) {
-		p.layout, p.coordinates = arrange(g.arcs), nil
+	if len(p.Layout) != len(g.Nodes) {
+		p.Layout, p.Coordinates = arrange(g.arcs), nil
 	}
-	if p.coordinates == nil {
-		p.coordinates = p.project(g, t)
+	if p.Coordinates == nil {
+		p.Coordinates = p.project(g, t)
 	}
-	return p.layout, p.coordinates
+	return p.placing
 }
 
 func (p *places) move(node int, to point) {
@@ -40,7 +50,7 @@ func (p *places) move(node int, to point) {
 		if p.moved == nil {
 			p.moved = map[int]point{}
 		}
-		p.moved[node], p.coordinates = to, nil
+		p.moved[node], p.Coordinates = to, nil
 	}
 }
 
@@ -77,7 +87,15 @@ func (p *places) project(g *graph, t *topo.Topology) []point {
 		at[i] = point{(at[i][0] - low[0]) / extent, (at[i][1] - low[1]) / extent}
 	}
 	fillIn(g, at, slices.Collect(maps.Keys(given)))
-	return separate(at, min(0.05, 0.25/math.Sqrt(float64(len(at)))))
+	gap, displaced := min(0.05, 0.25/math.Sqrt(float64(len(at)))), 0
+	apart := separate(slices.Clone(at), gap)
+	for i := range at {
+		if math.Hypot(apart[i][0]-at[i][0], apart[i][1]-at[i][1]) > gap/2 {
+			displaced++
+		}
+	}
+	p.Crowded = 4*displaced > len(at)
+	return apart
 }
 
 // fillIn puts each node without coordinates amid its neighbours.

@@ -2,10 +2,10 @@
 
 import { state, update } from './state.js';
 
-const margin = [70, 48];
+const margin = [70, 56];
 
-// at holds each node's place, and bends how far each link bows out from its
-// parallels. weight is 1 on a roomy map and less on a crowded one.
+// at holds each node's place, and bends how far each link bows out.
+// weight is 1 on a roomy map and less on a crowded one.
 export const scene = { at: [], bends: [], weight: 1, radius: 8 };
 
 export function measure() {
@@ -16,7 +16,7 @@ export function measure() {
   const fit = [0, 1].map(axis => Math.max(40, size[axis] - 2 * margin[axis]) / (span[axis] || 1e-9));
   // A little stretching fills the window and keeps the shape.
   const scale = fit.map(own => Math.min(own, 1.6 * Math.min(...fit)) * camera.zoom);
-  const shift = [camera.x, camera.y - 8];
+  const shift = [camera.x, camera.y - 14];
   scene.at = places.map(p => [0, 1].map(axis => size[axis] / 2 + shift[axis] + (p[axis] - low[axis] - span[axis] / 2) * scale[axis]));
   const room = camera.zoom * Math.sqrt(size[0] * size[1] / places.length);
   scene.weight = Math.max(0.5, Math.min(1, room / 100));
@@ -26,8 +26,20 @@ export function measure() {
   scene.bends = network.links.map(({ a, b }) => {
     const key = `${Math.min(a, b)} ${Math.max(a, b)}`, n = seen.get(key) ?? 0;
     seen.set(key, n + 1);
-    return Math.ceil(n / 2) * (n % 2 ? 16 : -16);
+    return n ? Math.ceil(n / 2) * (n % 2 ? 24 : -24) * scene.weight : swerve(Math.min(a, b), Math.max(a, b));
   });
+}
+
+// swerve bends a link round the nodes in its way, which it would seem to join.
+function swerve(a, b) {
+  const [px, py] = scene.at[a], dx = scene.at[b][0] - px, dy = scene.at[b][1] - py;
+  const length = Math.hypot(dx, dy), room = scene.radius + 5, near = [];
+  for (const [x, y] of scene.at) {
+    const t = ((x - px) * dx + (y - py) * dy) / length ** 2, aside = ((y - py) * dx - (x - px) * dy) / length;
+    if (t > 0.05 && t < 0.95 && Math.abs(aside) < 4 * room) near.push({ share: 4 * t * (1 - t), aside });
+  }
+  const cost = bend => near.reduce((sum, { share, aside }) => sum + Math.max(0, room - Math.abs(aside - share * bend)), Math.abs(bend) / 5);
+  return [0, 0.6, -0.6, 1.2, -1.2].map(v => v * room).reduce((best, bend) => cost(bend) < cost(best) ? bend : best);
 }
 
 export const xy = ([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`;

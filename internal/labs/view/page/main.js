@@ -36,7 +36,8 @@ async function askNetwork() {
   const network = await get('network');
   if (state.network) return { network, lost: '' };
   const selected = Math.max(0, network.nodes.findIndex(node => node.kind === 'router'));
-  update({ network, selected, protocol: network.protocols[0], size: stageSize() });
+  const placing = byId('placing').value = network.crowded ? 'layout' : 'coordinates';
+  update({ network, selected, placing, protocol: network.protocols[0], size: stageSize() });
   refresh();
   return {};
 }

@@ -33,15 +33,27 @@ function circuitPaths(circuits) {
   });
 }
 
+// clearing returns the emptiest of a few places in a region, for its name.
+function clearing(points, corners, obstacles) {
+  const centre = [0, 1].map(axis => points.reduce((sum, p) => sum + p[axis], 0) / points.length);
+  const towards = (p, share) => centre.map((v, axis) => v + (p[axis] - v) * share);
+  const sides = corners.map((p, i) => p.map((v, axis) => (v + corners.at(i - 1)[axis]) / 2));
+  const top = corners.reduce((p, q) => q[1] < p[1] ? q : p, points[0]);
+  const places = [centre, ...[...corners, ...sides].flatMap(p => [towards(p, 0.5), towards(p, 0.9)]), [top[0], top[1] - 12 - 16 * scene.weight]];
+  // A name is wider than it is high.
+  const room = places.map(([x, y]) => obstacles.reduce((least, p) => Math.min(least, (p[0] - x) ** 2 / 4 + (p[1] - y) ** 2), 400));
+  return places[room.indexOf(Math.max(...room))];
+}
+
 function regionShapes(regions) {
+  const obstacles = regions.length ? [...scene.at, ...scene.bends.map((_, link) => course(link).middle)] : [];
   const names = [...new Set(regions.map(region => region.name))];
   return regions.map(({ name, nodes }) => {
     const points = nodes.map(node => scene.at[node]).filter(Boolean), corners = hull(points);
-    const [x, y] = [0, 1].map(axis => points.reduce((sum, p) => sum + p[axis], 0) / points.length);
-    const covered = scene.at.some(p => Math.abs(p[0] - x) < 22 && Math.abs(p[1] - y) < 12);
+    const [x, y] = clearing(points, corners, obstacles);
     return tinted(svg('g', {},
       svg('path', { class: 'region', d: `M${corners.map(xy).join('L')}Z` }),
-      svg('text', { class: 'region-name', x, y: y + (covered ? 20 : 4) }, name)), names.indexOf(name));
+      svg('text', { class: 'region-name', x, y: y + 4 }, scene.weight > 0.62 ? `zone ${name}` : name)), names.indexOf(name));
   });
 }
 

@@ -20,11 +20,13 @@ byId('from').onchange = event => sendFrom(chosen(event));
 byId('to').onchange = event => sendTo(chosen(event));
 byId('clear').onclick = () => { clearPair(); byId('from').focus(); };
 
-function episodeRow({ cause, sent, lost, lost_ms }) {
+function describe({ cause, sent, lost, lost_ms }) {
   const time = lost_ms < 1000 ? `${Math.round(lost_ms)} ms` : `${(lost_ms / 1000).toFixed(1)} s`;
-  return html('li', { title: `${count(lost, 'probe')} lost of ${sent.toLocaleString('en')}` },
-    html('bdi', {}, cause), html('span', { class: lost ? 'bad' : '' }, lost ? `${time} lost` : sent ? 'nothing lost' : '–'));
+  return { cause, lost, result: lost ? `${time} lost` : sent ? 'nothing lost' : '–' };
 }
+
+const episodeRow = ({ cause, lost, result }) =>
+  html('li', { title: `${count(lost, 'probe')} lost` }, html('bdi', {}, cause), html('span', { class: lost ? 'bad' : '' }, result));
 
 // drawChart keeps the least loss in sight.
 function drawChart(shares) {
@@ -44,5 +46,6 @@ watch(['network', 'flow'], () => {
   rebuild(byId('path'), path, () => path.map(name => html('li', {}, html('bdi', {}, name))));
   setText(byId('problem'), problem);
   drawChart(chart);
-  byId('episodes').replaceChildren(...episodes.map(episodeRow).reverse());
+  const rows = episodes.map(describe).reverse();
+  rebuild(byId('episodes'), rows, () => rows.map(episodeRow));
 });
