@@ -87,7 +87,7 @@ func (p *places) project(g *graph, t *topo.Topology) []point {
 		at[i] = point{(at[i][0] - low[0]) / extent, (at[i][1] - low[1]) / extent}
 	}
 	fillIn(g, at, slices.Collect(maps.Keys(given)))
-	gap, displaced := min(0.05, 0.25/math.Sqrt(float64(len(at)))), 0
+	gap, displaced := min(0.05, 0.3/math.Sqrt(float64(len(at)))), 0
 	apart := separate(slices.Clone(at), gap)
 	for i := range at {
 		if math.Hypot(apart[i][0]-at[i][0], apart[i][1]-at[i][1]) > gap/2 {

@@ -57,7 +57,7 @@ export function drawNodes() {
     for (const [name, value] of Object.entries(dot(node.kind, radius))) shape.setAttribute(name, value);
     element.setAttribute('transform', `translate(${xy(scene.at[i])})`);
     element.setAttribute('aria-label', describeNode(i));
-    halo.setAttribute('r', radius + 4);
+    halo.setAttribute('r', radius + 4 * scene.weight);
     setText(text, [letters.length > 24 ? `${letters.slice(0, 23).join('')}…` : node.name, ...roles].join(' · '));
   });
 }
