@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/cdproto/performance"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -217,15 +218,24 @@ func TestTwoHundredNodesStayReadable(t *testing.T) {
 	b.wantQuietConsole()
 }
 
-// BenchmarkRedraw times what a pan or a zoom costs the page: its script, styles
-// and layout, without the painting.
+// BenchmarkRedraw times a pan at 200 nodes, which redraws the whole map, and gives
+// the CPU time of the page's main thread.
 func BenchmarkRedraw(bench *testing.B) {
 	b := newBrowser(bench)
 	b.open(simulate(bench, "geometric:200", "compact").server())
 	b.wantText("#legend", "root")
+	_, err := chromedp.Call(b.ctx, performance.Enable, performance.EnableParams{TimeDomain: "threadTicks"})
+	labtest.Must(bench, err)
 	for bench.Loop() {
 		evaluate[float64](b, `import('./geometry.js').then(({panBy}) => {
 			panBy(window.way = -(window.way ?? 1), 0);
 			return document.getElementById('nodes').getBBox().width })`)
+	}
+	result, err := chromedp.Call(b.ctx, performance.GetMetrics, struct{}{})
+	labtest.Must(bench, err)
+	for _, m := range result.Metrics {
+		if m.Name == "TaskDuration" {
+			bench.ReportMetric(1000*m.Value/float64(bench.N), "page-cpu-ms/op")
+		}
 	}
 }

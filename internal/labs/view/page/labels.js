@@ -1,15 +1,16 @@
 // Where the nodes' names go. One that finds no room shows on hover or zoom.
 
+import { set } from './dom.js';
 import { course, scene } from './geometry.js';
 import { nodeElement, rolesOf } from './map.js';
 import { state } from './state.js';
 
 const ruler = document.createElement('canvas').getContext('2d');
+ruler.font = 'bold 100px system-ui, sans-serif';
 const widths = new Map();
 
 // width is that of bold text one pixel high.
 function width(text) {
-  ruler.font = 'bold 100px system-ui, sans-serif';
   if (!widths.has(text)) widths.set(text, ruler.measureText(text).width / 100);
   return widths.get(text);
 }
@@ -49,15 +50,16 @@ export function placeLabels() {
     const boxes = choices[i].map(({ dx, dy, norm }) =>
       ({ x: x + dx * (gap / norm + w / 2) - w / 2, y: y + dy * (gap / norm + h / 2) - h / 2, w, h, dx, norm }));
     const clear = (box, of) => inside(box) && !of.some(other => overlap(box, other));
-    const free = boxes.filter(box => clear(box, labels));
     // On a crowded map only the nodes that matter are named.
     const wanted = ranks[i] > 0 || weight > 0.62;
-    const found = wanted && (free.find(box => clear(box, marks)) ?? (ranks[i] === 2 && free[0]));
+    const free = wanted ? boxes.filter(box => clear(box, labels)) : [];
+    const found = free.find(box => clear(box, marks)) ?? (ranks[i] === 2 && free[0]);
     const box = found || boxes[0], shown = found || ranks[i] === 2;
     if (shown) labels.push(box);
     element.classList.toggle('unnamed', !shown);
-    text.setAttribute('text-anchor', ['end', 'middle', 'start'][box.dx + 1]);
-    text.setAttribute('x', (box.dx * gap / box.norm).toFixed(1));
-    text.setAttribute('y', (box.y - y + 0.82 * h).toFixed(1));
+    set(text, {
+      'text-anchor': ['end', 'middle', 'start'][box.dx + 1],
+      x: (box.dx * gap / box.norm).toFixed(1), y: (box.y - y + 0.82 * h).toFixed(1),
+    });
   }
 }

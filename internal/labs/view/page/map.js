@@ -1,6 +1,6 @@
 // The nodes and links. Their elements last, so that they keep the focus.
 
-import { byId, setText, svg } from './dom.js';
+import { byId, set, setText, svg } from './dom.js';
 import { course, outline, scene, xy } from './geometry.js';
 import { nameOf, state } from './state.js';
 
@@ -31,7 +31,7 @@ export function drawLinks() {
     const element = linkElement(i) ?? byId('links').appendChild(
       svg('g', { class: 'link', role: 'button', tabindex: -1, 'data-link': i }, svg('path', { class: 'reach' })));
     const [reach, ...cross] = element.children, step = { link: i, from: link.a };
-    element.setAttribute('aria-label', describeLink(i));
+    set(element, { 'aria-label': describeLink(i) });
     reach.setAttribute('d', outline([step]));
     cross.forEach(part => part.remove());
     if (!link.carries) element.append(...['cross-ground', 'cross'].map(part => svg('path', { class: part, d: crossAt(course(i).middle) })));
@@ -54,10 +54,9 @@ export function drawNodes() {
     const radius = scene.radius + (end || roles.length ? 2 : 0), letters = [...node.name];
     const classes = { end, role: roles.length > 0, selected: i === state.selected, off: isOff(node), lan: node.kind === 'lan' };
     for (const [name, on] of Object.entries(classes)) element.classList.toggle(name, on);
-    for (const [name, value] of Object.entries(dot(node.kind, radius))) shape.setAttribute(name, value);
-    element.setAttribute('transform', `translate(${xy(scene.at[i])})`);
-    element.setAttribute('aria-label', describeNode(i));
-    halo.setAttribute('r', radius + 4 * scene.weight);
+    set(element, { transform: `translate(${xy(scene.at[i])})`, 'aria-label': describeNode(i) });
+    set(shape, dot(node.kind, radius));
+    set(halo, { r: radius + 4 * scene.weight });
     setText(text, [letters.length > 24 ? `${letters.slice(0, 23).join('')}…` : node.name, ...roles].join(' · '));
   });
 }
