@@ -99,7 +99,7 @@ func (n *node) refilter(f filter, out *proto.Effects) {
 			continue
 		}
 		for i := range d.Offers {
-			d.Offers[i].learn(entry{dist: infinite}, false)
+			d.Offers[i].learn(entry{dist: infinite})
 			n.byPort[d.Offers[i].Port].Refused++
 		}
 		n.touch(d)

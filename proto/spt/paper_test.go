@@ -29,7 +29,8 @@ type bench struct {
 func newBench(t testing.TB) *bench {
 	b := &bench{node: &node{}, t: t, now: time.Second, routes: map[netip.Prefix]proto.Route{}}
 	b.do(proto.Start{Config: proto.Config{ID: 100, Name: "self", MaxPrefixes: 10}, Seed: uint64(self)})
-	for port, name := range map[proto.Port]string{1: "a", 2: "b", 200: "c"} {
+	for i, port := range []proto.Port{1, 2, 200} {
+		name := "abc"[i : i+1]
 		b.do(proto.LinkUp{Neighbor: proto.Neighbor{Port: port, ID: proto.NodeID(port), Name: name, Interface: "to-" + name, Cost: 10}})
 		b.do(proto.Message{Port: port, Data: encode(msgUp, port, entry{})})
 	}
@@ -96,6 +97,9 @@ func (b *bench) wantSent(port proto.Port, want ...string) {
 
 func TestChangeGoesOnwardAndExistGoesBack(t *testing.T) {
 	b := newBench(t)
+	b.hear(msgChange, 2, entry{dist: 50, path: through()})
+	b.wantSent(1, "CHANGE 10.1.0.0/16 at z, cost 60, 2 hops")
+	b.wantSent(2) // It holds no entry that an EXIST would strike out.
 	b.hear(msgChange, 1, entry{dist: 10, path: through()})
 	b.wantRoute(20, []proto.Port{1}, nil)
 	b.wantSent(1, "EXIST 10.1.0.0/16")
@@ -130,8 +134,8 @@ func TestOnlyANeighbourBelowTheFloorIsABackup(t *testing.T) {
 	want := []string{
 		"z announces 10.1.0.0/16. The path is self > a > z, at cost 20.",
 		"a on to-a offered it at cost 20, and is used.",
-		"c on to-c lost: cost 30 against 20. It is no nearer than this node, so as a backup it could loop.",
 		"b on to-b lost: cost 30 against 20. It is the backup.",
+		"c on to-c lost: cost 30 against 20. It is no nearer than this node, so as a backup it could loop.",
 	}
 	if got := b.Explain(target.Addr()); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
@@ -152,8 +156,8 @@ func TestARisingCostKeepsTheRouteAndHoldsTheAck(t *testing.T) {
 	b.hear(msgChange, 1, entry{dist: 10, path: through()})
 	b.hear(msgChange, 1, entry{ask: true, dist: 90, path: through()})
 	b.wantRoute(100, []proto.Port{1}, nil)
-	b.wantSent(1, "EXIST 10.1.0.0/16, wants an ACK")
-	for _, port := range []proto.Port{1, 2, 200} {
+	b.wantSent(1)
+	for _, port := range []proto.Port{2, 200} {
 		b.hear(msgAck, port, entry{})
 	}
 	b.wantSent(1, "ACK 10.1.0.0/16")

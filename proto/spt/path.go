@@ -47,6 +47,9 @@ func (p path) hops() int { return len(p.tokens()) / tokenSize }
 // at returns the token of the node i hops from the origin.
 func (p path) at(i int) token { return token(number(p.tokens()[i*tokenSize:])) }
 
+// leavesBy reports whether the node nearest to this one has the token t.
+func (p path) leavesBy(t token) bool { return p.hops() > 0 && p.at(p.hops()-1) == t }
+
 func (p path) originID() proto.NodeID { return proto.NodeID(number(p)) }
 
 func (p path) originName() string {

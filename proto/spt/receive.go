@@ -26,13 +26,12 @@ func (n *node) receive(now proto.Time, ev proto.Message, out *proto.Effects) {
 		n.auditBy(now + refreshDelay)
 	}
 	for _, rec := range m.records {
-		through := m.kind == msgExist || rec.path.holds(n.Token)
-		if through || rec.path.hops() >= maxHops {
+		if m.kind == msgExist || rec.path.holds(n.Token) || rec.path.hops() >= maxHops {
 			rec.dist, rec.path = infinite, ""
 		}
 		for _, p := range rec.prefixes {
 			if m.kind != msgAck {
-				n.store(nb, p, rec.entry, through, out)
+				n.store(nb, p, rec.entry, out)
 			} else if d := n.byPrefix[p]; d != nil && d.stopWaiting(nb.Port) && d.Waiting == nil {
 				n.touch(d)
 			}
@@ -42,7 +41,7 @@ func (n *node) receive(now proto.Time, ev proto.Message, out *proto.Effects) {
 
 // store writes one entry of a neighbour table. The paper ignores an entry whose
 // path holds this node, which would leave the one before it standing.
-func (n *node) store(nb *neighbor, p netip.Prefix, e entry, through bool, out *proto.Effects) {
+func (n *node) store(nb *neighbor, p netip.Prefix, e entry, out *proto.Effects) {
 	d := n.byPrefix[p]
 	if e.dist != infinite && !n.admit(nb, p, d, out) {
 		e.dist, e.path = infinite, ""
@@ -61,7 +60,7 @@ func (n *node) store(nb *neighbor, p netip.Prefix, e entry, through bool, out *p
 		d.Offers = append(d.Offers, offer{Port: nb.Port, Floor: infinite})
 		o = &d.Offers[len(d.Offers)-1]
 	}
-	o.learn(e, through)
+	o.learn(e)
 	n.touch(d)
 }
 
@@ -95,8 +94,8 @@ func refusal(p netip.Prefix) string {
 	return "\"networks\", \"allow\" or \"deny\" rules it out"
 }
 
-func (o *offer) learn(e entry, through bool) {
-	o.Dist, o.Path, o.Through, o.Asked = e.dist, e.path, through, o.Asked || e.ask
+func (o *offer) learn(e entry) {
+	o.Dist, o.Path, o.Asked = e.dist, e.path, o.Asked || e.ask
 	if o.Asked {
 		o.Floor = min(o.Floor, o.Dist)
 	} else {

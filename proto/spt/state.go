@@ -101,9 +101,7 @@ type offer struct {
 	Port proto.Port
 	// Asked means that the neighbour waits for our ACK. Until it has one, its
 	// floor stays at or below Floor.
-	Asked bool
-	// Through means that its path runs through this node.
-	Through     bool
+	Asked       bool
 	Dist, Floor uint64
 	Path        path
 }

@@ -145,9 +145,8 @@ func (n *node) Explain(addr netip.Addr) []string {
 		lines = append(lines, fmt.Sprintf("%s announces %s. The path is %s, at cost %d.",
 			d.Path.originName(), p, strings.Join(n.along(d.Path, known), " > "), d.Dist))
 	}
-	for i := range d.Offers {
-		nb := n.byPort[d.Offers[i].Port]
-		lines = append(lines, fmt.Sprintf("%s on %s %s.", nb.Name, nb.Interface, n.judge(d, &d.Offers[i], nb)))
+	for _, nb := range n.Neighbors {
+		lines = append(lines, fmt.Sprintf("%s on %s %s.", nb.Name, nb.Interface, n.judge(d, nb)))
 	}
 	if d.Waiting != nil {
 		lines = append(lines, fmt.Sprintf("The route is changing, and waits to hear from %s.", strings.Join(n.namesAt(d.Waiting), ", ")))
@@ -155,14 +154,13 @@ func (n *node) Explain(addr netip.Addr) []string {
 	return lines
 }
 
-// judge says what became of an offer, and why.
-func (n *node) judge(d *destination, o *offer, nb *neighbor) string {
-	cost := o.Dist + uint64(nb.Cost)
-	switch {
-	case o.Through:
-		return "lost: its own path runs through this node"
-	case o.Dist == infinite:
-		return "has lost its path"
+// judge says what became of a neighbour's offer, and why.
+func (n *node) judge(d *destination, nb *neighbor) string {
+	o := d.offerFrom(nb.Port)
+	if o == nil || o.Dist == infinite {
+		return "offers nothing: its own path runs through this node, or it has none"
+	}
+	switch cost := o.Dist + uint64(nb.Cost); {
 	case slices.Contains(d.Via, o.Port):
 		return fmt.Sprintf("offered it at cost %d, and is used", cost)
 	case slices.Contains(d.Backup, o.Port):
@@ -171,8 +169,9 @@ func (n *node) judge(d *destination, o *offer, nb *neighbor) string {
 		return fmt.Sprintf("offered it at cost %d, and is used as soon as that cannot cause a loop", cost)
 	case !n.below(d, nb, o.Dist):
 		return fmt.Sprintf("lost: cost %d against %d. It is no nearer than this node, so as a backup it could loop", cost, d.Cost)
+	default:
+		return fmt.Sprintf("lost: cost %d against %d", cost, d.Cost)
 	}
-	return fmt.Sprintf("lost: cost %d against %d", cost, d.Cost)
 }
 
 // Size counts a path once for each entry that holds it, as the paper's S.

@@ -56,10 +56,8 @@ func (n *node) settle(now proto.Time, d *destination, out *proto.Effects) {
 	}
 	n.acknowledge(d)
 	n.publish(d, best.dist, out)
-	// A neighbour's path can run through this node only while it has one.
-	gone := d.Dist == infinite && d.Waiting == nil && !d.Own
-	d.Offers = slices.DeleteFunc(d.Offers, func(o offer) bool { return o.Dist == infinite && !o.Asked && (gone || !o.Through) })
-	if gone && len(d.Offers) == 0 {
+	d.Offers = slices.DeleteFunc(d.Offers, func(o offer) bool { return o.Dist == infinite && !o.Asked })
+	if d.Dist == infinite && d.Waiting == nil && !d.Own && len(d.Offers) == 0 {
 		n.remove(d)
 	}
 }
@@ -108,11 +106,17 @@ func (n *node) announce(d *destination, best choice, ask bool) {
 	}
 	d.Dist, d.Path = best.dist, best.path
 	for _, nb := range n.Neighbors {
-		switch {
-		case !d.Path.holds(nb.Token):
-			nb.change.add(msgChange, n.Token, entry{ask, d.Dist, d.Path}, d.Prefix)
-		case ask || !before.holds(nb.Token):
+		through := d.Path.holds(nb.Token)
+		// A neighbour that has no entry to use, and gets none, need not hear. The
+		// old next hop is one: it lay below this node, and could rise only by an
+		// ACK, which follows the EXIST that it was sent.
+		if (through || d.Path == "") && (before == "" || before.leavesBy(nb.Token)) {
+			continue
+		}
+		if through {
 			nb.exist.add(msgExist, n.Token, entry{ask: ask}, d.Prefix)
+		} else {
+			nb.change.add(msgChange, n.Token, entry{ask, d.Dist, d.Path}, d.Prefix)
 		}
 		if ask && !nb.Deaf {
 			d.Waiting = append(d.Waiting, nb.Port)
