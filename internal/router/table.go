@@ -175,6 +175,9 @@ func (t *Table) Lookup(addr netip.Addr) (e *Entry, own bool) {
 	return nil, own
 }
 
+// Len is the number of prefixes that have an offer.
+func (t *Table) Len() int { return len(t.offers) }
+
 // Prefixes returns every prefix that has an offer, in order.
 func (t *Table) Prefixes() []netip.Prefix { return kit.Prefixes(t.offers) }
 
