@@ -18,7 +18,7 @@ import (
 // after it.
 var layers = []string{
 	"examples", "cmd", "packaging", "internal/labs", "internal/daemon", "internal/gpsd", "internal/fib", "internal/catalog",
-	"internal/router", "internal/link", "proto/", "internal/kit", "internal/wire", "proto", "internal/textfile", "internal/version", "internal/testenv",
+	"internal/router", "internal/link", "proto/", "internal/kit", "internal/wire", "proto", "internal/textfile", "internal/version", "internal/lazy", "internal/testenv",
 }
 
 func layerOf(dir string) int {

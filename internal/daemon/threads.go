@@ -3,6 +3,7 @@ package daemon
 import (
 	"os"
 	"runtime"
+	"time"
 )
 
 func init() {
@@ -26,7 +27,8 @@ func (t *threads) reloading() { t.reload = true }
 func (t *threads) reloaded()  { t.reload = false }
 
 func (t *threads) written() {
-	alone := !t.reload && t.d.tun == 0 && len(t.d.announced)+t.d.router.Table.Len() < smallTable
+	// The change itself takes a millisecond, so it waits until the start is over.
+	alone := t.d.now-t.d.started >= time.Second && !t.reload && t.d.tun == 0 && len(t.d.announced)+t.d.router.Table.Len() < smallTable
 	if alone == t.alone || os.Getenv("GOMAXPROCS") != "" {
 		return
 	}

@@ -4,7 +4,6 @@ package textfile
 import (
 	"bytes"
 	"errors"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -13,6 +12,8 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	utf16 "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"keiro/internal/lazy"
 )
 
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\n\ufeff", "\n")
@@ -39,7 +40,7 @@ func Decode(data []byte) (text string, guessed bool, err error) {
 	return lineEnds.Replace(text), guessed, nil
 }
 
-var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)`)
+var declaredEncoding = lazy.Regexp(`^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)`)
 
 // encodingOf returns nil for UTF-8, and for a file that gives no sign.
 func encodingOf(data []byte) encoding.Encoding {
@@ -65,7 +66,7 @@ func encodingOf(data []byte) encoding.Encoding {
 	case utf8.Valid(data):
 		return nil
 	}
-	if match := declaredEncoding.FindSubmatch(head); match != nil {
+	if match := declaredEncoding().FindSubmatch(head); match != nil {
 		// Editors save a file in another encoding and leave its declaration alone.
 		name := strings.ToLower(string(match[1]))
 		if declared, err := htmlindex.Get(name); err == nil && !strings.HasPrefix(name, "utf") {

@@ -4,11 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"keiro/internal/lazy"
 )
 
 // node is a YAML value, never an alias, that knows its place in the file.
@@ -29,7 +30,7 @@ func (n node) null() bool {
 	return n.Kind == 0 || n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null"
 }
 
-var syntaxError = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+var syntaxError = lazy.Regexp(`^yaml: (?:line (\d+): )?`)
 
 func parseTree(text string) (node, error) {
 	empty := node{&yaml.Node{}}
@@ -57,7 +58,7 @@ func parseTree(text string) (node, error) {
 
 func explainSyntax(err error, text string) error {
 	line, problem := 1, err.Error()
-	if match := syntaxError.FindStringSubmatch(problem); match != nil {
+	if match := syntaxError().FindStringSubmatch(problem); match != nil {
 		line, _ = strconv.Atoi(match[1])
 		problem = problem[len(match[0]):]
 	}

@@ -4,8 +4,9 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"regexp"
 	"strings"
+
+	"keiro/internal/lazy"
 )
 
 var babeld = contender{
@@ -40,18 +41,18 @@ func prepareBabeld(_ context.Context, a *arena, n *node) error {
 
 var (
 	// The greeting and the dump each end in a line of "ok".
-	babeldAnswer = regexp.MustCompile(`(?s)\nok\n(.*\n)?ok\n`)
-	babeldCost   = regexp.MustCompile(`(?m)^add neighbour .* cost (\d+)$`)
+	babeldAnswer = lazy.Regexp(`(?s)\nok\n(.*\n)?ok\n`)
+	babeldCost   = lazy.Regexp(`(?m)^add neighbour .* cost (\d+)$`)
 )
 
 func babeldWhole(ctx context.Context, n *node) error {
-	dump, err := n.ask(ctx, "babeld.sock", "dump\n", babeldAnswer)
+	dump, err := n.ask(ctx, "babeld.sock", "dump\n", babeldAnswer())
 	if err != nil {
 		return err
 	}
 	const infinite = "65535"
 	up := 0
-	for _, match := range babeldCost.FindAllStringSubmatch(dump, -1) {
+	for _, match := range babeldCost().FindAllStringSubmatch(dump, -1) {
 		if match[1] != infinite {
 			up++
 		}

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
 
 	"keiro/internal/labs/plan"
+	"keiro/internal/lazy"
 )
 
 var bird = contender{
@@ -55,22 +55,22 @@ func prepareBIRD(_ context.Context, a *arena, n *node) error {
 
 var (
 	// An answer ends with the code for success or for an error, and a space.
-	birdAnswer  = regexp.MustCompile(`(?m)^(0000|[89]\d{3}) .*\n`)
-	birdWatched = regexp.MustCompile(`\sUp\s`)
-	birdLink    = regexp.MustCompile(`\t\t(router|network) \S+ metric`)
+	birdAnswer  = lazy.Regexp(`(?m)^(0000|[89]\d{3}) .*\n`)
+	birdWatched = lazy.Regexp(`\sUp\s`)
+	birdLink    = lazy.Regexp(`\t\t(router|network) \S+ metric`)
 )
 
 // birdWhole asks for the router's own LSA, which may lag its adjacencies by 5 s.
 func birdWhole(ctx context.Context, n *node) error {
-	sessions, err := n.ask(ctx, "bird.ctl", "show bfd sessions\n", birdAnswer)
+	sessions, err := n.ask(ctx, "bird.ctl", "show bfd sessions\n", birdAnswer())
 	if err != nil {
 		return err
 	}
-	state, err := n.ask(ctx, "bird.ctl", "show ospf topology\n", birdAnswer)
+	state, err := n.ask(ctx, "bird.ctl", "show ospf topology\n", birdAnswer())
 	if err != nil {
 		return err
 	}
 	_, own, _ := strings.Cut(state, fmt.Sprintf("\trouter %s\n", n.addr))
 	own, _, _ = strings.Cut(own, " \n")
-	return errors.Join(expect("BFD sessions", n.neighbours, birdWatched, sessions), expect("advertised links", n.transit(), birdLink, own))
+	return errors.Join(expect("BFD sessions", n.neighbours, birdWatched(), sessions), expect("advertised links", n.transit(), birdLink(), own))
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"keiro/internal/catalog"
+	"keiro/internal/lazy"
 	"keiro/proto"
 )
 
@@ -86,7 +87,7 @@ func (c *contender) locate() (map[string]string, error) {
 	return paths, nil
 }
 
-var versionNumber = regexp.MustCompile(`\d+(\.\d+)+`)
+var versionNumber = lazy.Regexp(`\d+(\.\d+)+`)
 
 // version asks a peer's program, in a node like every other run of it.
 func (a *arena) version(ctx context.Context) string {
@@ -102,7 +103,7 @@ func (a *arena) version(ctx context.Context) string {
 	if err != nil || cmd.Wait() != nil {
 		return ""
 	}
-	return versionNumber.FindString(output.String())
+	return versionNumber().FindString(output.String())
 }
 
 // ask sends a request to a socket in the node's folder, and returns the answer

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
 	"strings"
 
 	"keiro/internal/labs/plan"
+	"keiro/internal/lazy"
 )
 
 var frr = contender{
@@ -101,19 +101,19 @@ func (a *arena) confineFRR(ctx context.Context, n *node) error {
 
 var (
 	// Each answer on a vty socket ends in three zeros and a status.
-	frrTwoAnswers = regexp.MustCompile(`(?s)\x00{3}.*\x00{3}.$`)
-	frrAdjacent   = regexp.MustCompile(`Full/|2-Way/DROther`)
-	frrWatched    = regexp.MustCompile(`(?m) up\s*$`)
+	frrTwoAnswers = lazy.Regexp(`(?s)\x00{3}.*\x00{3}.$`)
+	frrAdjacent   = lazy.Regexp(`Full/|2-Way/DROther`)
+	frrWatched    = lazy.Regexp(`(?m) up\s*$`)
 )
 
 func frrWhole(ctx context.Context, n *node) error {
-	neighbours, err := n.ask(ctx, "ospfd.vty", "enable\x00show ip ospf neighbor\x00", frrTwoAnswers)
+	neighbours, err := n.ask(ctx, "ospfd.vty", "enable\x00show ip ospf neighbor\x00", frrTwoAnswers())
 	if err != nil {
 		return err
 	}
-	sessions, err := n.ask(ctx, "bfdd.vty", "enable\x00show bfd peers brief\x00", frrTwoAnswers)
+	sessions, err := n.ask(ctx, "bfdd.vty", "enable\x00show bfd peers brief\x00", frrTwoAnswers())
 	if err != nil {
 		return err
 	}
-	return errors.Join(expect("OSPF adjacencies", n.neighbours, frrAdjacent, neighbours), expect("BFD sessions", n.neighbours, frrWatched, sessions))
+	return errors.Join(expect("OSPF adjacencies", n.neighbours, frrAdjacent(), neighbours), expect("BFD sessions", n.neighbours, frrWatched(), sessions))
 }

@@ -4,11 +4,12 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"regexp"
 	"strconv"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"keiro/internal/lazy"
 )
 
 // usage is what the whole network has used so far.
@@ -79,7 +80,7 @@ func (a *arena) measureIdle(ctx context.Context, out *Outcome) error {
 	return nil
 }
 
-var pssLine = regexp.MustCompile(`(?m)^Pss:\s+(\d+) kB`)
+var pssLine = lazy.Regexp(`(?m)^Pss:\s+(\d+) kB`)
 
 // pss returns the proportional set size of some processes together, in MiB.
 func pss(pids []int) (total float64, err error) {
@@ -89,7 +90,7 @@ func pss(pids []int) (total float64, err error) {
 		if err != nil {
 			return 0, err
 		}
-		match := pssLine.FindSubmatch(text)
+		match := pssLine().FindSubmatch(text)
 		if match == nil {
 			return 0, fmt.Errorf("%s gives no Pss", path)
 		}

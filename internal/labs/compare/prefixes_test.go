@@ -92,9 +92,9 @@ var birdBGP = contender{
 			65000+n.index, linkAddress(a.plan, port.link, port.peer).Addr(), 65000+port.peer, table, []string{"all", "none"}[n.index])))
 	},
 	whole: func(ctx context.Context, n *node) error {
-		sessions, err := n.ask(ctx, "bird.ctl", "show bfd sessions\n", birdAnswer)
-		protocols, err2 := n.ask(ctx, "bird.ctl", "show protocols\n", birdAnswer)
-		return errors.Join(err, err2, expect("BFD sessions", 1, birdWatched, sessions), expect("BGP sessions", 1, regexp.MustCompile("Established"), protocols))
+		sessions, err := n.ask(ctx, "bird.ctl", "show bfd sessions\n", birdAnswer())
+		protocols, err2 := n.ask(ctx, "bird.ctl", "show protocols\n", birdAnswer())
+		return errors.Join(err, err2, expect("BFD sessions", 1, birdWatched(), sessions), expect("BGP sessions", 1, regexp.MustCompile("Established"), protocols))
 	},
 }
 
@@ -233,7 +233,9 @@ func BenchmarkPrefixes(b *testing.B) {
 	var fewer transfer
 	for _, count := range []int{10_000, 100_000} {
 		b.Run(strconv.Itoa(count), func(b *testing.B) {
-			spt, bird := best(b, sptWays, count), best(b, birdWays, count)
+			// BIRD's OSPF is far from its quickest way, and takes over two minutes for 100,000.
+			ways := slices.DeleteFunc(slices.Clone(birdWays), func(w way) bool { return w.contender == &bird && count > 10_000 })
+			spt, bird := best(b, sptWays, count), best(b, ways, count)
 			b.ReportMetric(0, "ns/op")
 			reportRatio(b, "ms", "bird", spt.millis, bird.millis)
 			reportRatio(b, "cpu-ms", "bird", spt.cpu, bird.cpu)

@@ -8,9 +8,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"strings"
 	"time"
+
+	"keiro/internal/lazy"
 )
 
 var yggdrasil = contender{
@@ -48,18 +49,18 @@ func prepareYggdrasil(ctx context.Context, a *arena, n *node) error {
 }
 
 var (
-	yggdrasilAnswer = regexp.MustCompile(`\n}\n`)
-	yggdrasilPeer   = regexp.MustCompile(`"remote": "[^"]*?\[([^]]+)]`)
+	yggdrasilAnswer = lazy.Regexp(`\n}\n`)
+	yggdrasilPeer   = lazy.Regexp(`"remote": "[^"]*?\[([^]]+)]`)
 )
 
 // yggdrasilWhole counts addresses, since two neighbours may each call the other.
 func yggdrasilWhole(ctx context.Context, n *node) error {
-	answer, err := n.ask(ctx, "yggdrasil.sock", `{"request": "getPeers"}`+"\n", yggdrasilAnswer)
+	answer, err := n.ask(ctx, "yggdrasil.sock", `{"request": "getPeers"}`+"\n", yggdrasilAnswer())
 	if err != nil {
 		return err
 	}
 	remotes := map[string]bool{}
-	for _, match := range yggdrasilPeer.FindAllStringSubmatch(answer, -1) {
+	for _, match := range yggdrasilPeer().FindAllStringSubmatch(answer, -1) {
 		remotes[match[1]] = true
 	}
 	return enough("peerings", len(remotes), n.neighbours)

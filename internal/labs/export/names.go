@@ -5,11 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"strings"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"keiro/internal/lazy"
 )
 
 // maxName leaves room for a serial number in a host name.
@@ -17,9 +18,9 @@ const maxName = 48
 
 var (
 	// Docker takes no other characters in a container's name.
-	validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`)
-	unsafeRun = regexp.MustCompile(`[^A-Za-z0-9_.]+`)
-	validHost = regexp.MustCompile(`^([A-Za-z0-9][A-Za-z0-9_-]*\.)*[A-Za-z0-9_-]*[A-Za-z][A-Za-z0-9_-]*\.?$`)
+	validName = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`)
+	unsafeRun = lazy.Regexp(`[^A-Za-z0-9_.]+`)
+	validHost = lazy.Regexp(`^([A-Za-z0-9][A-Za-z0-9_-]*\.)*[A-Za-z0-9_-]*[A-Za-z][A-Za-z0-9_-]*\.?$`)
 
 	// reserved holds the words that mean something else in a link's endpoint.
 	reserved = []string{"host", "mgmt-net", "macvlan", "vxlan", "vxlan-stitch", "dummy"}
@@ -27,7 +28,7 @@ var (
 
 // CheckName checks a lab's name.
 func CheckName(name string) error {
-	if !validName.MatchString(name) {
+	if !validName().MatchString(name) {
 		return fmt.Errorf("%q cannot name containers: use ASCII letters, digits, '.', '_' and '-', starting with a letter or digit", name)
 	}
 	return nil
@@ -43,7 +44,7 @@ func CheckHosts(hosts []string) error {
 	for _, host := range hosts {
 		key := strings.ToLower(host)
 		switch addr, err := netip.ParseAddr(host); {
-		case err != nil && !validHost.MatchString(host):
+		case err != nil && !validHost().MatchString(host):
 			return fmt.Errorf("%q is neither an IP address nor a host name", host)
 		case err != nil:
 		case !addr.IsGlobalUnicast() || addr.Zone() != "":
@@ -63,7 +64,7 @@ func CheckHosts(hosts []string) error {
 
 // safeName drops accents, and joins with hyphens what is then fit for a name.
 func safeName(text, fallback string) string {
-	if len(text) <= maxName && validName.MatchString(text) {
+	if len(text) <= maxName && validName().MatchString(text) {
 		return text
 	}
 	text = strings.Map(func(r rune) rune {
@@ -72,7 +73,7 @@ func safeName(text, fallback string) string {
 		}
 		return r
 	}, norm.NFKD.String(text))
-	text = strings.TrimLeft(unsafeRun.ReplaceAllString(text, "-"), "-_.")
+	text = strings.TrimLeft(unsafeRun().ReplaceAllString(text, "-"), "-_.")
 	return cmp.Or(strings.TrimRight(text[:min(len(text), maxName)], "-_."), fallback)
 }
 

@@ -151,7 +151,7 @@ func FuzzNames(f *testing.F) {
 		if err := CheckName(UniqueName(text)); err != nil {
 			t.Error(err)
 		}
-		if name := hostname(text); len(name) > 64 || !validName.MatchString(name) {
+		if name := hostname(text); len(name) > 64 || !validName().MatchString(name) {
 			t.Errorf("the host name of %q is %q", text, name)
 		}
 	})

@@ -131,7 +131,7 @@ func (l *Lab) Spawn(node, name string, args ...string) (Program, error) {
 	if err != nil {
 		return Program{}, err
 	}
-	if !validName.MatchString(name) {
+	if !validName().MatchString(name) {
 		return Program{}, fmt.Errorf("%q cannot name a program: use letters and digits", name)
 	}
 	return l.spawn(n, name, nil, args)

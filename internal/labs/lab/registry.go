@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -16,6 +15,7 @@ import (
 
 	"keiro/internal/kit"
 	"keiro/internal/labs/keeper"
+	"keiro/internal/lazy"
 )
 
 const (
@@ -53,11 +53,11 @@ func checkRoot() error {
 	return nil
 }
 
-var validName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._-]*$`)
+var validName = lazy.Regexp(`^[\pL\pN][\pL\pM\pN._-]*$`)
 
 // CheckName says whether a lab may have this name.
 func CheckName(name string) error {
-	if len(name) > maxName || !validName.MatchString(name) {
+	if len(name) > maxName || !validName().MatchString(name) {
 		return fmt.Errorf("%q cannot name a lab: use up to %d bytes of letters, digits, '.', '_' and '-', starting with a letter or digit", name, maxName)
 	}
 	return nil

@@ -5,13 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"regexp"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 
 	"keiro/internal/kit"
+	"keiro/internal/lazy"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 )
 
 // ownSysctl matches the sysctls that the daemon sets itself where it may.
-var ownSysctl = regexp.MustCompile(`\.(ip_forward|forwarding|rp_filter|ignore_routes_with_linkdown)$`)
+var ownSysctl = lazy.Regexp(`\.(ip_forward|forwarding|rp_filter|ignore_routes_with_linkdown)$`)
 
 // containerlab reads a containerlab topology file.
 type containerlab struct {
@@ -174,7 +174,7 @@ func (c *containerlab) study(layer *tree, node string) error {
 	}
 	// A router in a namespace has whatever the last three grant a container.
 	used := []string{"kind", "group", "labels", "env", "binds", "privileged", "cap-add", "devices"}
-	if !slices.ContainsFunc(layer.get("sysctls").names(), func(name string) bool { return !ownSysctl.MatchString(name) }) {
+	if !slices.ContainsFunc(layer.get("sysctls").names(), func(name string) bool { return !ownSysctl().MatchString(name) }) {
 		used = append(used, "sysctls")
 	}
 	if strings.Contains(layer.get("image").text(), "keiro") {

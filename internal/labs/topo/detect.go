@@ -3,8 +3,9 @@ package topo
 import (
 	"errors"
 	"path/filepath"
-	"regexp"
 	"strings"
+
+	"keiro/internal/lazy"
 )
 
 // A reader fills a draft from the decoded text of a file.
@@ -15,14 +16,14 @@ const comments = `^(?:\s|#.*\n|//.*\n)*`
 
 // signatures tell a format by the start of its content. The first match holds.
 var signatures = []struct {
-	pattern *regexp.Regexp
+	pattern lazy.Pattern
 	read    reader
 }{
-	{regexp.MustCompile(`^\s*<(?:[?!]|(?:\w+:)?graphml|\w+ xmlns|html)`), readGraphML},
-	{regexp.MustCompile(comments + `(?:\{\s*["}]|\[\s*[\[{\]"])`), readJSON},
-	{regexp.MustCompile(comments + `(?i:(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+)*graph\s*\[)`), readGML},
-	{regexp.MustCompile(comments + `(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{\s`), readDOT},
-	{regexp.MustCompile(`(?m)^(?: *["']?topology["']? *:(?:\s|$)|\{\{)`), readContainerlab},
+	{lazy.Regexp(`^\s*<(?:[?!]|(?:\w+:)?graphml|\w+ xmlns|html)`), readGraphML},
+	{lazy.Regexp(comments + `(?:\{\s*["}]|\[\s*[\[{\]"])`), readJSON},
+	{lazy.Regexp(comments + `(?i:(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+)*graph\s*\[)`), readGML},
+	{lazy.Regexp(comments + `(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{\s`), readDOT},
+	{lazy.Regexp(`(?m)^(?: *["']?topology["']? *:(?:\s|$)|\{\{)`), readContainerlab},
 }
 
 var extensions = map[string]reader{
@@ -38,7 +39,7 @@ func detect(path, text string) reader {
 		return readEdgeList
 	}
 	for _, s := range signatures {
-		if s.pattern.MatchString(head) {
+		if s.pattern().MatchString(head) {
 			return s.read
 		}
 	}

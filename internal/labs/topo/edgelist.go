@@ -3,24 +3,25 @@ package topo
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"keiro/internal/lazy"
 )
 
 // arrows may stand between the two names.
 var arrows = strings.Fields("- -- -> <-> – — → ↔")
 
 var (
-	separatorHint = regexp.MustCompile(`^"?sep=([\t,;|])"?\n`)
-	costEntry     = regexp.MustCompile(`['"](?:cost|weight|metric)['"]\s*:\s*(?:np\.\w+\()?['"]?([^,})'"]*)`)
+	separatorHint = lazy.Regexp(`^"?sep=([\t,;|])"?\n`)
+	costEntry     = lazy.Regexp(`['"](?:cost|weight|metric)['"]\s*:\s*(?:np\.\w+\()?['"]?([^,})'"]*)`)
 )
 
 // readEdgeList reads lines of "a b [cost]".
 func readEdgeList(d *draft, text string) error {
 	separator := findSeparator(text)
-	if hint := separatorHint.FindStringSubmatch(text); hint != nil {
+	if hint := separatorHint().FindStringSubmatch(text); hint != nil {
 		separator, text = rune(hint[1][0]), text[len(hint[0])-1:]
 	}
 	at := findColumns(d, text, separator)
@@ -63,7 +64,7 @@ func (c columns) read(d *draft, fields []string, number int) error {
 		return nil // Files that were joined repeat their header.
 	}
 	if strings.HasPrefix(stated, "{") {
-		entry := costEntry.FindStringSubmatch(stated)
+		entry := costEntry().FindStringSubmatch(stated)
 		if stated = ""; entry != nil {
 			stated = entry[1]
 		}

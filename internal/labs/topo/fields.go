@@ -3,10 +3,11 @@ package topo
 import (
 	"errors"
 	"iter"
-	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"keiro/internal/lazy"
 )
 
 // blanks is the separator that stands for any run of white space.
@@ -65,9 +66,9 @@ func splitFields(line string, separator rune) ([]string, error) {
 }
 
 // failedFormula matches what a spreadsheet writes for one, such as #DIV/0!.
-var failedFormula = regexp.MustCompile(`^#(?:N/A|[A-Z/0]+[!?])`)
+var failedFormula = lazy.Regexp(`^#(?:N/A|[A-Z/0]+[!?])`)
 
-func isComment(text string) bool { return text[0] == '#' && !failedFormula.MatchString(text) }
+func isComment(text string) bool { return text[0] == '#' && !failedFormula().MatchString(text) }
 
 // cutField takes the first field off a line. After the names, a field may be a
 // dictionary as NetworkX writes it.

@@ -5,9 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"html"
-	"regexp"
 	"strings"
 	"unicode"
+
+	"keiro/internal/lazy"
 )
 
 // gml reads Himsolt's Graph Modelling Language: keys, each followed by a number,
@@ -18,7 +19,7 @@ type gml struct {
 	line, depth int
 }
 
-var entity = regexp.MustCompile(`&#?\w+;`)
+var entity = lazy.Regexp(`&#?\w+;`)
 
 func readGML(d *draft, text string) error {
 	g := gml{draft: d, rest: text, line: 1}
@@ -92,7 +93,7 @@ func (g *gml) list(r record, inner func(key string) error) error {
 			return atLine(line, errors.New("not valid GML: a string has no closing quote"))
 		case r != nil:
 			if value = strings.Trim(value, `"`); strings.Contains(value, "&") {
-				value = entity.ReplaceAllStringFunc(value, html.UnescapeString)
+				value = entity().ReplaceAllStringFunc(value, html.UnescapeString)
 			}
 			r.set(key, value)
 		}

@@ -6,8 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
+
+	"keiro/internal/lazy"
 )
 
 // graphML reads a GraphML file as a stream of elements.
@@ -21,11 +22,11 @@ type graphML struct {
 	defaults map[string]record
 }
 
-var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*>`)
+var xmlDeclaration = lazy.Regexp(`^\s*<\?xml\s[^>]*>`)
 
 func readGraphML(d *draft, text string) error {
 	// The text is decoded already, so the declaration has nothing left to say.
-	declaration := xmlDeclaration.FindString(text)
+	declaration := xmlDeclaration().FindString(text)
 	text = strings.Repeat("\n", strings.Count(declaration, "\n")) + text[len(declaration):]
 	g := graphML{
 		draft: d, xml: xml.NewDecoder(strings.NewReader(text)), keys: map[string]string{},

@@ -6,13 +6,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
 	"keiro/internal/kit"
+	"keiro/internal/lazy"
 )
 
 // object is a JSON object whose values are decoded only when they are needed.
@@ -181,7 +181,7 @@ func (o object) record(nested ...string) record {
 	return r
 }
 
-var wholeFloat = regexp.MustCompile(`^(-?\d+)\.0+$`)
+var wholeFloat = lazy.Regexp(`^(-?\d+)\.0+$`)
 
 // scalar is the text of a string, number or boolean, so that 7, 7.0 and "7" are
 // one id. For any other value it is empty.
@@ -191,7 +191,7 @@ func scalar(raw json.RawMessage) (text string) {
 	case raw[0] == '"':
 		_ = json.Unmarshal(raw, &text) // The whole file is valid JSON.
 	case bytes.HasSuffix(raw, []byte("0")):
-		text = string(wholeFloat.ReplaceAll(raw, []byte("$1")))
+		text = string(wholeFloat().ReplaceAll(raw, []byte("$1")))
 	default:
 		text = string(raw)
 	}

@@ -3,13 +3,14 @@ package topo
 import (
 	"fmt"
 	"os"
-	"regexp"
 	"strings"
+
+	"keiro/internal/lazy"
 )
 
 // variable matches $$, $NAME, ${NAME} and ${NAME:=word} with its relatives. The
 // word may hold variables of its own.
-var variable = regexp.MustCompile(`\$(?:\$|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:(:?)([-=+])((?:\$\{[^${}\n]*\}|\$\w|[^${}\n])*))?\})`)
+var variable = lazy.Regexp(`\$(?:\$|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:(:?)([-=+])((?:\$\{[^${}\n]*\}|\$\w|[^${}\n])*))?\})`)
 
 // substitute expands environment variables as containerlab does: like a shell,
 // except that one with neither a value nor a default stays as it is written.
@@ -18,7 +19,7 @@ func substitute(text string) (string, error) { return substituteWithin(text, 2) 
 func substituteWithin(text string, depth int) (string, error) {
 	var out strings.Builder
 	for depth >= 0 && out.Len() <= maxLabBytes {
-		at := variable.FindStringSubmatchIndex(text)
+		at := variable().FindStringSubmatchIndex(text)
 		if at == nil {
 			break
 		}

@@ -8,10 +8,11 @@ import (
 	"math"
 	"math/big"
 	"net/netip"
-	"regexp"
 	"strconv"
 	"strings"
 	"text/template"
+
+	"keiro/internal/lazy"
 )
 
 // functions returns containerlab's template functions, and metered versions of
@@ -49,10 +50,10 @@ func (m *meter) text(from any, times int, build func() string) (string, error) {
 	return text, m.reserve(len(text))
 }
 
-var wideVerb = regexp.MustCompile(`%[^a-zA-Z%]*(?:\*|[1-9]\d\d)`)
+var wideVerb = lazy.Regexp(`%[^a-zA-Z%]*(?:\*|[1-9]\d\d)`)
 
 func (m *meter) printf(format string, args ...any) (string, error) {
-	if wideVerb.MatchString(strings.ReplaceAll(format, "%%", "")) {
+	if wideVerb().MatchString(strings.ReplaceAll(format, "%%", "")) {
 		return "", errors.New("a width must be a number below 100")
 	}
 	return m.text(args, strings.Count(format, "%"), func() string { return fmt.Sprintf(format, args...) })

@@ -2,13 +2,13 @@ package topo
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 
+	"keiro/internal/lazy"
 	"keiro/internal/textfile"
 )
 
@@ -23,7 +23,7 @@ func decode(data []byte, w *warnings) (string, error) {
 	return text, nil
 }
 
-var colourCode = regexp.MustCompile(`\x1b\[[\d;]*m`)
+var colourCode = lazy.Regexp(`\x1b\[[\d;]*m`)
 
 // tidy makes a name printable, and the same however it was typed: composed, with
 // single spaces and without invisible marks. Joiners stay, as scripts need them.
@@ -39,7 +39,7 @@ func tidy(name string) string {
 			return -1
 		}
 		return r
-	}, colourCode.ReplaceAllString(name, ""))
+	}, colourCode().ReplaceAllString(name, ""))
 	return norm.NFC.String(strings.Join(strings.Fields(name), " "))
 }
 

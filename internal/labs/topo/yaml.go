@@ -3,13 +3,14 @@ package topo
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
 	// Its parser accepts what containerlab's does, in linear time, and keeps the
 	// text of scalars.
 	"go.yaml.in/yaml/v3"
+
+	"keiro/internal/lazy"
 )
 
 // tree is a YAML value with its aliases and merge keys resolved. Scalars stay
@@ -88,13 +89,13 @@ func (t *tree) plain() (value any) {
 	return value
 }
 
-var yamlMistake = regexp.MustCompile(`^yaml: line (\d+): (.*)`)
+var yamlMistake = lazy.Regexp(`^yaml: line (\d+): (.*)`)
 
 // parseYAML refuses a document whose size is past limit.
 func parseYAML(text string, limit int) (*tree, error) {
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
-		match := yamlMistake.FindStringSubmatch(err.Error())
+		match := yamlMistake().FindStringSubmatch(err.Error())
 		if match == nil {
 			return nil, fmt.Errorf("not valid YAML: %s", brief(strings.TrimPrefix(err.Error(), "yaml: ")))
 		}
