@@ -1,9 +1,9 @@
 package demand
 
 import (
-	"container/heap"
 	"math"
 
+	"keiro/internal/kit"
 	"keiro/proto"
 )
 
@@ -16,7 +16,7 @@ const searchBudget = 4 << 20
 type search struct {
 	view     *view
 	distance []uint64
-	frontier frontier
+	frontier kit.Frontier
 }
 
 // search returns a search toward the nearest of owners, and may keep it.
@@ -30,7 +30,7 @@ func (v *view) search(owners []int32, keep bool) *search {
 	}
 	for _, at := range owners {
 		s.distance[at] = 0
-		s.frontier = append(s.frontier, reached{node: at})
+		s.frontier.Push(int(at), 0)
 	}
 	if keep && len(owners) == 1 && len(v.searches)*len(v.nodes) < searchBudget {
 		if v.searches == nil {
@@ -43,17 +43,15 @@ func (v *view) search(owners []int32, keep bool) *search {
 
 // reach makes the distance of a node final, and so that of every nearer one.
 func (s *search) reach(node int32) {
-	for len(s.frontier) > 0 && s.frontier[0].distance < s.distance[node] {
-		at := s.frontier[0]
-		heap.Pop(&s.frontier)
-		if at.distance > s.distance[at.node] {
+	for len(s.frontier) > 0 && s.frontier[0].Cost < s.distance[node] {
+		at := s.frontier.Pop()
+		if at.Cost > s.distance[at.Node] {
 			continue
 		}
-		for _, a := range s.view.nodes[at.node].arcs {
-			if d := at.distance + uint64(a.back); d < s.distance[a.to] {
+		for _, a := range s.view.nodes[at.Node].arcs {
+			if d := at.Cost + uint64(a.back); d < s.distance[a.to] {
 				s.distance[a.to] = d
-				s.frontier = append(s.frontier, reached{node: a.to, distance: d})
-				heap.Fix(&s.frontier, len(s.frontier)-1)
+				s.frontier.Push(int(a.to), d)
 			}
 		}
 	}
@@ -99,21 +97,4 @@ func (s *search) next(from int32) (arc, bool) {
 		}
 	}
 	return arc{}, false
-}
-
-type reached struct {
-	node     int32
-	distance uint64
-}
-
-// frontier is used through heap.Fix and heap.Pop in a way that boxes no value.
-type frontier []reached
-
-func (f *frontier) Len() int           { return len(*f) }
-func (f *frontier) Less(i, j int) bool { return (*f)[i].distance < (*f)[j].distance }
-func (f *frontier) Swap(i, j int)      { (*f)[i], (*f)[j] = (*f)[j], (*f)[i] }
-func (f *frontier) Push(x any)         { *f = append(*f, x.(reached)) }
-func (f *frontier) Pop() any {
-	*f = (*f)[:len(*f)-1]
-	return nil
 }

@@ -1,6 +1,10 @@
 package zone
 
-import "slices"
+import (
+	"slices"
+
+	"keiro/internal/kit"
+)
 
 // search looks for zone paths between two parts of an atlas.
 type search struct {
@@ -90,14 +94,14 @@ type arrival struct {
 func (s *search) shortest(avoid ...zonePath) (zonePath, bool) {
 	arrivals := make([]arrival, s.slots+1)
 	arrivals[s.slots] = arrival{part: int32(s.from), before: -1, zones: 1}
-	open := append(make(queue, 0, 32), arc{to: s.slots})
+	open := append(make(kit.Frontier, 0, 32), kit.Reached{Node: s.slots})
 	for len(open) > 0 {
-		top := open.pop()
-		at := arrivals[top.to]
+		top := open.Pop()
+		at := arrivals[top.Node]
 		if int(at.part) == s.to {
-			return trace(arrivals, top.to), true
+			return trace(arrivals, top.Node), true
 		}
-		if top.cost != at.weight || at.zones == maxZones {
+		if top.Cost != at.weight || at.zones == maxZones {
 			continue
 		}
 		for _, e := range s.parts[at.part].edges {
@@ -107,9 +111,9 @@ func (s *search) shortest(avoid ...zonePath) (zonePath, bool) {
 				continue
 			}
 			weight += s.penalty(int(at.part), e.to, avoid)
-			if (arrivals[id].zones == 0 || weight < arrivals[id].weight) && !visits(arrivals, top.to, e.to) {
-				arrivals[id] = arrival{weight, int32(e.to), int32(e.in), int32(top.to), at.zones + 1}
-				open.push(arc{id, weight})
+			if (arrivals[id].zones == 0 || weight < arrivals[id].weight) && !visits(arrivals, top.Node, e.to) {
+				arrivals[id] = arrival{weight, int32(e.to), int32(e.in), int32(top.Node), at.zones + 1}
+				open.Push(id, weight)
 			}
 		}
 	}

@@ -1,8 +1,9 @@
 package plan
 
 import (
-	"container/heap"
 	"math"
+
+	"keiro/internal/kit"
 )
 
 // Arc is one direction of an adjacency between two routers. Across a LAN it
@@ -47,17 +48,15 @@ func (g Graph) Distances(from int) []uint64 {
 		dist[i] = Unreachable
 	}
 	dist[from] = 0
-	for queue := (frontier{{node: from}}); len(queue) > 0; {
-		at := queue[0]
-		heap.Pop(&queue)
-		if at.dist > dist[at.node] {
+	for queue := (kit.Frontier{{Node: from}}); len(queue) > 0; {
+		at := queue.Pop()
+		if at.Cost > dist[at.Node] {
 			continue
 		}
-		for _, arc := range g[at.node] {
-			if d := at.dist + uint64(arc.Cost); d < dist[arc.To] {
+		for _, arc := range g[at.Node] {
+			if d := at.Cost + uint64(arc.Cost); d < dist[arc.To] {
 				dist[arc.To] = d
-				queue = append(queue, reached{node: arc.To, dist: d})
-				heap.Fix(&queue, len(queue)-1)
+				queue.Push(arc.To, d)
 			}
 		}
 	}
@@ -84,21 +83,4 @@ func (g Graph) Parts() []int {
 		}
 	}
 	return part
-}
-
-type reached struct {
-	node int
-	dist uint64
-}
-
-// frontier is used through heap.Fix and heap.Pop in a way that boxes no value.
-type frontier []reached
-
-func (f *frontier) Len() int           { return len(*f) }
-func (f *frontier) Less(i, j int) bool { return (*f)[i].dist < (*f)[j].dist }
-func (f *frontier) Swap(i, j int)      { (*f)[i], (*f)[j] = (*f)[j], (*f)[i] }
-func (f *frontier) Push(x any)         { *f = append(*f, x.(reached)) }
-func (f *frontier) Pop() any {
-	*f = (*f)[:len(*f)-1]
-	return nil
 }
