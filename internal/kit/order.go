@@ -15,20 +15,6 @@ func Prefixes[V any](m map[netip.Prefix]V) []netip.Prefix {
 	return slices.SortedFunc(maps.Keys(m), netip.Prefix.Compare)
 }
 
-// Host is the prefix that holds addr alone.
-func Host(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }
-
-// Longest returns the longest prefix in m that holds addr.
-func Longest[V any](m map[netip.Prefix]V, addr netip.Addr) (netip.Prefix, bool) {
-	for bits := addr.BitLen(); bits >= 0 && len(m) > 0; bits-- {
-		p := netip.PrefixFrom(addr, bits).Masked()
-		if _, ok := m[p]; ok {
-			return p, true
-		}
-	}
-	return netip.Prefix{}, false
-}
-
 // Mix scrambles x with the SplitMix64 finalizer. It is the same on every node
 // and in every release, so the wire format may rely on it.
 func Mix(x uint64) uint64 {

@@ -85,10 +85,7 @@ func (t *Table) remove(p netip.Prefix, def *proto.Definition) {
 }
 
 // Owns reports whether this node announces exactly p.
-func (t *Table) Owns(p netip.Prefix) bool {
-	_, found := slices.BinarySearchFunc(t.own, p, netip.Prefix.Compare)
-	return found
-}
+func (t *Table) Owns(p netip.Prefix) bool { return kit.Listed(p, t.own) }
 
 // Offers returns the entries for p, the preferred first.
 func (t *Table) Offers(p netip.Prefix) []Entry { return t.offers[p] }

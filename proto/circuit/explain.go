@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"keiro/internal/kit"
 	"keiro/proto"
 )
 
@@ -67,7 +68,7 @@ func (n *node) Size() proto.Size {
 			size.StateBytes += len(link)
 		}
 		for _, p := range r.Carry {
-			size.StateBytes += p.Addr().BitLen()/8 + 1
+			size.StateBytes += kit.PrefixBytes(p)
 		}
 	}
 	for _, c := range n.circuits {
@@ -81,7 +82,7 @@ func (n *node) Size() proto.Size {
 		route(&n.Added[i])
 	}
 	for p, k := range n.carriers {
-		size.StateBytes += p.Addr().BitLen()/8 + 1 + id + hops + id*len(k.circuits)
+		size.StateBytes += kit.PrefixBytes(p) + id + hops + id*len(k.circuits)
 	}
 	for _, nb := range n.Neighbors {
 		size.StateBytes += port + flags + len(nb.Name) + len(nb.Interface)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"keiro/internal/kit"
@@ -105,10 +104,7 @@ func (n *node) carryState(c *circuit, p netip.Prefix) string {
 	return pick(n.carriers[p].id == c.Route.ID, "steered", "standby")
 }
 
-func (n *node) announces(p netip.Prefix) bool {
-	_, found := slices.BinarySearchFunc(n.config.Announce, p, netip.Prefix.Compare)
-	return found
-}
+func (n *node) announces(p netip.Prefix) bool { return kit.Listed(p, n.config.Announce) }
 
 // reason says what this node knows of why a circuit is inactive.
 func (n *node) reason(c *circuit) string {

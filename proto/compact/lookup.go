@@ -106,7 +106,7 @@ func (n *node) learn(a answer) {
 // learnOwn ends a lookup that led back here. A labelled packet has arrived. A
 // plain one came from the IP stack, which has no way to the address.
 func (n *node) learnOwn(a answer) {
-	if !has(n.Announced, a.Prefix) || !n.labelled() {
+	if !kit.Listed(a.Prefix, n.Announced) || !n.labelled() {
 		return
 	}
 	for _, p := range n.held.Take(a.Addr) {

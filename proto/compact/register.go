@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"keiro/internal/kit"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -18,7 +19,7 @@ func (n *node) announce(prefixes []netip.Prefix) {
 	n.Serial++
 	withdrawn := false
 	for _, p := range old {
-		if !has(prefixes, p) {
+		if !kit.Listed(p, prefixes) {
 			withdrawn = true
 			n.register(p, address{Node: n.config.ID}, allKeys)
 			n.notify(notice{Prefix: p})
@@ -28,15 +29,10 @@ func (n *node) announce(prefixes []netip.Prefix) {
 		n.Edition++
 	}
 	for _, p := range prefixes {
-		if withdrawn || !has(old, p) {
+		if withdrawn || !kit.Listed(p, old) {
 			n.notify(notice{Prefix: p})
 		}
 	}
-}
-
-func has(sorted []netip.Prefix, p netip.Prefix) bool {
-	_, ok := slices.BinarySearchFunc(sorted, p, netip.Prefix.Compare)
-	return ok
 }
 
 // registerAll files every prefix under the current place, if that is due.

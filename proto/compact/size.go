@@ -1,8 +1,7 @@
 package compact
 
 import (
-	"net/netip"
-
+	"keiro/internal/kit"
 	"keiro/proto"
 )
 
@@ -37,19 +36,19 @@ func (n *node) Size() proto.Size {
 		bytes += len(d.Branch) + len(d.Relay) + 9
 	}
 	for _, x := range n.Notices {
-		bytes += len(x.Branch) + 17 + prefixBytes(x.Prefix)
+		bytes += len(x.Branch) + 17 + kit.PrefixBytes(x.Prefix)
 	}
 	for _, p := range n.Announced {
-		bytes += prefixBytes(p)
+		bytes += kit.PrefixBytes(p)
 	}
 	for _, bucket := range n.Directory.Buckets {
 		for _, e := range bucket {
-			bytes += 4 + prefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
+			bytes += 4 + kit.PrefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
 		}
 	}
 	longest := len(n.Places.Current)
 	for _, c := range n.Cache.Values {
-		bytes += 2*prefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
+		bytes += 2*kit.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
 		longest = max(longest, len(c.Owner.Place))
 	}
 	for addr := range n.Lookups.Values {
@@ -65,5 +64,3 @@ func (a *advert) size() int {
 	}
 	return bytes
 }
-
-func prefixBytes(p netip.Prefix) int { return p.Addr().BitLen()/8 + 1 }

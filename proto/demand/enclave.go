@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"keiro/internal/kit"
 	"keiro/internal/wire"
 )
 
@@ -19,7 +20,7 @@ func (v *view) findEnclaves() map[int32][]netip.Prefix {
 	enclaves := map[int32][]netip.Prefix{}
 	var outer []netip.Prefix
 	for _, p := range v.sorted {
-		for len(outer) > 0 && !within(p, outer[len(outer)-1]) {
+		for len(outer) > 0 && !kit.Within(p, outer[len(outer)-1]) {
 			outer = outer[:len(outer)-1]
 		}
 		var hosts []int32
@@ -71,10 +72,7 @@ func decodeEnclaves(body []byte) ([]netip.Prefix, bool) {
 	return enclaves, r.Err() == nil && slices.IsSortedFunc(enclaves, netip.Prefix.Compare)
 }
 
-func (n *node) isEnclave(p netip.Prefix) bool {
-	_, found := slices.BinarySearchFunc(n.Enclaves, p, netip.Prefix.Compare)
-	return found
-}
+func (n *node) isEnclave(p netip.Prefix) bool { return kit.Listed(p, n.Enclaves) }
 
 // lose removes a route that has proved wrong.
 func (n *node) lose(p netip.Prefix) {

@@ -65,23 +65,23 @@ func (n *node) Size() proto.Size {
 	)
 	size := fixed + len(n.Tree.Rank.Name) + perPort*len(n.Ports) + len(n.asking.lookups)*(2*16+8)
 	for p, r := range n.Routes {
-		size += prefixSize(p) + perRoute + len(r.Owner) + len(r.Asker)
+		size += kit.PrefixBytes(p) + perRoute + len(r.Owner) + len(r.Asker)
 	}
 	for p := range n.Absent.Values {
-		size += prefixSize(p) + 8
+		size += kit.PrefixBytes(p) + 8
 	}
 	for _, p := range n.Enclaves {
-		size += prefixSize(p)
+		size += kit.PrefixBytes(p)
 	}
 	for p := range n.Check.Doubted {
-		size += prefixSize(p) + 8
+		size += kit.PrefixBytes(p) + 8
 	}
 	if m := n.Manager; m != nil {
 		size += len(m.Clients) * 16
 		for _, who := range m.Members {
 			size += perReport + len(who.Report.Name) + perLink*len(who.Report.Links)
 			for _, p := range who.Report.Prefixes {
-				size += prefixSize(p)
+				size += kit.PrefixBytes(p)
 			}
 		}
 		size += m.view.size()
@@ -98,9 +98,7 @@ func (v *view) size() int {
 		size += 8 + 4 + 4 + 16*len(node.arcs)
 	}
 	for p, owners := range v.owners {
-		size += prefixSize(p) + 4*len(owners)
+		size += kit.PrefixBytes(p) + 4*len(owners)
 	}
 	return size
 }
-
-func prefixSize(p netip.Prefix) int { return p.Addr().BitLen()/8 + 1 }

@@ -147,7 +147,7 @@ func (n *node) expireRoutes() {
 // reviseRoutes applies a new config to the table.
 func (n *node) reviseRoutes() {
 	n.removeAll(func(p netip.Prefix, _ *route) bool {
-		return !n.usable(p) || slices.ContainsFunc(n.config.Announce, func(own netip.Prefix) bool { return within(own, p) })
+		return !n.usable(p) || slices.ContainsFunc(n.config.Announce, func(own netip.Prefix) bool { return kit.Within(own, p) })
 	})
 	for _, p := range kit.Prefixes(n.Routes) {
 		n.Expiry.Set(p, n.Routes[p].Used+n.idle)
@@ -206,9 +206,4 @@ func (n *node) learn(src netip.Addr, from *adjacency) {
 	if !n.Check.Enrolled || n.now < n.Check.Unrest {
 		n.doubt(p, n.now+5*grace)
 	}
-}
-
-// within reports whether inner is outer or a part of it.
-func within(inner, outer netip.Prefix) bool {
-	return outer.Bits() <= inner.Bits() && outer.Contains(inner.Addr())
 }

@@ -139,7 +139,7 @@ func (v *view) divided(p netip.Prefix) bool {
 	if found {
 		i++
 	}
-	return i < len(v.sorted) && within(v.sorted[i], p)
+	return i < len(v.sorted) && kit.Within(v.sorted[i], p)
 }
 
 // trail returns the ports that lead from the manager to a node.

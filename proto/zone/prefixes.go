@@ -49,9 +49,7 @@ func (s *subnets) covers(p netip.Prefix) bool {
 
 // isSubnet reports whether p is more than one address, within the networks.
 func (n *node) isSubnet(p netip.Prefix) bool {
-	return !p.IsSingleIP() && proto.Routable(p) && slices.ContainsFunc(n.config.Networks, func(outer netip.Prefix) bool {
-		return outer.Bits() <= p.Bits() && outer.Contains(p.Addr())
-	})
+	return !p.IsSingleIP() && proto.Routable(p) && kit.WithinAny(p, n.config.Networks)
 }
 
 // listed returns the prefixes that go into the part's zone LSP: its subnets, and

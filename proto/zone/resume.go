@@ -41,7 +41,7 @@ func (n *node) Size() proto.Size {
 		size.StateBytes += len(exits) * (port + cost + 2*stepSize)
 	}
 	for p, r := range n.Published {
-		size.StateBytes += p.Addr().BitLen()/8 + 1 + port*(len(r.Via)+len(r.Backup))
+		size.StateBytes += kit.PrefixBytes(p) + port*(len(r.Via)+len(r.Backup))
 	}
 	for _, d := range n.Destinations.Values {
 		size.StateBytes += 2*id + len(d.Owner.Name) + len(d.Owner.Tag) + clock

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"keiro/internal/kit"
 	"keiro/internal/labs/plan"
 )
 
@@ -53,7 +54,7 @@ func (l *Lab) planConfigs(o Options) ([]Config, error) {
 // otherwise refuse.
 func cover(networks, prefixes []netip.Prefix) []netip.Prefix {
 	for _, prefix := range prefixes {
-		if !slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Bits() <= prefix.Bits() && n.Contains(prefix.Addr()) }) {
+		if !kit.WithinAny(prefix, networks) {
 			networks = append(networks, prefix.Masked())
 		}
 	}
