@@ -69,6 +69,14 @@ func (w *Writer) Prefix(p netip.Prefix) {
 	*w = append(*w, raw[:size]...)
 }
 
+// Prefixes appends a count and the prefixes.
+func (w *Writer) Prefixes(all []netip.Prefix) {
+	w.Uint(uint64(len(all)))
+	for _, p := range all {
+		w.Prefix(p)
+	}
+}
+
 // Addr appends an address as its host prefix.
 func (w *Writer) Addr(a netip.Addr) { w.Prefix(netip.PrefixFrom(a, a.BitLen())) }
 
@@ -211,6 +219,15 @@ func (r *Reader) Prefix() netip.Prefix {
 	}
 	r.Fail()
 	return netip.Prefix{}
+}
+
+// Prefixes reads a count and that many prefixes, each as sent.
+func (r *Reader) Prefixes() []netip.Prefix {
+	all := make([]netip.Prefix, r.Count(1))
+	for i := range all {
+		all[i] = r.Prefix()
+	}
+	return all
 }
 
 // Addr reads an address.

@@ -56,13 +56,6 @@ func (v *view) appendBlocks(blocks []netip.Prefix, part, p netip.Prefix) []netip
 	return v.appendBlocks(blocks, netip.PrefixFrom(upper, bits+1), p)
 }
 
-func writeEnclaves(w *wire.Writer, enclaves []netip.Prefix) {
-	w.Uint(uint64(len(enclaves)))
-	for _, p := range enclaves {
-		w.Prefix(p)
-	}
-}
-
 func decodeEnclaves(body []byte) ([]netip.Prefix, bool) {
 	r := wire.NewReader(body)
 	var enclaves []netip.Prefix

@@ -204,7 +204,7 @@ func (n *node) notify() {
 		if at, reached := v.index[id]; reached {
 			var w wire.Writer
 			n.stampNow().write(&w)
-			writeEnclaves(&w, v.enclaves[at])
+			w.Prefixes(v.enclaves[at])
 			n.descend(envelope{kind: kindNotice, trail: v.trail(at), node: id, body: w})
 		}
 	}

@@ -205,7 +205,7 @@ func sampleMessages() [][]byte {
 		envelope{kind: kindQuery, node: 1, body: query}.encode(),
 		envelope{kind: kindCheck, node: 1, body: claims.encode()}.encode(),
 		fromManager(kindAnswer, answer{dst: addr("10.7.0.1"), path: toTwo, back: prefix("10.0.0.5/32")}.write).Data,
-		fromManager(kindNotice, func(w *wire.Writer) { writeEnclaves(w, []netip.Prefix{prefix("10.7.0.0/24")}) }).Data,
+		fromManager(kindNotice, func(w *wire.Writer) { w.Prefixes([]netip.Prefix{prefix("10.7.0.0/24")}) }).Data,
 		fromManager(kindVerdict, func(w *wire.Writer) { w.Uint(1); w.Uint(1); ruling{kind: ruleMove, path: toTwo}.write(w) }).Data,
 		fromManager(kindReceipt, edition{Boot: 1, Serial: 3}.write).Data,
 		setupVia(2, "10.7.0.0/24", 1).Data,

@@ -70,10 +70,7 @@ func (m report) encode() []byte {
 		w.Uint(uint64(l.Port))
 		w.Uint(uint64(l.Cost))
 	}
-	w.Uint(uint64(len(m.Prefixes)))
-	for _, p := range m.Prefixes {
-		w.Prefix(p)
-	}
+	w.Prefixes(m.Prefixes)
 	return w
 }
 
@@ -84,10 +81,7 @@ func decodeReport(body []byte) (report, bool) {
 	for i := range m.Links {
 		m.Links[i] = link{To: proto.NodeID(r.Uint64()), ID: r.Uint64(), Port: readPort(&r), Cost: max(uint32(r.UintMax(proto.MaxCost)), 1)}
 	}
-	m.Prefixes = make([]netip.Prefix, r.Count(1))
-	for i := range m.Prefixes {
-		m.Prefixes[i] = r.Prefix()
-	}
+	m.Prefixes = r.Prefixes()
 	return m, r.Err() == nil && m.Part < m.Parts
 }
 

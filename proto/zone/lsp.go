@@ -61,7 +61,7 @@ func (l *nodeLSP) encode() []byte {
 		w.String(b.Zone)
 		w.Uint64(uint64(b.Part))
 	}
-	writePrefixes(&w, l.prefixes)
+	w.Prefixes(l.prefixes)
 	return w
 }
 
@@ -78,7 +78,7 @@ func decodeNodeLSP(body []byte) (nodeLSP, error) {
 	for i := range l.borders {
 		l.borders[i] = border{readLink(&r), step{readZone(&r), readID(&r)}}
 	}
-	l.prefixes = readPrefixes(&r)
+	l.prefixes = r.Prefixes()
 	return l, r.Err()
 }
 
@@ -142,7 +142,7 @@ func (l *zoneLSP) encode() []byte {
 	for _, id := range l.neighbors {
 		w.Uint64(uint64(id))
 	}
-	writePrefixes(&w, l.prefixes)
+	w.Prefixes(l.prefixes)
 	w.Uint(uint64(l.turns.width))
 	return append(w, l.turns.data...)
 }
@@ -156,26 +156,11 @@ func decodeZoneLSP(body []byte) (zoneLSP, error) {
 			r.Fail()
 		}
 	}
-	l.prefixes = readPrefixes(&r)
+	l.prefixes = r.Prefixes()
 	l.turns.width = int(r.UintMax(maxCostWidth))
 	if l.turns.width > 0 && len(l.neighbors) > maxTurnNeighbors {
 		return l, wire.ErrMalformed
 	}
 	l.turns.data = r.Take(l.turns.width * len(l.neighbors) * len(l.neighbors))
 	return l, r.Err()
-}
-
-func writePrefixes(w *wire.Writer, prefixes []netip.Prefix) {
-	w.Uint(uint64(len(prefixes)))
-	for _, p := range prefixes {
-		w.Prefix(p)
-	}
-}
-
-func readPrefixes(r *wire.Reader) []netip.Prefix {
-	prefixes := make([]netip.Prefix, r.Count(1))
-	for i := range prefixes {
-		prefixes[i] = r.Prefix()
-	}
-	return prefixes
 }
