@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"keiro/internal/kit"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -38,43 +39,39 @@ func (c *Config) Validate() error {
 	for i, r := range c.Routes {
 		err := r.check()
 		if first, twice := seen[r.ID]; twice {
-			err = blame("id", "circuit %d is defined already, by routes[%d]; a circuit passes a node once", r.ID, first)
+			err = kit.Blame("id", "circuit %d is defined already, by routes[%d]; a circuit passes a node once", r.ID, first)
 		}
 		if err != nil {
-			return blame(fmt.Sprintf("routes[%d].%s", i, err.Key), "%s", err.Problem)
+			return kit.Blame(fmt.Sprintf("routes[%d].%s", i, err.Key), "%s", err.Problem)
 		}
 		seen[r.ID] = i
 	}
 	return nil
 }
 
-func blame(key, format string, args ...any) *proto.ConfigError {
-	return &proto.ConfigError{Key: key, Problem: fmt.Sprintf(format, args...)}
-}
-
 func (r *Route) check() *proto.ConfigError {
 	switch {
 	case r.ID == 0:
-		return blame("id", "a circuit needs an id from 1 to 4294967295")
+		return kit.Blame("id", "a circuit needs an id from 1 to 4294967295")
 	case len(r.Links) != 1 && len(r.Links) != 2:
-		return blame("links", "an end has one link and a transit node two, but circuit %d has %d", r.ID, len(r.Links))
+		return kit.Blame("links", "an end has one link and a transit node two, but circuit %d has %d", r.ID, len(r.Links))
 	case !r.isEnd() && len(r.Carry) > 0:
-		return blame("carry", "only an end carries prefixes, and two links make this a transit node of circuit %d", r.ID)
+		return kit.Blame("carry", "only an end carries prefixes, and two links make this a transit node of circuit %d", r.ID)
 	}
 	for i, link := range r.Links {
 		if problem := linkProblem(link); problem != "" {
-			return blame(fmt.Sprintf("links[%d]", i), "%q %s", link, problem)
+			return kit.Blame(fmt.Sprintf("links[%d]", i), "%q %s", link, problem)
 		}
 	}
 	if !r.isEnd() {
 		iface, first := splitLink(r.Links[0])
 		if other, second := splitLink(r.Links[1]); iface == other && (first == second || first == "" || second == "") {
-			return blame("links", "circuit %d enters and leaves by %s; on a LAN, name two different neighbours as %[2]s/NAME", r.ID, iface)
+			return kit.Blame("links", "circuit %d enters and leaves by %s; on a LAN, name two different neighbours as %[2]s/NAME", r.ID, iface)
 		}
 	}
 	for i, p := range r.Carry {
 		if problem := prefixProblem(p); problem != "" {
-			return blame(fmt.Sprintf("carry[%d]", i), "%s", problem)
+			return kit.Blame(fmt.Sprintf("carry[%d]", i), "%s", problem)
 		}
 	}
 	return nil

@@ -36,7 +36,7 @@ type Config struct {
 // Validate implements [proto.Validator].
 func (c *Config) Validate() error {
 	if c.Cache < 1 || c.Cache > maxCache {
-		return &proto.ConfigError{Key: "cache", Problem: fmt.Sprintf("%d is out of range; write a number from 1 to %d", c.Cache, maxCache)}
+		return kit.Blame("cache", "%d is out of range; write a number from 1 to %d", c.Cache, maxCache)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"keiro/internal/kit"
 	"keiro/proto"
 )
 
@@ -56,7 +57,7 @@ const (
 // Validate implements [proto.Validator].
 func (c *Config) Validate() error {
 	if idle := time.Duration(c.Idle); idle < minIdle || idle > maxIdle {
-		return &proto.ConfigError{Key: "idle", Problem: fmt.Sprintf("%v is out of range; write a time from 2s to 24h", idle)}
+		return kit.Blame("idle", "%v is out of range; write a time from 2s to 24h", idle)
 	}
 	return nil
 }
