@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"keiro/internal/labs/labtest"
 	"keiro/internal/labs/plan"
 	"keiro/internal/labs/sim"
 	"keiro/internal/labs/topo"
@@ -22,12 +23,7 @@ type network struct {
 	notes []string
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = labtest.Must
 
 // planOf takes a generator, or an edge list with a semicolon after each link.
 // Nodes whose names start with "lan" are LANs.
@@ -71,20 +67,12 @@ func (n *network) settle() {
 
 func (n *network) node(name string) int {
 	n.t.Helper()
-	i, err := n.Plan.Find(name)
-	must(n.t, err)
-	return i
+	return labtest.Node(n.t, n.Plan, name)
 }
 
 func (n *network) link(a, b string) int {
 	n.t.Helper()
-	for _, link := range n.Plan.Nodes[n.node(a)].Links {
-		if _, peer := n.Plan.End(link, n.node(a)); peer == n.node(b) {
-			return link
-		}
-	}
-	n.t.Fatalf("no link joins %s to %s", a, b)
-	return 0
+	return labtest.Link(n.t, n.Plan, a, b)
 }
 
 // along returns the definitions of a circuit by node name.

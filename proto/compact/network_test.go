@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"keiro/internal/labs/labtest"
 	"keiro/internal/labs/plan"
 	"keiro/internal/labs/sim"
 	"keiro/internal/labs/topo"
@@ -23,12 +24,7 @@ type network struct {
 	warn func(string)
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = labtest.Must
 
 func load(t testing.TB, source string) *topo.Topology {
 	g, err := topo.Load(source, 1)

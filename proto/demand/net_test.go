@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"keiro/internal/labs/labtest"
 	"keiro/internal/labs/plan"
 	"keiro/internal/labs/sim"
 	"keiro/internal/labs/topo"
@@ -100,22 +101,14 @@ func (n *network) must(err error) {
 
 func (n *network) node(name string) int {
 	n.t.Helper()
-	i, err := n.Plan.Find(name)
-	n.must(err)
-	return i
+	return labtest.Node(n.t, n.Plan, name)
 }
 
 func (n *network) addr(name string) netip.Addr { return n.Plan.Nodes[n.node(name)].V4 }
 
 func (n *network) link(a, b string) int {
 	n.t.Helper()
-	for _, i := range n.Plan.Nodes[n.node(a)].Links {
-		if _, peer := n.Plan.End(i, n.node(a)); peer == n.node(b) {
-			return i
-		}
-	}
-	n.t.Fatalf("no link joins %s and %s", a, b)
-	return 0
+	return labtest.Link(n.t, n.Plan, a, b)
 }
 
 // announce adds prefixes to a node.

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"keiro/internal/labs/labtest"
 	"keiro/internal/labs/plan"
 	"keiro/internal/labs/sim"
 	"keiro/internal/labs/topo"
@@ -88,20 +89,12 @@ func (n *network) settle() {
 
 func (n *network) node(name string) int {
 	n.t.Helper()
-	i, err := n.Plan.Find(name)
-	n.must(err)
-	return i
+	return labtest.Node(n.t, n.Plan, name)
 }
 
 func (n *network) link(a, b string) int {
 	n.t.Helper()
-	for _, i := range n.Plan.Nodes[n.node(a)].Links {
-		if _, peer := n.Plan.End(i, n.node(a)); peer == n.node(b) {
-			return i
-		}
-	}
-	n.t.Fatalf("no link joins %s and %s", a, b)
-	return 0
+	return labtest.Link(n.t, n.Plan, a, b)
 }
 
 func (n *network) configure(name string, config *zone.Config) {

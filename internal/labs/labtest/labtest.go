@@ -42,6 +42,27 @@ func Plan(t testing.TB, source string, protocols ...string) *plan.Plan {
 	return p
 }
 
+// Node returns the index of a plan's node.
+func Node(t testing.TB, p *plan.Plan, name string) int {
+	t.Helper()
+	i, err := p.Find(name)
+	Must(t, err)
+	return i
+}
+
+// Link returns the index of the first of a plan's links between two nodes.
+func Link(t testing.TB, p *plan.Plan, a, b string) int {
+	t.Helper()
+	from, to := Node(t, p, a), Node(t, p, b)
+	for _, link := range p.Nodes[from].Links {
+		if _, peer := p.End(link, from); peer == to {
+			return link
+		}
+	}
+	t.Fatalf("no link joins %s and %s", a, b)
+	return 0
+}
+
 // Routed returns a lab in which every pair has answered a ping.
 func Routed(t testing.TB, source string, protocols ...string) *lab.Lab {
 	t.Helper()
