@@ -28,7 +28,8 @@ contents:
   - {src: dist/package/keiro.fish, dst: /usr/share/fish/vendor_completions.d/keiro.fish}
   - {src: dist/package/copyright, dst: /usr/share/doc/keiro/copyright}
   - {src: docs, dst: /usr/share/doc/keiro/docs, type: tree}
-  - {src: labs/*.clab.yml, dst: /usr/share/doc/keiro/labs/}
+  - {src: labs, dst: /usr/share/doc/keiro/labs, type: tree}
+  - {src: examples, dst: /usr/share/doc/keiro/examples, type: tree}
 
 scripts:
   postinstall: packaging/deb/postinst

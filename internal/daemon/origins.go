@@ -130,7 +130,7 @@ func (d *daemon) chooseSources() {
 
 func (d *daemon) announces(addr netip.Addr) bool {
 	for bits := addr.BitLen(); bits > 0; bits-- {
-		if _, found := slices.BinarySearchFunc(d.announced, netip.PrefixFrom(addr, bits).Masked(), netip.Prefix.Compare); found {
+		if kit.Listed(netip.PrefixFrom(addr, bits).Masked(), d.announced) {
 			return true
 		}
 	}

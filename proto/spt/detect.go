@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"keiro/internal/kit"
 	"keiro/proto"
 )
 
@@ -56,7 +57,7 @@ func (n *node) configure(config proto.Config, out *proto.Effects) {
 		own = []netip.Prefix{presence(n.Token)}
 	}
 	for _, d := range n.Table {
-		if _, kept := slices.BinarySearchFunc(own, d.Prefix, netip.Prefix.Compare); d.Own && !kept {
+		if d.Own && !kit.Listed(d.Prefix, own) {
 			d.Own = false
 			n.Learned++
 			n.touch(d)

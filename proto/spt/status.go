@@ -179,7 +179,7 @@ func (n *node) Size() proto.Size {
 	const distance, port = 8, 4
 	bytes := len(n.Neighbors) * (port + idSize + tokenSize + 4)
 	for _, d := range n.Table {
-		bytes += 1 + d.Prefix.Addr().BitLen()/8 + 2*distance + port*(len(d.Via)+len(d.Backup)+len(d.Waiting))
+		bytes += kit.PrefixBytes(d.Prefix) + 2*distance + port*(len(d.Via)+len(d.Backup)+len(d.Waiting))
 		for _, o := range d.Offers {
 			bytes += port + 2*distance + len(o.Path)
 		}

@@ -39,7 +39,7 @@ func TestOneSeedGivesOneRun(t *testing.T) {
 			run := func(seed uint64) (*Result, string) {
 				digest := sha256.New()
 				n := build(t, "geometric:12", protocol, Options{Seed: seed, Loss: loss, OnMessage: func(from, to int, _ *proto.Definition, data []byte) {
-					fmt.Fprintln(digest, from, to, data)
+					fmt.Fprintf(digest, "%d %d %x\n", from, to, data)
 				}})
 				check(t, n.Settle())
 				n.Cut(3)
