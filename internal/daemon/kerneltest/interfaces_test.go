@@ -129,9 +129,10 @@ func TestAutomaticCostSteersAroundAQueue(t *testing.T) {
 	stream, err := n.Stream(t.Context(), "b", "a", lab.IPv4)
 	n.must(err)
 	defer stream.Stop()
-	// The way back becomes slower than b's own stream, so its queue fills.
-	n.sh("b", "tc qdisc add dev eth1 root tbf rate 100kbit burst 2k limit 4k")
+	// The way back becomes slower than b's own stream, so its queue grows. It
+	// must not overflow, or the samples would be lost with the stream.
+	n.sh("b", "tc qdisc add dev eth1 root tbf rate 200kbit burst 2k limit 10m")
 	n.until("a", "ip route get 10.255.0.2", "dev eth2")
-	stream.Stop()
+	n.sh("b", "tc qdisc del dev eth1 root")
 	n.wantPath("a", "b")
 }
