@@ -85,10 +85,19 @@ func send(conn *net.UnixConn, message any, fds []int) error {
 
 var buffers = sync.Pool{New: func() any { return new([maxMessage]byte) }}
 
-func receive(conn *net.UnixConn, message any) (fds []int, err error) {
+type messageReader interface {
+	ReadMsgUnix(data, control []byte) (n, controlLen, flags int, from *net.UnixAddr, err error)
+}
+
+func receive(conn messageReader, message any) (fds []int, err error) {
 	data, control := buffers.Get().(*[maxMessage]byte), make([]byte, unix.CmsgSpace(4*len(kinds)))
 	defer buffers.Put(data)
 	n, controlLen, flags, _, err := conn.ReadMsgUnix(data[:], control)
+	// The kernel looks at the queue and then for a close, so it reports the end if
+	// a message and the close fall in between. After a close the queue is final.
+	if errors.Is(err, io.EOF) || err == nil && n == 0 {
+		n, controlLen, flags, _, err = conn.ReadMsgUnix(data[:], control)
+	}
 	if err != nil {
 		return nil, err
 	}
