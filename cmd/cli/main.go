@@ -21,7 +21,7 @@ func Main(protocols ...*proto.Definition) {
 	for _, def := range protocols {
 		catalog.Register(def)
 	}
-	cmd, err := newRoot().ExecuteContextC(context.Background())
+	cmd, err := newRoot(os.Args[1:]).ExecuteContextC(context.Background())
 	var status exitStatus
 	var failed failure
 	switch {
@@ -40,11 +40,17 @@ func Main(protocols ...*proto.Definition) {
 // Each command's file adds its constructor to one of these.
 var rootCommands, labCommands []func() *cobra.Command
 
-func newRoot() *cobra.Command {
-	root := group("keiro", "A routing daemon with five protocols, and a lab to try them in", rootCommands)
+func newRoot(args []string) *cobra.Command {
+	members := append(rootCommands, func() *cobra.Command {
+		return group("lab", "Build, break and measure networks made of namespaces", labCommands)
+	})
+	// A daemon starts sooner without the others.
+	if len(args) > 0 && args[0] == "run" {
+		members = []func() *cobra.Command{runCommand}
+	}
+	root := group("keiro", "A routing daemon with five protocols, and a lab to try them in", members)
 	root.Example = "  keiro lab demo\n  keiro run eth1 eth2\n  keiro why 10.255.0.5"
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.AddCommand(group("lab", "Build, break and measure networks made of namespaces", labCommands))
 	markFailures(root)
 	return root
 }

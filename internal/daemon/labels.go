@@ -104,8 +104,20 @@ func (s *labels) shut(keep bool) {
 	s.forwarder, s.live, s.changed, s.d.packets = nil, false, nil, nil
 }
 
+// An earlier run's forwarder shows by its interface. Filters remain without that
+// only if someone deleted it, so the search for them need not delay the start.
 func (s *labels) started() {
-	if s.needed {
+	for _, l := range s.d.monitor.Links {
+		if l.Name == forward.Interface {
+			s.sweep()
+			return
+		}
+	}
+	time.AfterFunc(time.Second, func() { s.d.post(s.sweep) })
+}
+
+func (s *labels) sweep() {
+	if s.needed || s.forwarder != nil {
 		return
 	}
 	if err := forward.Flush(); err != nil {

@@ -14,7 +14,9 @@ import (
 var native = binary.NativeEndian
 
 // conn is a routing netlink socket. The kernel handles a request inside the
-// call that sends it, so its answers are waiting when that returns.
+// call that sends it, so its answers are waiting when that returns. Raw calls
+// would be quicker, but one that waits for the kernel's routing lock would stop
+// the daemon's heartbeat with it.
 type conn struct {
 	fd     int
 	portID uint32

@@ -3,10 +3,10 @@ package fib
 import (
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // sysctl is one setting, by its path below /proc/sys/net. It is read first, so
@@ -15,8 +15,19 @@ type sysctl []string
 
 func (s sysctl) path() string { return filepath.Join(append([]string{"/proc/sys/net"}, s...)...) }
 
+// use opens the file itself, as os.File would triple the system calls.
+func (s sysctl) use(mode int, call func(int, []byte) (int, error), data []byte) ([]byte, error) {
+	fd, err := unix.Open(s.path(), mode|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(fd)
+	n, err := call(fd, data)
+	return data[:max(n, 0)], err
+}
+
 func (s sysctl) get() string {
-	data, _ := os.ReadFile(s.path())
+	data, _ := s.use(unix.O_RDONLY, unix.Read, make([]byte, 16))
 	return strings.TrimSpace(string(data))
 }
 
@@ -25,16 +36,15 @@ func (s sysctl) set(value, otherwise string) error {
 	if current == value || current == "" {
 		return nil
 	}
-	err := os.WriteFile(s.path(), []byte(value), 0)
-	var cause *fs.PathError
-	if errors.Is(err, fs.ErrNotExist) || !errors.As(err, &cause) {
+	_, err := s.use(unix.O_WRONLY, unix.Write, []byte(value))
+	if err == nil || errors.Is(err, unix.ENOENT) {
 		return nil
 	}
 	name := "net"
 	for _, part := range s {
 		name += "." + strings.ReplaceAll(part, ".", "/")
 	}
-	return fmt.Errorf("%s is %s and cannot be set to %s (%w), so %s", name, current, value, cause.Err, otherwise)
+	return fmt.Errorf("%s is %s and cannot be set to %s (%w), so %s", name, current, value, err, otherwise)
 }
 
 const asymmetric = "IPv4 packets that arrive on unnumbered links or by another way than the reply are dropped"

@@ -12,7 +12,7 @@ import (
 // its own at once. Where every known neighbour is up, they serve only to find
 // the other half of a LAN that was split.
 const (
-	firstHelloPause   = 10 * time.Millisecond
+	firstHelloPause   = 50 * time.Millisecond
 	lastHelloPause    = time.Second
 	settledHelloPause = 10 * time.Second
 )

@@ -132,6 +132,28 @@ func TestForwarderComesAndGoes(t *testing.T) {
 	}
 }
 
+func TestAStartWithoutLabelsSweepsADeadForwarder(t *testing.T) {
+	l := line(t, "circuit", 1, forward.EBPF, forward.EBPF, forward.EBPF)
+	ctx := t.Context()
+	for _, node := range []string{"n1", "n2"} {
+		labtest.Must(t, l.Kill(ctx, node))
+		if node == "n2" {
+			labtest.Output(t, l, node, "ip", "link", "del", forward.Interface)
+		}
+		if leftovers(t, l, node) == "" {
+			t.Fatalf("%s has nothing to sweep", node)
+		}
+		labtest.Must(t, l.EditConfig(ctx, node, func(c lab.Config) { c["protocols"] = map[string]any{"spt": nil} }))
+		labtest.Must(t, l.Start(ctx, node))
+		testenv.Eventually(t, node+" is swept", func() error {
+			if left := leftovers(t, l, node); left != "" {
+				return errors.New(left)
+			}
+			return nil
+		})
+	}
+}
+
 // capture starts "keiro lab capture", and returns when it listens.
 func capture(t *testing.T, l *lab.Lab, args ...string) (finish func() string) {
 	cmd := exec.CommandContext(t.Context(), testenv.Binary(t), append([]string{"lab", "capture", "n2", "n1", "--name", l.Name, "--duration", "1m"}, args...)...)
