@@ -63,6 +63,7 @@ type checkReport struct {
 	// Interfaces holds their names or patterns.
 	Interfaces []string `json:"interfaces,omitempty"`
 	Announce   []string `json:"announce,omitempty"`
+	Warnings   []string `json:"warnings,omitempty"`
 }
 
 func (r checkReport) Text() string {
@@ -87,7 +88,10 @@ func checkCommand() *cobra.Command {
 				report.Error = err.Error()
 				return cmp.Or(printReport(cmd, report), err)
 			}
-			report.Valid, report.Name = true, c.Name
+			report.Valid, report.Name, report.Warnings = true, c.Name, c.Warnings()
+			for _, warning := range report.Warnings {
+				cmd.PrintErrln("warning:", warning)
+			}
 			for _, p := range c.Protocols {
 				report.Protocols = append(report.Protocols, p.Definition.Name)
 			}

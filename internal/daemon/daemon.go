@@ -189,7 +189,14 @@ func (d *daemon) start() error {
 	return nil
 }
 
+func (d *daemon) warnOfGuesses() {
+	for _, warning := range d.config.Warnings() {
+		d.log.Warn(warning)
+	}
+}
+
 func (d *daemon) warnOfConfig() {
+	d.warnOfGuesses()
 	if len(d.config.Keys) == 0 {
 		d.log.Warn(`no "keys" are set, so any device on these links can become a neighbour`)
 	}

@@ -152,6 +152,7 @@ func (d *daemon) apply(c *config.Config) error {
 		return err
 	}
 	d.config = c
+	d.warnOfGuesses()
 	d.links.with(func(l *link.Layer) { l.Configure(d.now, c.Link(d.id)) })
 	d.writer.SetTable(d.now, c.Table)
 	d.prepareHost()

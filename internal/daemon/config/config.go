@@ -34,7 +34,12 @@ type Config struct {
 	Table        uint32         `json:"table"`
 	Limits       Limits         `json:"limits"`
 	Metrics      Metrics        `json:"metrics"`
+
+	warnings []string
 }
+
+// Warnings lists what was read from the file by a guess.
+func (c *Config) Warnings() []string { return c.warnings }
 
 // Interface is the settings of the interfaces whose names match a pattern.
 type Interface struct {

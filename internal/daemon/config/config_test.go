@@ -56,6 +56,15 @@ func TestAFullConfigInAnyEncoding(t *testing.T) {
 	}
 }
 
+func TestAGuessedEncodingIsToldOf(t *testing.T) {
+	for text, warnings := range map[string]int{"name: z\xfcrich": 1, "name: zürich": 0} {
+		c, err := Parse("r1.yaml", []byte(text))
+		if err != nil || c.Name != "zürich" || len(c.Warnings()) != warnings {
+			t.Errorf("%q: %+v, %v", text, c, err)
+		}
+	}
+}
+
 func TestAnEmptyConfigRunsSPT(t *testing.T) {
 	for _, text := range []string{"", "# nothing\n", "{}", "---\n", "protocols:\ninterfaces:\n"} {
 		c, err := Parse("r1.yaml", []byte(text))
@@ -66,6 +75,8 @@ func TestAnEmptyConfigRunsSPT(t *testing.T) {
 }
 
 var mistakes = map[string]string{
+	"name:\u00a0a\ntable: 7":                                 `2:1: not valid YAML: mapping values are not allowed in this context; line 1 has a no-break space`,
+	"warnings: [a]":                                          `1:1: unknown key "warnings"`,
 	"name: a\ninterface: [eth1]":                             `2:1: unknown key "interface"; did you mean "interfaces"?`,
 	"interfaces:\n  - {name: eth1, cots: 3}":                 `2:18: unknown key "cots"; did you mean "cost"?`,
 	"interfaces:\n  - name: eth1\n    cost: 0":               `3:11: cost: "0" is neither auto nor a whole number`,

@@ -87,11 +87,14 @@ func readFile(name string) ([]byte, error) {
 // Parse reads and checks the content of a config file. Key files are relative
 // to the folder of name.
 func Parse(name string, data []byte) (*Config, error) {
-	text, _, err := textfile.Decode(data)
+	text, guessed, err := textfile.Decode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	c := defaults()
+	if guessed {
+		c.warnings = []string{name + ": " + textfile.Guessed}
+	}
 	root, err := parseTree(text)
 	if err == nil {
 		err = decode(root, reflect.ValueOf(c).Elem(), "the config")

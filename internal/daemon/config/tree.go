@@ -68,6 +68,9 @@ func explainSyntax(err error, text string) error {
 		problem = "an alias has no anchor; put a value that begins with * in quotes"
 	case strings.Contains("\n"+text, "\n\t"):
 		problem += "; indent with spaces, not tabs"
+	case strings.Contains(text, "\u00a0"):
+		before, _, _ := strings.Cut(text, "\u00a0")
+		problem += fmt.Sprintf("; line %d has a no-break space, which YAML does not take for a space", 1+strings.Count(before, "\n"))
 	case strings.Contains(problem, "expected ',' or ']'"):
 		problem += `; inside [ ], put a pattern in quotes, as in ["eth[1-9]"]`
 	}
