@@ -27,6 +27,8 @@ type contender struct {
 	versionFlag string
 	// tuning tells a reader of the result how it was set up.
 	tuning string
+	// limit names the faults that it cannot repair when set up so.
+	limit string
 	// prepare writes a router's files and lists its programs.
 	prepare func(context.Context, *arena, *node) error
 	// whole returns nil if all of a router's adjacencies are up and watched.

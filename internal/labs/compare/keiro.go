@@ -11,7 +11,11 @@ import (
 
 func keiro(protocol string) *contender {
 	c := &contender{name: protocol, protocol: protocol, prepare: prepareKeiro, whole: keiroWhole, tuning: "The lab's usual plan."}
-	if protocol == pinned {
+	switch protocol {
+	case "demand":
+		c.limit = "It has one manager here, and finds no new path while that router is down."
+	case pinned:
+		c.limit = "A pair has no way round a link or router that both its circuits cross."
 		c.tuning = "Every pair has a circuit on a shortest path, and a standby that shares as little with it as the graph allows."
 	}
 	return c

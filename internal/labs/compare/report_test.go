@@ -44,6 +44,18 @@ carrier loss, worst (ms)   >20,000  missing  failed
 	}
 }
 
+func TestAnUnrepairedFaultComesWithTheContendersLimit(t *testing.T) {
+	r := sampleResult()
+	const unrepaired = " did not repair 1 of 3 carrier failures in 20s."
+	if got := r.remarks()[0]; got != "spt"+unrepaired {
+		t.Errorf("the remark is %q", got)
+	}
+	r.Contenders[0].Name = "demand"
+	if got := r.remarks()[0]; !strings.HasPrefix(got, "demand"+unrepaired+" It has one manager") {
+		t.Errorf("the remark is %q", got)
+	}
+}
+
 func TestSave(t *testing.T) {
 	dir, r := filepath.Join(t.TempDir(), "new"), sampleResult()
 	labtest.Must(t, MakeFolder(dir))

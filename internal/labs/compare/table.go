@@ -156,7 +156,8 @@ func (r *Result) remarks() []string {
 		}
 		for _, kind := range faultKinds {
 			if l := *c.loss(kind); l != nil && l.Unrepaired > 0 {
-				remarks = append(remarks, fmt.Sprintf("%s did not repair %d of %d %s failures in %v.", c.Name, l.Unrepaired, len(l.Trials), kind, repairLimit))
+				remark := fmt.Sprintf("%s did not repair %d of %d %s failures in %v.", c.Name, l.Unrepaired, len(l.Trials), kind, repairLimit)
+				remarks = append(remarks, strings.TrimSpace(remark+" "+findContender(c.Name).limit))
 			}
 		}
 	}
