@@ -34,6 +34,9 @@ var (
 func TestImportsPointOneWayAndProtocolsStayPure(t *testing.T) {
 	root, files := testenv.Module(t), 0
 	err := fs.WalkDir(os.DirFS(root), ".", func(path string, _ fs.DirEntry, err error) error {
+		if path == "dist" {
+			return fs.SkipDir
+		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return err
 		}
