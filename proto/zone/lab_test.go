@@ -82,8 +82,9 @@ func TestLabPingAndTraceroute(t *testing.T) {
 
 func TestLabSwitchesToTheBackup(t *testing.T) {
 	eachForwarder(t, func(t *testing.T, l *lab.Lab) {
-		labtest.WaitPath(t, l, lab.IPv6, mainPath...)
 		testenv.Eventually(t, "a backup is ready", func() error {
+			// Paths that were found before the backup's zone was known are renewed only by traffic.
+			labtest.WaitPath(t, l, lab.IPv6, mainPath...)
 			if text := labtest.Output(t, l, "s1", "keiro", "why", address(t, l, "d1", lab.IPv6).String()); !strings.Contains(text, "a disjoint backup is ready") {
 				return fmt.Errorf("why says:\n%s", text)
 			}
