@@ -90,6 +90,8 @@ func TestTraceReportsALoop(t *testing.T) {
 func TestStreamMeasuresASilence(t *testing.T) {
 	t.Parallel()
 	l := static(t, labtest.Plan(t, "line:3"))
+	// A link's first fault adds a qdisc, which itself stops the link for a moment.
+	labtest.Must(t, errors.Join(l.Link("n2", "n3").Silence(), l.Link("n2", "n3").Up()))
 	for _, family := range lab.Families {
 		loss, err := l.Across(t.Context(), "n1", "n3", family, func(lab.Path) error { return nil })
 		if err != nil || loss.Lost != 0 || loss.Sent < 100 {
