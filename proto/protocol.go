@@ -49,6 +49,9 @@ type Definition struct {
 	// Watches asks for [Seen] events, and for a [Packet] when one of the
 	// protocol's routes would send a packet back over the link it came in on.
 	Watches bool
+	// Lag is how long the protocol's timers may keep traffic on a link whose cost
+	// has risen. A node that stops goes on forwarding for at least that long.
+	Lag Time
 	// Messages names the message types, which are each message's first byte.
 	// Counters and captures use the names.
 	Messages map[byte]string

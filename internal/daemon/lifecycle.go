@@ -32,7 +32,8 @@ const (
 )
 
 const (
-	// Draining ends when messages have stopped for drainQuiet, or at drainLimit.
+	// Draining lasts for the protocols' Lag, and then until messages have stopped
+	// for drainQuiet. It ends at drainLimit in any case.
 	drainQuiet = 150 * time.Millisecond
 	drainLimit = 2 * time.Second
 	leaveTime  = 100 * time.Millisecond
@@ -78,7 +79,11 @@ func (d *daemon) signalled(sig os.Signal) {
 		d.log.Info("stopping; moving traffic to other paths first")
 		d.eachService(service.stopping)
 		d.links.with((*link.Layer).Drain)
-		if d.enter(draining, drainQuiet); len(d.ports) == 0 {
+		wait := drainQuiet
+		for _, def := range d.router.Running() {
+			wait = max(wait, min(def.Lag, drainLimit))
+		}
+		if d.enter(draining, wait); len(d.ports) == 0 {
 			d.phase = ended
 		}
 	}

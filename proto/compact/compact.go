@@ -15,6 +15,7 @@ var Definition = &proto.Definition{
 	Number:        3,
 	Preference:    40,
 	Catches:       true,
+	Lag:           noticeGap + 2*recheckDelay,
 	Messages:      messageNames,
 	Describe:      describe,
 	DescribeLabel: describeLabel,

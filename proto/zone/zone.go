@@ -14,6 +14,7 @@ var Definition = &proto.Definition{
 	Number:        4,
 	Preference:    30,
 	Catches:       true,
+	Lag:           3 * lazyTime,
 	Messages:      messageNames,
 	Describe:      describe,
 	DescribeLabel: describeLabel,

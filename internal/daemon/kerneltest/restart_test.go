@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -64,11 +65,19 @@ func TestEveryWayToEnd(t *testing.T) {
 }
 
 func TestAStopDrainsTrafficFirst(t *testing.T) {
-	for _, protocol := range []string{"spt", "compact", "zone", "demand"} {
-		t.Run(protocol, func(t *testing.T) {
-			n := routed(t, "a b; b c; a d 15; d e; e c;", nil, protocol)
+	for _, def := range catalog.All() {
+		if def.Name == "circuit" {
+			continue // A pinned path has no way around.
+		}
+		t.Run(def.Name, func(t *testing.T) {
+			n := routed(t, "a b; b c; a d 15; d e; e c;", nil, def.Name)
 			n.wantPath("a", "b", "c")
-			n.losesNothing("a", "c", func() { n.must(n.Stop(t.Context(), "b")) })
+			n.losesNothing("a", "c", func() {
+				began := time.Now()
+				if n.must(n.Stop(t.Context(), "b")); time.Since(began) < def.Lag {
+					t.Errorf("b was gone before traffic had had its %v to move", def.Lag)
+				}
+			})
 		})
 	}
 }
