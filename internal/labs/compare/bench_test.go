@@ -107,7 +107,7 @@ func BenchmarkFastLiveness(b *testing.B) {
 func BenchmarkColdStart(b *testing.B) {
 	onBothGraphs(b, func(b *testing.B, t *topo.Topology) {
 		var spt, babeld []float64
-		for range 7 {
+		for range 21 {
 			out := measure(b, t, Options{Measures: []string{ColdStart}}, "spt", "babeld")
 			spt, babeld = append(spt, *out[0].ColdStart), append(babeld, *out[1].ColdStart)
 		}
