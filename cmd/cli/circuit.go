@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/kit"
 	"keiro/proto"
 	"keiro/proto/circuit"

@@ -3,8 +3,8 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"keiro/internal/daemon"
-	"keiro/internal/daemon/config"
+	"keiro/daemon"
+	"keiro/internal/config"
 )
 
 func init() { rootCommands = append(rootCommands, loopbackCommand) }

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"keiro/internal/daemon"
-	"keiro/internal/daemon/config"
-	"keiro/internal/daemon/control"
+	"keiro/daemon"
+	"keiro/internal/config"
+	"keiro/internal/control"
 )
 
 func init() { rootCommands = append(rootCommands, runCommand, checkCommand, flushCommand) }

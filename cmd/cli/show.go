@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"keiro/internal/daemon"
-	"keiro/internal/daemon/control"
+	"keiro/daemon"
+	"keiro/internal/control"
 	"keiro/internal/kit"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 	"keiro/internal/kit"
 	"keiro/proto"
 	"keiro/proto/label"

@@ -12,8 +12,8 @@ import (
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 
-	"keiro/internal/fib/forward/inet"
 	"keiro/internal/fib/forward/udp"
+	"keiro/internal/inet"
 	"keiro/internal/testenv"
 	"keiro/proto"
 	"keiro/proto/label"

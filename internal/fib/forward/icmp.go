@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 	"keiro/internal/kit"
 	"keiro/proto/label"
 )

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"keiro/internal/fib/forward/inet"
 	"keiro/internal/fib/forward/udp"
+	"keiro/internal/inet"
 	"keiro/proto"
 	"keiro/proto/label"
 )

@@ -4,9 +4,9 @@ import (
 	"github.com/google/gopacket"
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward/inet"
 	"keiro/internal/fib/forward/tun"
 	"keiro/internal/fib/forward/udp"
+	"keiro/internal/inet"
 	"keiro/proto"
 	"keiro/proto/label"
 )

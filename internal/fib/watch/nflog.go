@@ -12,7 +12,7 @@ import (
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 )
 
 // From linux/netfilter/nfnetlink_log.h.

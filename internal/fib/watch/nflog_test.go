@@ -9,7 +9,7 @@ import (
 	"github.com/google/gopacket/layers"
 	"github.com/mdlayher/netlink"
 
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 )
 
 func tcpPacket(t testing.TB, payload []byte) []byte {

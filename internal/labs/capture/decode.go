@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/internal/catalog"
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/internal/wire"

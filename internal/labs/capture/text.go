@@ -11,7 +11,7 @@ import (
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 )
 
 // Text is a line for the packet, and an indented one for each message.

@@ -5,7 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/link"
 )
 

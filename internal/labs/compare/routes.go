@@ -7,7 +7,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/labs/probe"
 )
 

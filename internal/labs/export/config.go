@@ -9,7 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"keiro/internal/daemon/config"
+	"keiro/internal/config"
 	"keiro/internal/kit"
 	"keiro/internal/labs/lab"
 )

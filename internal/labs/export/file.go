@@ -7,7 +7,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"keiro/internal/daemon/config"
+	"keiro/internal/config"
 )
 
 // maxManaged is about what containerlab's management subnet, a /24, holds.

@@ -8,7 +8,7 @@ import (
 	"os"
 	"slices"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 )
 
 // Call makes a request of a router's daemon. A report may stand beside an error.

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/labs/keeper"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/labs/lab"
 	"keiro/proto/circuit"
 )

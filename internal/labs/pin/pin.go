@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/kit"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/plan"

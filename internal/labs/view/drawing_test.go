@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
 	"keiro/internal/labs/plan"

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"keiro/internal/daemon/control"
+	"keiro/internal/control"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/plan"
 )

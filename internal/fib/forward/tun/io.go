@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward/inet"
+	"keiro/internal/inet"
 )
 
 // Each packet follows a virtio_net_hdr, which describes its offloads.

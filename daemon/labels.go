@@ -1,0 +1,218 @@
+package daemon
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"keiro/internal/config"
+	"keiro/internal/fib/forward"
+	"keiro/internal/link"
+	"keiro/internal/router"
+	"keiro/proto"
+)
+
+func init() {
+	serviceKinds = append(serviceKinds, serviceKind{
+		name:  "dataplane",
+		open:  func(d *daemon, saved []byte) service { return &labels{d: d, learned: saved} },
+		flush: forward.Flush,
+	})
+}
+
+// labels runs the label forwarder while some protocol forwards by label or
+// catches traffic, and tells it what the router knows.
+type labels struct {
+	passive
+	d *daemon
+
+	// What the config asks for.
+	needed   bool
+	mode     forward.Mode
+	switches map[uint8]proto.Switch
+
+	// forwarder is nil while none is open. It is told nothing until the end of
+	// its first turn, and then everything; from there on it is live.
+	forwarder *forward.Forwarder
+	live      bool
+	hangUp    context.CancelFunc
+	learned   []byte
+	changed   []netip.Prefix
+}
+
+func (s *labels) configure(c *config.Config) error {
+	switches, mode := s.switchesOf(c), forward.Mode(c.Dataplane)
+	needed := len(switches) > 0 || slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Catches })
+	if needed && (s.forwarder == nil || mode != s.mode) {
+		wasOpen := s.forwarder != nil
+		s.d.unlocked(func() { s.shut(true) })
+		if err := s.open(mode); err != nil {
+			if wasOpen {
+				s.reopen()
+			}
+			return err
+		}
+	}
+	s.needed, s.mode, s.switches = needed, mode, switches
+	if s.live {
+		s.forwarder.SetSwitches(switches)
+	}
+	return nil
+}
+
+func (s *labels) open(mode forward.Mode) error {
+	f, err := forward.Open(forward.Options{Mode: mode, Lock: &s.d.state, Log: s.d.log, Learned: s.learned})
+	if err != nil {
+		return err
+	}
+	s.forwarder, s.learned = f, nil
+	s.d.tun, s.d.packets = f.Index(), labelSink{f}
+	s.d.writer.MarkAll()
+	return nil
+}
+
+// reopen tries until the forwarder is back, or is no longer wanted.
+func (s *labels) reopen() {
+	if s.forwarder != nil || !s.needed {
+		return
+	}
+	if err := s.open(s.mode); err != nil {
+		const pause = 5 * time.Second
+		s.d.log.Error("labels are not forwarded; trying again", "in", pause, "error", err)
+		time.AfterFunc(pause, func() { s.d.post(s.reopen) })
+	}
+}
+
+// shut runs without the state lock. With keep, the kernel's part stays.
+func (s *labels) shut(keep bool) {
+	if s.forwarder == nil {
+		return
+	}
+	if s.live {
+		s.hangUp()
+	}
+	if keep {
+		s.learned = s.forwarder.Detach()
+	} else {
+		if err := s.forwarder.Close(); err != nil {
+			s.d.log.Error(`could not remove the label forwarder; try "keiro flush"`, "error", err)
+		}
+		s.d.tun = 0
+		s.d.writer.MarkAll()
+	}
+	s.forwarder, s.live, s.changed, s.d.packets = nil, false, nil, nil
+}
+
+// An earlier run's forwarder shows by its interface. Filters remain without that
+// only if someone deleted it, so the search for them need not delay the start.
+func (s *labels) started() {
+	for _, l := range s.d.monitor.Links {
+		if l.Name == forward.Interface {
+			s.sweep()
+			return
+		}
+	}
+	time.AfterFunc(time.Second, func() { s.d.post(s.sweep) })
+}
+
+func (s *labels) sweep() {
+	if s.needed || s.forwarder != nil {
+		return
+	}
+	if err := forward.Flush(); err != nil {
+		s.d.log.Warn("could not look for an earlier run's label forwarder, or remove it", "error", err)
+	}
+}
+
+func (s *labels) portUp(a link.Adjacency) {
+	iface, active := s.d.active[a.Index]
+	if l := s.d.monitor.Links[a.Index]; s.live && active && l != nil {
+		s.forwarder.SetPort(forward.Port{Number: a.Port, Interface: a.Index, Local: iface.Addr, Remote: a.Addr, MTU: l.MTU})
+	}
+}
+
+func (s *labels) portDown(a link.Adjacency) {
+	if s.live {
+		s.forwarder.RemovePort(a.Port)
+	}
+}
+
+func (s *labels) interfacesChanged() {
+	if !s.live {
+		return
+	}
+	s.forwarder.SetAddresses(s.d.addresses)
+	for _, a := range s.d.ports {
+		s.portUp(a)
+	}
+	if l := s.d.monitor.Links[s.d.tun]; l != nil && !l.Up {
+		if err := s.forwarder.SetUp(); err == nil { // Else it is being deleted, which listen hears of.
+			s.d.log.Warn(forward.Interface + " was set down, and is up again")
+		}
+	}
+}
+
+func (s *labels) routeChanged(p netip.Prefix) {
+	if s.live {
+		s.changed = append(s.changed, p)
+	}
+}
+
+func (s *labels) decided(active bool) {
+	if s.forwarder != nil && !s.live {
+		s.begin()
+	}
+	for _, p := range s.changed {
+		s.steer(p)
+	}
+	if s.changed = nil; s.live && active {
+		s.forwarder.Changed()
+	}
+}
+
+func (s *labels) begin() {
+	s.live = true
+	s.forwarder.SetSwitches(s.switches)
+	s.interfacesChanged()
+	for p := range s.d.router.Table.All() {
+		s.steer(p)
+	}
+	s.forwarder.Start()
+	var ctx context.Context
+	ctx, s.hangUp = context.WithCancel(context.Background())
+	go s.listen(ctx, s.forwarder)
+	s.d.log.Info("forwarding labels", "forwarder", string(s.forwarder.Status().Forwarder), "interface", forward.Interface)
+}
+
+func (s *labels) steer(p netip.Prefix) {
+	switch e := s.d.router.Table.Best(p); {
+	case e == nil || len(e.Via) > 0:
+		s.forwarder.Unsteer(p)
+	case e.Catches():
+		s.forwarder.Catch(p)
+	default:
+		s.forwarder.Steer(p, e.Protocol.Number, e.Label)
+	}
+}
+
+// written closes a forwarder that a reload has made needless, now that other
+// routes have taken the place of its own.
+func (s *labels) written() {
+	if !s.needed {
+		s.shut(false)
+	}
+}
+
+func (s *labels) report() proto.Report {
+	if s.forwarder == nil {
+		return &forward.Status{Forwarder: forward.None, Drops: map[string]uint64{}}
+	}
+	return s.forwarder.Status()
+}
+
+func (s *labels) stop(warm bool) []byte {
+	s.needed = false
+	s.d.unlocked(func() { s.shut(warm) })
+	return s.learned
+}

@@ -1,0 +1,155 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"syscall"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/sys/unix"
+
+	"keiro/internal/config"
+	"keiro/internal/link"
+)
+
+func init() {
+	serviceKinds = append(serviceKinds, serviceKind{name: "metrics", open: func(d *daemon, _ []byte) service {
+		return &exporter{d: d, turn: make(chan struct{}, 1)}
+	}})
+}
+
+// exporter serves /metrics and /healthz, if the config asks for them.
+type exporter struct {
+	passive
+	d       *daemon
+	address string
+	// listener and server are nil while the endpoint is off.
+	listener net.Listener
+	server   *http.Server
+	// turn is held by the one request that has work queued on the loop.
+	turn    chan struct{}
+	repairs repairTimer
+}
+
+const (
+	maxScrapers = 32
+	// answerLimit is how long the loop may take before it is reported as stalled.
+	answerLimit = 2 * time.Second
+	clientLimit = 5 * time.Second
+)
+
+func (e *exporter) configure(c *config.Config) error {
+	old := e.address
+	if c.Metrics.Listen == old {
+		return nil
+	}
+	// The old address goes first, as the new one may overlap it.
+	e.close()
+	if err := e.listen(c.Metrics.Listen); err != nil {
+		return errors.Join(err, e.listen(old))
+	}
+	return nil
+}
+
+func (e *exporter) listen(address string) error {
+	if address == "" {
+		return nil
+	}
+	// At boot the address may not be on an interface yet, and routing must not
+	// wait for it.
+	early := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) (err error) {
+		return errors.Join(c.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) }), err)
+	}}
+	ctx, cancel := context.WithTimeout(context.Background(), answerLimit)
+	defer cancel()
+	listener, err := early.Listen(ctx, "tcp", address)
+	if err != nil {
+		return fmt.Errorf("metrics.listen: %w", err)
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /metrics", e.serveMetrics)
+	mux.HandleFunc("GET /healthz", e.serveHealth)
+	server := &http.Server{
+		Handler: mux, ReadTimeout: clientLimit, WriteTimeout: clientLimit, MaxHeaderBytes: 16 << 10,
+		ErrorLog: slog.NewLogLogger(e.d.log.Handler(), slog.LevelWarn),
+	}
+	server.SetKeepAlivesEnabled(false)
+	go func() { _ = server.Serve(netutil.LimitListener(listener, maxScrapers)) }() // Only close ends it.
+	e.address, e.listener, e.server = address, listener, server
+	e.d.log.Info("serving /metrics and /healthz", "address", listener.Addr())
+	return nil
+}
+
+func (e *exporter) close() {
+	if e.server != nil {
+		// The server does not know the listener until its goroutine has run.
+		e.listener.Close()
+		e.server.Close()
+	}
+	e.address, e.listener, e.server = "", nil, nil
+}
+
+func (e *exporter) stop(bool) []byte {
+	e.close()
+	return nil
+}
+
+// onLoop runs f at the end of a turn, or else answers that the loop is stalled.
+// However many clients ask, a stalled loop has one f waiting for it.
+func (e *exporter) onLoop(w http.ResponseWriter, r *http.Request, f func()) bool {
+	ctx, cancel := context.WithTimeout(r.Context(), answerLimit)
+	defer cancel()
+	select {
+	case e.turn <- struct{}{}:
+		if e.d.inspect(ctx, func() { f(); <-e.turn }) == nil {
+			return true
+		}
+	case <-ctx.Done():
+	}
+	http.Error(w, fmt.Sprintf("stalled: the event loop has not answered for %v", answerLimit), http.StatusServiceUnavailable)
+	return false
+}
+
+func (e *exporter) serveMetrics(w http.ResponseWriter, r *http.Request) {
+	var page exposition
+	if e.onLoop(w, r, func() { e.collect(&page) }) {
+		collectProcess(&page)
+		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+		_, _ = page.WriteTo(w)
+	}
+}
+
+func (e *exporter) serveHealth(w http.ResponseWriter, r *http.Request) {
+	var now phase
+	switch {
+	case !e.onLoop(w, r, func() { now = e.d.phase }):
+	case now != running:
+		http.Error(w, "stopping", http.StatusServiceUnavailable)
+	default:
+		_, _ = io.WriteString(w, "ok\n")
+	}
+}
+
+func (e *exporter) portUp(link.Adjacency) { e.repairs.finish() }
+
+func (e *exporter) portDown(link.Adjacency) {
+	if e.d.phase == running {
+		e.repairs.begin(e.d.now)
+	}
+}
+
+func (e *exporter) routeChanged(netip.Prefix) { e.repairs.changed(e.d.now) }
+
+func (e *exporter) written() {
+	// A deadline of zero means that routes are still queued.
+	if e.repairs.unwritten && e.d.writer.Deadline() != 0 {
+		e.repairs.written(e.d.clock.now())
+	}
+}

@@ -1,0 +1,153 @@
+package daemon
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"keiro/internal/config"
+	"keiro/proto"
+)
+
+// store is the state directory. Each file is one line, "keiro-state VERSION
+// CRC32", and then its content.
+type store struct {
+	dir *os.File
+	// protocols holds what each protocol last saved.
+	protocols map[string][]byte
+}
+
+const (
+	storeVersion = 1
+	headerFormat = "keiro-state %d %08x"
+	idFile       = "id"
+)
+
+func openStore(path string) (*store, error) {
+	if err := os.MkdirAll(path, 0o700); err != nil {
+		return nil, fmt.Errorf("making the state directory: %w; choose another with --state-dir", err)
+	}
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		dir.Close()
+		return nil, fmt.Errorf("another daemon uses the state directory %s; give this one its own --state-dir", path)
+	}
+	return &store{dir: dir, protocols: map[string][]byte{}}, nil
+}
+
+func (s *store) close() { s.dir.Close() }
+
+func (s *store) path(name string) string { return filepath.Join(s.dir.Name(), name) }
+
+// read returns nil for a file that does not exist.
+func (s *store) read(name string) ([]byte, error) {
+	data, err := os.ReadFile(s.path(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	if data, err = unwrap(data); err != nil {
+		return nil, fmt.Errorf("%s %w", s.path(name), err)
+	}
+	return data, nil
+}
+
+func wrap(content []byte) []byte {
+	return append(fmt.Appendf(nil, headerFormat+"\n", storeVersion, crc32.ChecksumIEEE(content)), content...)
+}
+
+func unwrap(data []byte) ([]byte, error) {
+	header, content, complete := bytes.Cut(data, []byte("\n"))
+	var version int
+	var sum uint32
+	_, err := fmt.Sscanf(string(header), headerFormat, &version, &sum)
+	switch {
+	case version > storeVersion:
+		return nil, fmt.Errorf("has format %d, from a newer keiro; this one reads format %d", version, storeVersion)
+	case err != nil || !complete || version < 1:
+		return nil, errors.New("is damaged: its first line is not a keiro header")
+	case sum != crc32.ChecksumIEEE(content):
+		return nil, errors.New("is damaged: its content does not match its checksum")
+	}
+	return content, nil
+}
+
+// write replaces a file atomically. durable makes it outlast a power cut.
+func (s *store) write(name string, content []byte, durable bool) error {
+	f, err := os.OpenFile(s.path(name+".new"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	if _, err = f.Write(wrap(content)); err == nil && durable {
+		err = f.Sync()
+	}
+	if err = errors.Join(err, f.Close()); err == nil {
+		err = os.Rename(f.Name(), s.path(name))
+	}
+	if err != nil {
+		os.Remove(f.Name())
+		return err
+	}
+	if durable {
+		return s.dir.Sync()
+	}
+	return nil
+}
+
+// id returns the node's id, which is drawn at the first start.
+func (s *store) id() (id proto.NodeID, err error) {
+	text, err := s.read(idFile)
+	if err == nil && text != nil {
+		if id.UnmarshalText(bytes.TrimSpace(text)) != nil || id == 0 {
+			err = fmt.Errorf("%s is damaged: it holds no node id", s.path(idFile))
+		}
+	}
+	if err != nil {
+		return 0, fmt.Errorf("%w; restore it, or delete it to give this node a new id", err)
+	}
+	if id != 0 {
+		return id, nil
+	}
+	var random [8]byte
+	_, _ = rand.Read(random[:])
+	id = proto.NodeID(max(binary.BigEndian.Uint64(random[:]), 1))
+	if err := s.write(idFile, []byte(id.String()+"\n"), true); err != nil {
+		return 0, fmt.Errorf("storing the node id: %w; choose another --state-dir, or set \"id\" in the config", err)
+	}
+	return id, nil
+}
+
+func protocolFile(def *proto.Definition) string { return def.Name + ".state" }
+
+// loadProtocols reads what the protocols saved. A damaged file stops the start,
+// because the protocol's next save would destroy it.
+func (s *store) loadProtocols(chosen config.Protocols) error {
+	for _, c := range chosen {
+		if _, loaded := s.protocols[c.Definition.Name]; loaded {
+			continue
+		}
+		data, err := s.read(protocolFile(c.Definition))
+		if err != nil {
+			return fmt.Errorf("%w; restore it, or move it away to start %s without it", err, c.Definition.Name)
+		}
+		s.protocols[c.Definition.Name] = data
+	}
+	return nil
+}
+
+func (s *store) saveProtocol(def *proto.Definition, data []byte) error {
+	s.protocols[def.Name] = data
+	return s.write(protocolFile(def), data, true)
+}
