@@ -18,9 +18,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/control"
-	"keiro/internal/fib"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/proto"

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/control"
-	"keiro/internal/fib"
 	"keiro/internal/kit"
 	"keiro/internal/link"
 	"keiro/proto"

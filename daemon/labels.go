@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"keiro/fib/internal/forward"
 	"keiro/internal/config"
-	"keiro/internal/fib/forward"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/proto"

@@ -5,8 +5,8 @@ import (
 	"runtime/debug"
 	"sync"
 
+	"keiro/fib/internal/forward"
 	"keiro/internal/config"
-	"keiro/internal/fib/forward"
 	"keiro/proto"
 	"keiro/proto/label"
 )

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/config"
-	"keiro/internal/fib"
 	"keiro/internal/link"
 	"keiro/proto"
 )

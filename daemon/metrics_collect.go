@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward"
+	"keiro/fib/internal/forward"
 	"keiro/internal/link"
 	"keiro/internal/version"
 )

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/config"
-	"keiro/internal/fib"
 	"keiro/internal/kit"
 	"keiro/proto"
 )

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib"
+	"keiro/fib"
 	"keiro/internal/link"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"keiro/internal/fib/watch"
+	"keiro/fib/internal/watch"
 	"keiro/internal/kit"
 	"keiro/internal/link"
 	"keiro/proto"

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/control"
-	"keiro/internal/fib"
 	"keiro/internal/router"
 	"keiro/proto"
 )

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/fib"
+	"keiro/fib"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/proto"

@@ -12,8 +12,8 @@ import (
 	"go.yaml.in/yaml/v3"
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/catalog"
-	"keiro/internal/fib"
 	"keiro/internal/kit"
 	"keiro/internal/router"
 	"keiro/proto"

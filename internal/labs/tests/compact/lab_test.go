@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward"
+	"keiro/fib/internal/forward"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
 	"keiro/internal/testenv"

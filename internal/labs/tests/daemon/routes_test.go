@@ -8,8 +8,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/control"
-	"keiro/internal/fib"
 	"keiro/internal/labs/lab"
 )
 

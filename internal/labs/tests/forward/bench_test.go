@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward"
+	"keiro/fib/internal/forward"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
 )

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"keiro/internal/fib/forward"
+	"keiro/fib/internal/forward"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
 	"keiro/internal/testenv"

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"keiro/internal/fib/forward"
+	"keiro/fib/internal/forward"
 	"keiro/internal/kit"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"keiro/fib/internal/forward"
 	"keiro/internal/control"
-	"keiro/internal/fib/forward"
 )
 
 // chain is west - (the container's own namespace) - east. keiro.service runs the

@@ -15,7 +15,7 @@ import (
 	"github.com/google/gopacket/layers"
 	"github.com/google/nftables"
 
-	"keiro/internal/fib/watch"
+	"keiro/fib/internal/watch"
 	"keiro/internal/labs/lab"
 	"keiro/internal/labs/labtest"
 	"keiro/internal/testenv"

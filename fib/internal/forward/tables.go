@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"keiro/internal/fib/forward/udp"
+	"keiro/fib/internal/udp"
 	"keiro/internal/inet"
 	"keiro/proto"
 	"keiro/proto/label"

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"keiro/internal/fib/forward/kernel"
+	"keiro/fib/internal/kernel"
 	"keiro/internal/kit"
 	"keiro/proto"
 )

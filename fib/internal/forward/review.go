@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/fib/forward/kernel"
+	"keiro/fib/internal/kernel"
 	"keiro/proto"
 	"keiro/proto/label"
 )

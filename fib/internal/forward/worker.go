@@ -4,8 +4,8 @@ import (
 	"github.com/google/gopacket"
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/fib/forward/tun"
-	"keiro/internal/fib/forward/udp"
+	"keiro/fib/internal/tun"
+	"keiro/fib/internal/udp"
 	"keiro/internal/inet"
 	"keiro/proto"
 	"keiro/proto/label"

@@ -6,9 +6,9 @@ import (
 	"log/slog"
 	"sync"
 
-	"keiro/internal/fib/forward/kernel"
-	"keiro/internal/fib/forward/tun"
-	"keiro/internal/fib/forward/udp"
+	"keiro/fib/internal/kernel"
+	"keiro/fib/internal/tun"
+	"keiro/fib/internal/udp"
 	"keiro/proto/label"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 
-	"keiro/internal/fib/forward/udp"
+	"keiro/fib/internal/udp"
 	"keiro/internal/inet"
 	"keiro/internal/testenv"
 	"keiro/proto"
