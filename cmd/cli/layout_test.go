@@ -17,7 +17,7 @@ import (
 // layers lists folders from the top down. One may import only itself and those
 // after it.
 var layers = []string{
-	"examples", "cmd", "packaging", "internal/labs", "daemon", "daemon/internal/gpsd", "fib", "internal/catalog",
+	"examples", "cmd", "packaging", "labs/internal", "daemon", "daemon/internal/gpsd", "fib", "internal/catalog",
 	"internal/router", "internal/link", "proto/", "internal/kit", "internal/wire", "proto", "internal/textfile", "internal/version", "internal/lazy", "internal/testenv",
 }
 

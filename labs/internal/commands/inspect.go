@@ -1,0 +1,33 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"keiro/labs/internal/topo"
+)
+
+func init() { labCommands = append(labCommands, newLabInspect) }
+
+func newLabInspect() *cobra.Command {
+	var seed uint64
+	cmd := &cobra.Command{
+		Use:   "inspect TOPOLOGY",
+		Short: "Show the nodes and links of a topology, without building it",
+		Long: `Show the nodes and links of a topology, without building it.
+
+TOPOLOGY is a file (containerlab, GraphML, GML, NetJSON, node-link JSON or an
+edge list), the built-in "abilene", or a generator: line:N, ring:N, clique:N,
+grid:WxH, clos:SPINESxLEAVES, clos:PODSxSPINESxLEAVES, geometric:N, powerlaw:N.`,
+		Example: "  keiro lab inspect abilene\n  keiro lab inspect geometric:30 --seed 7 --json\n  keiro lab inspect campus.clab.yml",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			t, err := topo.Load(args[0], seed)
+			if err != nil {
+				return err
+			}
+			return printReport(cmd, t.Report())
+		},
+	}
+	cmd.Flags().Uint64Var(&seed, "seed", 1, "seed of a random generator")
+	return jsonFlag(cmd)
+}

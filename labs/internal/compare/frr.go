@@ -1,0 +1,119 @@
+package compare
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"keiro/internal/lazy"
+	"keiro/labs/internal/plan"
+)
+
+var frr = contender{
+	name: "frr", needs: []string{"zebra", "bfdd", "ospfd"}, versionFlag: "--version",
+	tuning: "OSPFv2 with BFD and equal-cost multipath. SPF and LSA timers at zero, OSPF hellos every second, " +
+		"and only routers' addresses in the kernel.",
+	prepare: prepareFRR, whole: frrWhole,
+}
+
+const zebraConfig = `ip prefix-list routers permit %s le 32
+route-map routers permit 1
+ match ip address prefix-list routers
+ip protocol ospf route-map routers
+`
+
+const bfddConfig = `bfd
+ profile liveness
+  transmit-interval %[1]d
+  receive-interval %[1]d
+  detect-multiplier %[2]d
+`
+
+const ospfdInterface = `interface %s
+ ip ospf area 0
+ ip ospf network %s
+ ip ospf cost %d
+ ip ospf hello-interval 1
+ ip ospf dead-interval %d
+ ip ospf retransmit-interval 1
+ ip ospf bfd
+ ip ospf bfd profile liveness
+`
+
+const ospfdRouter = `interface lo
+ ip ospf area 0
+ ip ospf passive
+router ospf
+ ospf router-id %s
+ timers throttle spf 0 0 0
+ timers throttle lsa all 0
+ timers lsa min-arrival 0
+`
+
+func prepareFRR(ctx context.Context, a *arena, n *node) error {
+	var ospfd strings.Builder
+	fmt.Fprintf(&ospfd, ospfdRouter, n.addr)
+	for _, port := range n.ports {
+		network := "point-to-point"
+		if port.lan {
+			network = "broadcast"
+		}
+		fmt.Fprintf(&ospfd, ospfdInterface, port.name, network, a.ospfCost(port.link), a.ospfDead())
+	}
+	start := func(daemon, awaits string, more ...string) {
+		// FRR insists on a user in its vty group, and only root may enter a
+		// lab's folder. Port 0 keeps it from listening on TCP.
+		n.run(daemon, awaits, append([]string{
+			a.paths[daemon], "--user", "root", "--group", "frrvty", "--vty_port", "0", "--limit-fds", "4096", "--log", "stdout",
+			"--config_file", n.path(daemon + ".conf"), "--pid_file", n.path(daemon + ".pid"),
+			"--socket", n.path("zserv.api"), "--vty_socket", n.dir,
+		}, more...)...)
+	}
+	// A daemon that finds no zebra tries again only a second later.
+	start("zebra", "")
+	start("bfdd", "zebra.vty", "--bfdctl", n.path("bfdd.sock"))
+	start("ospfd", "bfdd.vty")
+	return errors.Join(
+		n.write("zebra.conf", fmt.Sprintf(zebraConfig, plan.NetworkV4)),
+		n.write("bfdd.conf", fmt.Sprintf(bfddConfig, a.options.Interval.Milliseconds(), a.options.Misses)),
+		n.write("ospfd.conf", ospfd.String()),
+		a.numberLinks(n), n.skipDeadHops(), a.confineFRR(ctx, n))
+}
+
+// confineFRR mounts the node's folder, for this node alone, over the folders
+// that no flag keeps FRR out of: those of its crash logs and its restart state.
+func (a *arena) confineFRR(ctx context.Context, n *node) error {
+	for _, dir := range []string{"/var/run/frr", "/var/lib/frr", "/var/tmp"} {
+		if _, err := os.Stat(dir); err != nil {
+			continue
+		}
+		if strings.HasPrefix(n.dir, dir+"/") {
+			return fmt.Errorf("FRR cannot run in a lab whose folder is below %s", dir)
+		}
+		if _, err := a.lab.Output(ctx, n.name, "mount", "--no-mtab", "--bind", n.dir, dir); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var (
+	// Each answer on a vty socket ends in three zeros and a status.
+	frrTwoAnswers = lazy.Regexp(`(?s)\x00{3}.*\x00{3}.$`)
+	frrAdjacent   = lazy.Regexp(`Full/|2-Way/DROther`)
+	frrWatched    = lazy.Regexp(`(?m) up\s*$`)
+)
+
+func frrWhole(ctx context.Context, n *node) error {
+	neighbours, err := n.ask(ctx, "ospfd.vty", "enable\x00show ip ospf neighbor\x00", frrTwoAnswers())
+	if err != nil {
+		return err
+	}
+	sessions, err := n.ask(ctx, "bfdd.vty", "enable\x00show bfd peers brief\x00", frrTwoAnswers())
+	if err != nil {
+		return err
+	}
+	return errors.Join(expect("OSPF adjacencies", n.neighbours, frrAdjacent(), neighbours), expect("BFD sessions", n.neighbours, frrWatched(), sessions))
+}

@@ -1,0 +1,106 @@
+package lab
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"runtime"
+	"slices"
+	"time"
+
+	"keiro/internal/kit"
+	"keiro/labs/internal/plan"
+)
+
+// planConfigs returns every router's config, and nil for a LAN.
+func (l *Lab) planConfigs(o Options) ([]Config, error) {
+	p := l.Plan
+	for name := range o.NodeConfig {
+		if _, err := p.Find(name); err != nil {
+			return nil, err
+		}
+	}
+	own := make([]Config, len(p.Nodes))
+	networks := slices.Clone(p.Networks)
+	for _, i := range p.Routers() {
+		c, err := parseConfig([]byte(p.Topology.Nodes[i].Config))
+		if err == nil {
+			maps.Copy(c, o.Config)
+			maps.Copy(c, o.NodeConfig[p.Nodes[i].Name])
+			c, err = c.plain()
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the config of %s: %w", p.Nodes[i].Name, err)
+		}
+		own[i], networks = c, cover(networks, c.prefixes("announce"))
+	}
+	interval := livenessInterval(p, runtime.NumCPU())
+	if _, chosen := o.Config["liveness"]; interval > 0 && !chosen && !o.Bare {
+		l.Notes = append(l.Notes, fmt.Sprintf("liveness is slowed to one hello every %v, so that %d CPUs can keep up with this many links", interval, runtime.NumCPU()))
+	}
+	configs := make([]Config, len(p.Nodes))
+	for _, i := range p.Routers() {
+		c, err := planned(p, i, networks, interval).plain()
+		if err != nil {
+			return nil, fmt.Errorf("the config of %s: %w", p.Nodes[i].Name, err)
+		}
+		c.override(own[i])
+		configs[i] = c
+	}
+	return configs, nil
+}
+
+// cover extends networks until they hold all the prefixes, which routers would
+// otherwise refuse.
+func cover(networks, prefixes []netip.Prefix) []netip.Prefix {
+	for _, prefix := range prefixes {
+		if !kit.WithinAny(prefix, networks) {
+			networks = append(networks, prefix.Masked())
+		}
+	}
+	return networks
+}
+
+func planned(p *plan.Plan, node int, networks []netip.Prefix, interval time.Duration) Config {
+	n := p.Nodes[node]
+	interfaces := []any{}
+	for _, link := range n.Links {
+		iface, _ := p.End(link, node)
+		interfaces = append(interfaces, map[string]any{"name": iface, "cost": p.Links[link].Cost})
+	}
+	if len(interfaces) == 0 {
+		interfaces = append(interfaces, "eth1") // a daemon needs one to wait for
+	}
+	protocols := map[string]any{}
+	for name, settings := range n.Protocols {
+		if protocols[name] = settings; settings == nil {
+			protocols[name] = struct{}{}
+		}
+	}
+	c := Config{"name": n.Name, "id": n.ID, "interfaces": interfaces, "announce": n.Announce, "networks": networks, "protocols": protocols}
+	if interval > 0 {
+		c["liveness"] = map[string]any{"interval": interval.String()}
+	}
+	return c
+}
+
+// livenessInterval returns the interval that keeps hellos from taking over the
+// machine, or 0 if the default does.
+func livenessInterval(p *plan.Plan, cpus int) time.Duration {
+	const step, adjacenciesPerCPU = 100 * time.Millisecond, 75
+	if steps := 1 + (adjacencies(p)-1)/(adjacenciesPerCPU*cpus); steps > 1 {
+		return min(time.Duration(steps)*step, 5*time.Second)
+	}
+	return 0
+}
+
+// adjacencies counts neighbours, summed over all routers.
+func adjacencies(p *plan.Plan) int {
+	count := 2 * len(p.Links)
+	for _, n := range p.Nodes {
+		if ports := len(n.Links); n.LAN {
+			count += ports*(ports-1) - 2*ports
+		}
+	}
+	return count
+}

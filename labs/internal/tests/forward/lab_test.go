@@ -1,0 +1,63 @@
+package forward_test
+
+import (
+	"fmt"
+	"net/netip"
+	"testing"
+
+	"keiro/fib/internal/forward"
+	"keiro/internal/kit"
+	"keiro/internal/testenv"
+	"keiro/labs/internal/lab"
+	"keiro/labs/internal/labtest"
+	"keiro/proto/circuit"
+)
+
+// line returns a row of real daemons, n1 to nN, whose ends reach each other.
+// Under the circuit protocol there are so many circuits from end to end, and
+// each carries a prefix of its own.
+func line(t testing.TB, protocol string, circuits int, modes ...forward.Mode) *lab.Lab {
+	t.Helper()
+	p := labtest.Plan(t, fmt.Sprint("line:", len(modes)), protocol)
+	options := lab.Options{NodeConfig: map[string]lab.Config{}}
+	var names []string
+	for i, mode := range modes {
+		names = append(names, p.Nodes[i].Name)
+		options.NodeConfig[names[i]] = lab.Config{"dataplane": mode}
+	}
+	if protocol == "circuit" {
+		pins, err := p.Along(1, names...)
+		labtest.Must(t, err)
+		for _, pin := range pins {
+			routes := []circuit.Route{pin.Route}
+			for id := 2; id <= circuits; id++ {
+				route := circuit.Route{ID: uint32(id), Links: pin.Route.Links}
+				if len(route.Links) == 1 {
+					route.Carry = []netip.Prefix{kit.Host(netip.AddrFrom4([4]byte{10, byte(100 + pin.Node), byte(id >> 8), byte(id)}))}
+				}
+				routes = append(routes, route)
+			}
+			p.Nodes[pin.Node].Protocols[protocol] = circuit.Config{Routes: routes}
+		}
+	}
+	l := labtest.Up(t, p, options)
+	waitPing(t, l, names[0], names[len(names)-1])
+	for i, name := range names {
+		if protocol == "circuit" && modes[i] == forward.EBPF {
+			testenv.Eventually(t, name+" has its circuits in the kernel", func() error {
+				if s := status(t, l, name); s.KernelLabels < circuits || (i == 0 || i == len(names)-1) && s.Prefixes <= circuits {
+					return fmt.Errorf("its status is\n%s", s.Text())
+				}
+				return nil
+			})
+		}
+	}
+	return l
+}
+
+func status(t testing.TB, l *lab.Lab, node string) *forward.Status {
+	t.Helper()
+	s := new(forward.Status)
+	labtest.Must(t, l.Show(t.Context(), node, "dataplane", s))
+	return s
+}
