@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"time"
 
-	"keiro/internal/kit"
 	"keiro/internal/link"
 	"keiro/internal/router"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
@@ -49,7 +49,7 @@ func (d *daemon) handOver() error {
 	var data []byte
 	var err error
 	if h.Router, err = d.router.Snapshot(); err == nil {
-		data, err = kit.Freeze(handoverVersion, &h)
+		data, err = versioned.Freeze(handoverVersion, &h)
 	}
 	if err == nil {
 		err = d.store.write(handoverFile, data, false)
@@ -70,7 +70,7 @@ func (d *daemon) takeHandover() *handover {
 	}
 	h := &handover{}
 	if err = errors.Join(err, discardHandover(d.store.dir.Name())); err == nil {
-		err = kit.Thaw(handoverVersion, data, h)
+		err = versioned.Thaw(handoverVersion, data, h)
 	}
 	switch age := d.now - h.At; {
 	case err != nil:

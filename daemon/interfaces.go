@@ -10,8 +10,8 @@ import (
 	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/control"
-	"keiro/internal/kit"
 	"keiro/internal/link"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -81,7 +81,7 @@ func (d *daemon) prepareHost() {
 func (d *daemon) followInterfaces() {
 	states, active := map[string]control.Interface{}, map[int]link.Interface{}
 	var usable []link.Interface
-	for _, index := range kit.Keys(d.monitor.Links) {
+	for _, index := range sorted.Keys(d.monitor.Links) {
 		l := d.monitor.Links[index]
 		settings := d.settingsOf(l)
 		if settings == nil {
@@ -121,7 +121,7 @@ func (d *daemon) followInterfaces() {
 			delete(d.tuned, index)
 		}
 	}
-	for _, name := range kit.Keys(states) {
+	for _, name := range sorted.Keys(states) {
 		if state := states[name]; state != d.states[name] && state.Problem != "" {
 			d.log.Info("interface "+state.State, "interface", name, "reason", state.Problem)
 		}
@@ -191,7 +191,7 @@ func (d *daemon) tune(l *fib.Link) {
 // problems lists the settings that the daemon needs and could not make.
 func (d *daemon) problems() []string {
 	all := slices.Clone(d.hostProblems)
-	for _, index := range kit.Keys(d.tuned) {
+	for _, index := range sorted.Keys(d.tuned) {
 		all = append(all, d.tuned[index].problems...)
 	}
 	texts := make([]string, len(all))

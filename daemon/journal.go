@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/internal/control"
-	"keiro/internal/kit"
+	"keiro/internal/ratelimit"
 	"keiro/internal/wire"
 )
 
@@ -28,7 +28,7 @@ type journal struct {
 	began   time.Time
 
 	mu      sync.Mutex
-	limiter kit.Limiter
+	limiter ratelimit.Limiter
 	skipped int
 	serial  uint64
 	recent  []control.Event

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/link"
 	"keiro/internal/router"
@@ -17,7 +17,7 @@ func init() {
 	serviceKinds = append(serviceKinds, serviceKind{
 		name:  "dataplane",
 		open:  func(d *daemon, saved []byte) service { return &labels{d: d, learned: saved} },
-		flush: forward.Flush,
+		flush: fib.FlushForwarder,
 	})
 }
 
@@ -29,12 +29,12 @@ type labels struct {
 
 	// What the config asks for.
 	needed   bool
-	mode     forward.Mode
+	mode     fib.Mode
 	switches map[uint8]proto.Switch
 
 	// forwarder is nil while none is open. It is told nothing until the end of
 	// its first turn, and then everything; from there on it is live.
-	forwarder *forward.Forwarder
+	forwarder *fib.Forwarder
 	live      bool
 	hangUp    context.CancelFunc
 	learned   []byte
@@ -42,7 +42,7 @@ type labels struct {
 }
 
 func (s *labels) configure(c *config.Config) error {
-	switches, mode := s.switchesOf(c), forward.Mode(c.Dataplane)
+	switches, mode := s.switchesOf(c), fib.Mode(c.Dataplane)
 	needed := len(switches) > 0 || slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Catches })
 	if needed && (s.forwarder == nil || mode != s.mode) {
 		wasOpen := s.forwarder != nil
@@ -61,8 +61,8 @@ func (s *labels) configure(c *config.Config) error {
 	return nil
 }
 
-func (s *labels) open(mode forward.Mode) error {
-	f, err := forward.Open(forward.Options{Mode: mode, Lock: &s.d.state, Log: s.d.log, Learned: s.learned})
+func (s *labels) open(mode fib.Mode) error {
+	f, err := fib.OpenForwarder(fib.ForwarderOptions{Mode: mode, Lock: &s.d.state, Log: s.d.log, Learned: s.learned})
 	if err != nil {
 		return err
 	}
@@ -108,7 +108,7 @@ func (s *labels) shut(keep bool) {
 // only if someone deleted it, so the search for them need not delay the start.
 func (s *labels) started() {
 	for _, l := range s.d.monitor.Links {
-		if l.Name == forward.Interface {
+		if l.Name == fib.ForwarderInterface {
 			s.sweep()
 			return
 		}
@@ -120,7 +120,7 @@ func (s *labels) sweep() {
 	if s.needed || s.forwarder != nil {
 		return
 	}
-	if err := forward.Flush(); err != nil {
+	if err := fib.FlushForwarder(); err != nil {
 		s.d.log.Warn("could not look for an earlier run's label forwarder, or remove it", "error", err)
 	}
 }
@@ -128,7 +128,7 @@ func (s *labels) sweep() {
 func (s *labels) portUp(a link.Adjacency) {
 	iface, active := s.d.active[a.Index]
 	if l := s.d.monitor.Links[a.Index]; s.live && active && l != nil {
-		s.forwarder.SetPort(forward.Port{Number: a.Port, Interface: a.Index, Local: iface.Addr, Remote: a.Addr, MTU: l.MTU})
+		s.forwarder.SetPort(fib.ForwarderPort{Number: a.Port, Interface: a.Index, Local: iface.Addr, Remote: a.Addr, MTU: l.MTU})
 	}
 }
 
@@ -148,7 +148,7 @@ func (s *labels) interfacesChanged() {
 	}
 	if l := s.d.monitor.Links[s.d.tun]; l != nil && !l.Up {
 		if err := s.forwarder.SetUp(); err == nil { // Else it is being deleted, which listen hears of.
-			s.d.log.Warn(forward.Interface + " was set down, and is up again")
+			s.d.log.Warn(fib.ForwarderInterface + " was set down, and is up again")
 		}
 	}
 }
@@ -182,7 +182,7 @@ func (s *labels) begin() {
 	var ctx context.Context
 	ctx, s.hangUp = context.WithCancel(context.Background())
 	go s.listen(ctx, s.forwarder)
-	s.d.log.Info("forwarding labels", "forwarder", string(s.forwarder.Status().Forwarder), "interface", forward.Interface)
+	s.d.log.Info("forwarding labels", "forwarder", string(s.forwarder.Status().Forwarder), "interface", fib.ForwarderInterface)
 }
 
 func (s *labels) steer(p netip.Prefix) {
@@ -206,7 +206,7 @@ func (s *labels) written() {
 
 func (s *labels) report() proto.Report {
 	if s.forwarder == nil {
-		return &forward.Status{Forwarder: forward.None, Drops: map[string]uint64{}}
+		return &fib.ForwarderStatus{Forwarder: fib.None, Drops: map[string]uint64{}}
 	}
 	return s.forwarder.Status()
 }

@@ -5,7 +5,7 @@ import (
 	"runtime/debug"
 	"sync"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/proto"
 	"keiro/proto/label"
@@ -15,7 +15,7 @@ import (
 const caughtPerTurn = 64
 
 // listen brings the forwarder's packets, and its failure, to the loop.
-func (s *labels) listen(ctx context.Context, f *forward.Forwarder) {
+func (s *labels) listen(ctx context.Context, f *fib.Forwarder) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -30,7 +30,7 @@ func (s *labels) listen(ctx context.Context, f *forward.Forwarder) {
 			})
 			return
 		case first := <-f.Packets():
-			batch := []forward.Caught{first}
+			batch := []fib.Caught{first}
 			for range min(len(f.Packets()), caughtPerTurn-1) {
 				batch = append(batch, <-f.Packets())
 			}
@@ -39,7 +39,7 @@ func (s *labels) listen(ctx context.Context, f *forward.Forwarder) {
 	}
 }
 
-func (s *labels) offer(batch []forward.Caught) {
+func (s *labels) offer(batch []fib.Caught) {
 	s.d.drainTraffic()
 	for _, c := range batch {
 		if c.Packet.Label == nil {
@@ -51,7 +51,7 @@ func (s *labels) offer(batch []forward.Caught) {
 }
 
 // labelSink is the way back.
-type labelSink struct{ forwarder *forward.Forwarder }
+type labelSink struct{ forwarder *fib.Forwarder }
 
 func (s labelSink) forward(def *proto.Definition, p proto.Packet) {
 	if p.Label == nil {

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/internal/link"
 	"keiro/internal/version"
 )
@@ -43,7 +43,7 @@ func (e *exporter) collect(x *exposition) {
 		"malformed": s.DatagramsMalformed, "unauthentic": s.DatagramsUnauthentic, "duplicate": s.DatagramsDuplicate, "off_link": s.DatagramsOffLink,
 	})
 	if report, _ := e.d.show("dataplane"); report != nil {
-		collectLabels(x, report.(*forward.Status))
+		collectLabels(x, report.(*fib.ForwarderStatus))
 	}
 
 	single(x, "keiro_kernel_writes_total", "Route changes sent to the kernel.", s.KernelWrites)
@@ -68,17 +68,17 @@ func (e *exporter) collectRepairs(x *exposition) {
 	x.sample(name+"_count", float64(t.count))
 }
 
-func collectLabels(x *exposition, s *forward.Status) {
+func collectLabels(x *exposition, s *fib.ForwarderStatus) {
 	const packets = "keiro_label_packets_total"
 	single(x, "keiro_label_forwarder_info", "The label forwarder in use.", 1, "forwarder", string(s.Forwarder))
 	x.family(packets, "Packets forwarded by label.")
-	traffic := func(forwarder forward.Mode, t forward.Traffic) {
+	traffic := func(forwarder fib.Mode, t fib.Traffic) {
 		x.sample(packets, float64(t.Pushed), "forwarder", string(forwarder), "action", "push")
 		x.sample(packets, float64(t.Switched), "forwarder", string(forwarder), "action", "switch")
 		x.sample(packets, float64(t.Popped), "forwarder", string(forwarder), "action", "pop")
 	}
-	traffic(forward.EBPF, s.EBPF)
-	traffic(forward.Userspace, s.Userspace)
+	traffic(fib.EBPF, s.EBPF)
+	traffic(fib.Userspace, s.Userspace)
 	single(x, "keiro_label_caught_total", "Packets handed to a protocol.", s.Caught)
 	// With one series always there, a sum over the reasons is never absent.
 	drops := map[string]uint64{"no_route": 0}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 )
 
 // exposition is a page in Prometheus's text format, version 0.0.4. Prometheus's
@@ -54,7 +54,7 @@ func single[V quantity](x *exposition, name, help string, value V, labels ...str
 // labelled writes a metric with a sample for each value of one label.
 func labelled[V quantity](x *exposition, name, help, label string, values map[string]V) {
 	x.family(name, help)
-	for _, key := range kit.Keys(values) {
+	for _, key := range sorted.Keys(values) {
 		x.sample(name, float64(values[key]), label, key)
 	}
 }

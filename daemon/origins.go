@@ -9,8 +9,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/fib"
+	"keiro/internal/cidr"
 	"keiro/internal/config"
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -70,7 +71,7 @@ func (d *daemon) reannounce(changed bool) {
 // announce, and those of passive interfaces.
 func (d *daemon) attachedPrefixes() (prefixes []netip.Prefix) {
 	filter := d.config.Node(d.id)
-	for _, index := range kit.Keys(d.monitor.Links) {
+	for _, index := range sorted.Keys(d.monitor.Links) {
 		l := d.monitor.Links[index]
 		if len(l.Addresses) == 0 || !l.Up || !l.Carrier {
 			continue
@@ -97,7 +98,7 @@ func (d *daemon) announcesSubnetsOf(l *fib.Link) bool {
 // node can answer.
 func (d *daemon) chooseSources() {
 	var reachable, others []netip.Addr
-	for _, index := range kit.Keys(d.monitor.Links) {
+	for _, index := range sorted.Keys(d.monitor.Links) {
 		l := d.monitor.Links[index]
 		for _, a := range l.Addresses {
 			switch addr := a.Prefix.Addr(); {
@@ -111,7 +112,7 @@ func (d *daemon) chooseSources() {
 	}
 	// The config's order comes first, as a later entry may be shared by many nodes.
 	rank := func(addr netip.Addr) uint {
-		return uint(slices.Index(d.config.Announce[:min(len(d.config.Announce), 16)], kit.Host(addr)))
+		return uint(slices.Index(d.config.Announce[:min(len(d.config.Announce), 16)], cidr.Host(addr)))
 	}
 	slices.SortStableFunc(reachable, func(a, b netip.Addr) int { return cmp.Compare(rank(a), rank(b)) })
 	var sources [2]netip.Addr
@@ -130,7 +131,7 @@ func (d *daemon) chooseSources() {
 
 func (d *daemon) announces(addr netip.Addr) bool {
 	for bits := addr.BitLen(); bits > 0; bits-- {
-		if kit.Listed(netip.PrefixFrom(addr, bits).Masked(), d.announced) {
+		if cidr.Listed(netip.PrefixFrom(addr, bits).Masked(), d.announced) {
 			return true
 		}
 	}

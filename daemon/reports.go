@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"keiro/internal/control"
-	"keiro/internal/kit"
 	"keiro/internal/link"
 	"keiro/internal/router"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -35,7 +35,7 @@ func (d *daemon) neighbors() control.Neighbors {
 	slices.SortFunc(r.Neighbors, func(a, b control.Neighbor) int {
 		return cmp.Or(cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.Name, b.Name))
 	})
-	for _, name := range kit.Keys(d.states) {
+	for _, name := range sorted.Keys(d.states) {
 		r.Interfaces = append(r.Interfaces, d.states[name])
 	}
 	return r

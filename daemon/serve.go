@@ -7,7 +7,7 @@ import (
 
 	"keiro/internal/catalog"
 	"keiro/internal/control"
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/internal/router"
 	"keiro/proto"
 )
@@ -106,5 +106,5 @@ func (d *daemon) show(topic string) (proto.Report, error) {
 			}
 		}
 	}
-	return nil, fmt.Errorf("there is nothing to show for %q%s", topic, kit.Suggest(topic, Topics()))
+	return nil, fmt.Errorf("there is nothing to show for %q%s", topic, mistake.Suggest(topic, Topics()))
 }

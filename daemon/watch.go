@@ -4,9 +4,9 @@ import (
 	"context"
 	"slices"
 
-	"keiro/fib/internal/watch"
-	"keiro/internal/kit"
+	"keiro/fib"
 	"keiro/internal/link"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -14,7 +14,7 @@ func init() {
 	serviceKinds = append(serviceKinds, serviceKind{
 		name:  "watch",
 		open:  func(d *daemon, _ []byte) service { return &traffic{d: d} },
-		flush: watch.Flush,
+		flush: fib.FlushWatcher,
 	})
 }
 
@@ -25,7 +25,7 @@ type traffic struct {
 	d *daemon
 
 	// watcher is nil while none is open.
-	watcher *watch.Watcher
+	watcher *fib.Watcher
 	hangUp  context.CancelFunc
 	// stale says that the watcher's config may have changed, and retry that it
 	// is time to try opening one.
@@ -36,7 +36,7 @@ type traffic struct {
 func (s *traffic) started() {
 	s.reloaded()
 	if !s.d.router.Watches() && s.d.writer.Stats.Adopted > 0 {
-		if err := watch.Flush(); err != nil {
+		if err := fib.FlushWatcher(); err != nil {
 			s.d.log.Warn("could not look for an earlier run's nftables table, or remove it", "error", err)
 		}
 	}
@@ -61,18 +61,18 @@ func (s *traffic) written() {
 	s.stale, s.retry, s.catcher = false, false, s.d.tun
 }
 
-func (s *traffic) settings() watch.Config {
-	c := watch.Config{Networks: slices.Clone(s.d.config.Networks), Catcher: s.d.tun}
-	for _, port := range kit.Keys(s.d.ports) {
+func (s *traffic) settings() fib.WatcherConfig {
+	c := fib.WatcherConfig{Networks: slices.Clone(s.d.config.Networks), Catcher: s.d.tun}
+	for _, port := range sorted.Keys(s.d.ports) {
 		a := s.d.ports[port]
-		c.Neighbors = append(c.Neighbors, watch.Neighbor{Port: port, Interface: a.Index, Addr: a.Addr})
+		c.Neighbors = append(c.Neighbors, fib.WatcherNeighbor{Port: port, Interface: a.Index, Addr: a.Addr})
 	}
 	return c
 }
 
 // open only warns of a failure, as routes can still be set up without a watcher.
 func (s *traffic) open() {
-	w, err := watch.Open(s.settings(), s.d.log)
+	w, err := fib.OpenWatcher(s.settings(), s.d.log)
 	if err != nil {
 		s.d.log.Warn("forwarded traffic goes unseen: no source is learned, and routes in use expire and are set up again; reload to retry", "error", err)
 		return

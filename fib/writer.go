@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/kit"
+	"keiro/internal/timer"
 )
 
 const (
@@ -54,7 +54,7 @@ type Writer struct {
 	// entries holds every prefix that is wanted, queued or believed in the kernel.
 	entries map[netip.Prefix]*entry
 	queue   []*entry
-	retries kit.Timers[netip.Prefix]
+	retries timer.Heap[netip.Prefix]
 
 	scratch Want
 	recent  [8]*held

@@ -2,22 +2,18 @@ package cli
 
 import (
 	"errors"
-	"net/netip"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/internal/control"
-	"keiro/internal/kit"
 	"keiro/proto"
 	"keiro/proto/circuit"
 )
 
-func init() {
-	rootCommands = append(rootCommands, func() *cobra.Command {
-		return group("circuit", "Define, delete and test circuits on this node",
-			[]func() *cobra.Command{newCircuitAdd, newCircuitDel, newCircuitTest})
-	})
+func circuitCommand() *cobra.Command {
+	return command.Group("circuit", "Define, delete and test circuits on this node",
+		[]func() *cobra.Command{newCircuitAdd, newCircuitDel, newCircuitTest})
 }
 
 func newCircuitAdd() *cobra.Command {
@@ -35,27 +31,27 @@ Do so on every node of the path, in any order. The definition survives a restart
 		Example: "  keiro circuit add 7 eth1 --carry 10.255.0.5/32 --preference 1\n  keiro circuit add 7 eth1 eth2",
 		RunE: func(cmd *cobra.Command, words []string) (err error) {
 			if len(words) < 2 {
-				return usagef("give the circuit's id, and then one link at an end or two at a transit node")
+				return command.Usagef("give the circuit's id, and then one link at an end or two at a transit node")
 			}
-			if args.ID, err = circuitID(words[0]); err != nil {
+			if args.ID, err = command.CircuitID(words[0]); err != nil {
 				return err
 			}
-			if args.Carry, err = carriedPrefixes(carry); err != nil {
+			if args.Carry, err = command.CarriedPrefixes(carry); err != nil {
 				return err
 			}
 			args.Links = words[1:]
 			var blamed *proto.ConfigError
 			if errors.As((&circuit.Config{Routes: []circuit.Route{args.Route}}).Validate(), &blamed) {
-				return usagef("%s", blamed.Problem)
+				return command.Usagef("%s", blamed.Problem)
 			}
 			return callDaemon(cmd, control.Command(circuit.Definition.Name, "add", args))
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&carry, "carry", nil, "at an end, a `prefix` to steer into the circuit; may be repeated")
-	preferenceFlag(cmd, &args.Preference)
+	command.PreferenceFlag(cmd, &args.Preference)
 	flags.BoolVar(&args.Replace, "replace", false, "change the definition if the id has one")
-	return jsonFlag(socketFlag(cmd))
+	return command.JSONFlag(socketFlag(cmd))
 }
 
 func newCircuitDel() *cobra.Command {
@@ -81,40 +77,13 @@ incoming link, or link down. The exit status is 1 if there is a fault.`,
 func circuitVerb(cmd *cobra.Command) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, words []string) error {
 		if len(words) != 1 {
-			return usagef("give one circuit id")
+			return command.Usagef("give one circuit id")
 		}
-		id, err := circuitID(words[0])
+		id, err := command.CircuitID(words[0])
 		if err != nil {
 			return err
 		}
 		return callDaemon(cmd, control.Command(circuit.Definition.Name, cmd.Name(), circuit.Route{ID: id}))
 	}
-	return jsonFlag(socketFlag(cmd))
-}
-
-func preferenceFlag(cmd *cobra.Command, preference *uint32) {
-	cmd.Flags().Uint32Var(preference, "preference", 0, "`rank` among the circuits that carry a prefix; the lowest wins")
-}
-
-func circuitID(word string) (uint32, error) {
-	id, err := strconv.ParseUint(word, 10, 32)
-	if err != nil || id == 0 {
-		return 0, usagef("%q is not a circuit id, which is a number from 1 to 4294967295", word)
-	}
-	return uint32(id), nil
-}
-
-func carriedPrefixes(words []string) (prefixes []netip.Prefix, err error) {
-	for _, word := range words {
-		p, err := netip.ParsePrefix(word)
-		if err != nil {
-			addr, err := netip.ParseAddr(word)
-			if err != nil || addr.Zone() != "" {
-				return nil, usagef("--carry takes a prefix or an address, such as 10.255.0.5/32, not %q", word)
-			}
-			p = kit.Host(addr)
-		}
-		prefixes = append(prefixes, p)
-	}
-	return prefixes, nil
+	return command.JSONFlag(socketFlag(cmd))
 }

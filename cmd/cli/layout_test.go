@@ -17,8 +17,8 @@ import (
 // layers lists folders from the top down. One may import only itself and those
 // after it.
 var layers = []string{
-	"examples", "cmd", "packaging", "labs/internal", "daemon", "daemon/internal/gpsd", "fib", "internal/catalog",
-	"internal/router", "internal/link", "proto/", "internal/kit", "internal/wire", "proto", "internal/textfile", "internal/version", "internal/lazy", "internal/testenv",
+	"examples", "cmd", "labs", "daemon", "internal/command", "internal/config", "internal/control", "fib", "internal/catalog",
+	"internal/router", "internal/link", "proto/", "internal/", "proto",
 }
 
 func layerOf(dir string) int {
@@ -27,7 +27,7 @@ func layerOf(dir string) int {
 
 // What is pure may not reach for the machine.
 var (
-	pure   = []string{"proto", "internal/router", "internal/link", "internal/kit", "internal/wire"}
+	pure   = []string{"proto", "internal/router", "internal/link", "internal/wire", "internal/timer", "internal/expiring", "internal/ratelimit", "internal/cidr"}
 	impure = []string{"os", "syscall", "sync", "crypto/rand", "math/rand", "log", "log/slog", "golang.org/x/sys/unix"}
 )
 

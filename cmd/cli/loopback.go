@@ -7,8 +7,6 @@ import (
 	"keiro/internal/config"
 )
 
-func init() { rootCommands = append(rootCommands, loopbackCommand) }
-
 // loopbackCommand serves the container image, where nothing else gives a node
 // its addresses.
 func loopbackCommand() *cobra.Command {

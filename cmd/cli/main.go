@@ -11,7 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/command"
+	"keiro/labs"
 	"keiro/proto"
 )
 
@@ -22,14 +23,14 @@ func Main(protocols ...*proto.Definition) {
 		catalog.Register(def)
 	}
 	cmd, err := newRoot(os.Args[1:]).ExecuteContextC(context.Background())
-	var status exitStatus
+	var status command.ExitStatus
 	var failed failure
 	switch {
 	case err == nil:
 		os.Exit(0)
 	case errors.As(err, &status):
 		os.Exit(int(status))
-	case errors.As(err, &failed) && !errors.As(err, new(usageError)):
+	case errors.As(err, &failed) && !errors.As(err, new(command.UsageError)):
 		fmt.Fprintln(os.Stderr, "keiro:", err)
 		os.Exit(1)
 	}
@@ -37,44 +38,32 @@ func Main(protocols ...*proto.Definition) {
 	os.Exit(2)
 }
 
-// Each command's file adds its constructor to one of these.
-var rootCommands, labCommands []func() *cobra.Command
+// nodeCommands are the commands that concern one node.
+var nodeCommands = []func() *cobra.Command{
+	checkCommand,
+	circuitCommand,
+	flushCommand,
+	loopbackCommand,
+	manualCommand,
+	reloadCommand,
+	showCommand,
+	versionCommand,
+	whyCommand,
+}
 
 func newRoot(args []string) *cobra.Command {
-	members := append(rootCommands, func() *cobra.Command {
-		return group("lab", "Build, break and measure networks made of namespaces", labCommands)
-	})
+	root := command.Group("keiro", "A routing daemon with five protocols, and a lab to try them in", []func() *cobra.Command{runCommand})
 	// A daemon starts sooner without the others.
-	if len(args) > 0 && args[0] == "run" {
-		members = []func() *cobra.Command{runCommand}
+	if len(args) == 0 || args[0] != "run" {
+		for _, member := range nodeCommands {
+			root.AddCommand(member())
+		}
+		root.AddCommand(labs.Commands()...)
 	}
-	root := group("keiro", "A routing daemon with five protocols, and a lab to try them in", members)
 	root.Example = "  keiro lab demo\n  keiro run eth1 eth2\n  keiro why 10.255.0.5"
 	root.SilenceErrors, root.SilenceUsage = true, true
 	markFailures(root)
 	return root
-}
-
-// group returns a command that only holds others.
-func group(use, short string, members []func() *cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ArbitraryArgs}
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			cmd.SetOut(cmd.ErrOrStderr())
-			return errors.Join(cmd.Help(), exitStatus(2))
-		}
-		var names []string
-		for _, member := range cmd.Commands() {
-			if !member.Hidden {
-				names = append(names, member.Name())
-			}
-		}
-		return usagef("unknown command %q%s", args[0], kit.Suggest(args[0], names))
-	}
-	for _, member := range members {
-		cmd.AddCommand(member())
-	}
-	return cmd
 }
 
 // markFailures tells the errors of commands from cobra's own, which are all
@@ -96,13 +85,3 @@ func markFailures(cmd *cobra.Command) {
 type failure struct{ error }
 
 func (f failure) Unwrap() error { return f.error }
-
-// usageError is a wrong call.
-type usageError struct{ error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
-// exitStatus ends the program with a status and no message.
-type exitStatus int
-
-func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }

@@ -11,8 +11,6 @@ import (
 	"keiro/internal/version"
 )
 
-func init() { rootCommands = append(rootCommands, manualCommand) }
-
 // manualCommand writes roff itself, because cobra's generator would put a
 // Markdown engine into every daemon, and makes a page for each command.
 func manualCommand() *cobra.Command {

@@ -9,11 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/daemon"
+	"keiro/internal/command"
 	"keiro/internal/config"
 	"keiro/internal/control"
 )
-
-func init() { rootCommands = append(rootCommands, runCommand, checkCommand, flushCommand) }
 
 func runCommand() *cobra.Command {
 	options := daemon.Options{Log: os.Stderr}
@@ -29,7 +28,7 @@ SIGUSR2 exits for a restart that loses no packet: start again within 15 seconds.
 		RunE: func(cmd *cobra.Command, args []string) error {
 			for _, arg := range args {
 				if strings.HasSuffix(arg, ".yaml") || strings.HasSuffix(arg, ".yml") || strings.HasSuffix(arg, ".json") {
-					return usagef("%s looks like a config, not an interface; did you mean --config %[1]s?", arg)
+					return command.Usagef("%s looks like a config, not an interface; did you mean --config %[1]s?", arg)
 				}
 			}
 			options.Config.Interfaces, options.Socket, options.StateDir = args, socketOf(cmd), stateDirOf(cmd)
@@ -74,19 +73,19 @@ func (r checkReport) Text() string {
 }
 
 func checkCommand() *cobra.Command {
-	return jsonFlag(&cobra.Command{
+	return command.JSONFlag(&cobra.Command{
 		Use:   "check FILE",
 		Short: "Check a config file",
 		Args:  cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if args[0] == "" {
-				return usagef("the file's name is empty")
+				return command.Usagef("the file's name is empty")
 			}
 			report := checkReport{File: args[0]}
 			c, err := config.Origin{File: args[0]}.Load()
 			if err != nil {
 				report.Error = err.Error()
-				return cmp.Or(printReport(cmd, report), err)
+				return cmp.Or(command.Print(cmd, report), err)
 			}
 			report.Valid, report.Name, report.Warnings = true, c.Name, c.Warnings()
 			for _, warning := range report.Warnings {
@@ -101,7 +100,7 @@ func checkCommand() *cobra.Command {
 			for _, p := range c.Announce {
 				report.Announce = append(report.Announce, p.String())
 			}
-			return printReport(cmd, report)
+			return command.Print(cmd, report)
 		},
 	})
 }
@@ -114,7 +113,7 @@ func (r flushReport) Text() string { return fmt.Sprintf("Removed %d routes.\n", 
 
 func flushCommand() *cobra.Command {
 	// It takes --socket so that one set of flags serves a node's every command.
-	return jsonFlag(stateDirFlag(socketFlag(&cobra.Command{
+	return command.JSONFlag(stateDirFlag(socketFlag(&cobra.Command{
 		Use:   "flush",
 		Short: "Remove what a dead daemon left in the kernel",
 		Args:  cobra.NoArgs,
@@ -123,7 +122,7 @@ func flushCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printReport(cmd, flushReport{removed})
+			return command.Print(cmd, flushReport{removed})
 		},
 	})))
 }

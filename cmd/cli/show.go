@@ -13,11 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/daemon"
+	"keiro/internal/command"
 	"keiro/internal/control"
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 )
-
-func init() { rootCommands = append(rootCommands, showCommand, whyCommand, reloadCommand) }
 
 // socketFlag gives a command --socket, which callDaemon obeys.
 func socketFlag(cmd *cobra.Command) *cobra.Command {
@@ -34,7 +33,7 @@ func socketOf(cmd *cobra.Command) string {
 func callDaemon(cmd *cobra.Command, request control.Request) error {
 	report, err := control.Call(cmd.Context(), socketOf(cmd), request)
 	if report != nil {
-		return cmp.Or(printReport(cmd, report), err)
+		return cmp.Or(command.Print(cmd, report), err)
 	}
 	return err
 }
@@ -49,13 +48,13 @@ func showCommand() *cobra.Command {
 		ValidArgs: topics,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) != 1 {
-				return usagef("show takes one of %s", strings.Join(topics, ", "))
+				return command.Usagef("show takes one of %s", strings.Join(topics, ", "))
 			}
 			switch topic := strings.Replace(args[0], "neighbours", "neighbors", 1); {
 			case !slices.Contains(topics, topic):
-				return usagef("unknown topic %q%s", topic, kit.Suggest(topic, topics))
+				return command.Usagef("unknown topic %q%s", topic, mistake.Suggest(topic, topics))
 			case follow && topic != "events":
-				return usagef("only events can be followed")
+				return command.Usagef("only events can be followed")
 			case follow:
 				return followEvents(cmd)
 			default:
@@ -64,7 +63,7 @@ func showCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "go on printing events until the daemon stops; with --json, one object a line")
-	return jsonFlag(socketFlag(cmd))
+	return command.JSONFlag(socketFlag(cmd))
 }
 
 func followEvents(cmd *cobra.Command) error {
@@ -72,15 +71,15 @@ func followEvents(cmd *cobra.Command) error {
 		switch {
 		case r == nil:
 			return nil
-		case wantsJSON(cmd):
+		case command.WantsJSON(cmd):
 			return json.NewEncoder(cmd.OutOrStdout()).Encode(r)
 		}
-		return printReport(cmd, r)
+		return command.Print(cmd, r)
 	})
 }
 
 func whyCommand() *cobra.Command {
-	return jsonFlag(socketFlag(&cobra.Command{
+	return command.JSONFlag(socketFlag(&cobra.Command{
 		Use:     "why ADDRESS",
 		Short:   "Explain the route to an address",
 		Long:    "Explain the route to an address or a host name: who offered it, its path and cost,\nwhat lost and why, and whether the kernel agrees.",
@@ -114,7 +113,7 @@ func resolve(ctx context.Context, text string) (netip.Addr, error) {
 			return slices.MinFunc(addrs, netip.Addr.Compare), nil
 		}
 	}
-	return netip.Addr{}, usagef("%q is neither an address, such as 10.255.0.5, nor a known host name", text)
+	return netip.Addr{}, command.Usagef("%q is neither an address, such as 10.255.0.5, nor a known host name", text)
 }
 
 type reloadReport struct {
@@ -124,7 +123,7 @@ type reloadReport struct {
 func (reloadReport) Text() string { return "Reloaded.\n" }
 
 func reloadCommand() *cobra.Command {
-	return jsonFlag(socketFlag(&cobra.Command{
+	return command.JSONFlag(socketFlag(&cobra.Command{
 		Use:   "reload",
 		Short: "Make the daemon read its config again, and apply the difference",
 		Args:  cobra.NoArgs,
@@ -132,7 +131,7 @@ func reloadCommand() *cobra.Command {
 			if err := callDaemon(cmd, control.Request{Verb: control.Reload}); err != nil {
 				return err
 			}
-			return printReport(cmd, reloadReport{true})
+			return command.Print(cmd, reloadReport{true})
 		},
 	}))
 }

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/proto"
 )
 
@@ -49,7 +49,7 @@ func Find(name string) (*proto.Definition, error) {
 			return def, nil
 		}
 	}
-	return nil, fmt.Errorf("unknown protocol %q%s", name, kit.Suggest(name, Names()))
+	return nil, fmt.Errorf("unknown protocol %q%s", name, mistake.Suggest(name, Names()))
 }
 
 // ByNumber returns the protocol with this wire number, or nil.

@@ -1,4 +1,5 @@
-package kit
+// Package cidr answers questions about prefixes.
+package cidr
 
 import (
 	"net/netip"

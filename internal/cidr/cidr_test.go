@@ -1,4 +1,4 @@
-package kit
+package cidr
 
 import (
 	"net/netip"

@@ -1,4 +1,5 @@
-package kit
+// Package columns lays out the tables of reports.
+package columns
 
 import (
 	"fmt"

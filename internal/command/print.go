@@ -1,4 +1,4 @@
-package cli
+package command
 
 import (
 	"encoding/json"
@@ -9,20 +9,21 @@ import (
 	"keiro/proto"
 )
 
-// jsonFlag gives a command --json, which printReport obeys.
-func jsonFlag(cmd *cobra.Command) *cobra.Command {
+// JSONFlag gives a command --json, which Print obeys.
+func JSONFlag(cmd *cobra.Command) *cobra.Command {
 	cmd.Flags().Bool("json", false, "print JSON")
 	return cmd
 }
 
-func wantsJSON(cmd *cobra.Command) bool {
+// WantsJSON reports whether --json was given.
+func WantsJSON(cmd *cobra.Command) bool {
 	on, _ := cmd.Flags().GetBool("json")
 	return on
 }
 
-// printReport writes a result to standard output.
-func printReport(cmd *cobra.Command, report proto.Report) error {
-	if !wantsJSON(cmd) {
+// Print writes a result to standard output.
+func Print(cmd *cobra.Command, report proto.Report) error {
+	if !WantsJSON(cmd) {
 		_, err := io.WriteString(cmd.OutOrStdout(), report.Text())
 		return err
 	}

@@ -14,8 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/internal/link"
+	"keiro/internal/mistake"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -46,20 +47,20 @@ func (c *Config) checkNode() error {
 	dataplanes := []string{"auto", "ebpf", "userspace"}
 	switch interval := c.Liveness.Interval; {
 	case c.Name == "" || len(c.Name) > wire.MaxName || wire.Printable(c.Name) != c.Name:
-		return kit.Blame("name", "a name is 1 to %d bytes of printable text", wire.MaxName)
+		return mistake.Blame("name", "a name is 1 to %d bytes of printable text", wire.MaxName)
 	case !slices.Contains(dataplanes, c.Dataplane):
-		return kit.Blame("dataplane", "unknown forwarder %q%s", c.Dataplane, kit.Suggest(c.Dataplane, dataplanes))
+		return mistake.Blame("dataplane", "unknown forwarder %q%s", c.Dataplane, mistake.Suggest(c.Dataplane, dataplanes))
 	case interval < link.MinInterval || interval > link.MaxInterval || interval%time.Millisecond != 0:
-		return kit.Blame("liveness.interval", "%v is not whole milliseconds from %v to %v", interval, link.MinInterval, link.MaxInterval)
+		return mistake.Blame("liveness.interval", "%v is not whole milliseconds from %v to %v", interval, link.MinInterval, link.MaxInterval)
 	case c.Liveness.Misses < 2 || c.Liveness.Misses > 1000:
-		return kit.Blame("liveness.misses", "%d is not from 2 to 1000", c.Liveness.Misses)
+		return mistake.Blame("liveness.misses", "%d is not from 2 to 1000", c.Liveness.Misses)
 	case c.Table == unix.RT_TABLE_UNSPEC || c.Table == unix.RT_TABLE_LOCAL:
-		return kit.Blame("table", "table %d is the kernel's own; the main table is %d", c.Table, unix.RT_TABLE_MAIN)
+		return mistake.Blame("table", "table %d is the kernel's own; the main table is %d", c.Table, unix.RT_TABLE_MAIN)
 	}
 	if c.Metrics.Listen != "" {
 		_, port, err := net.SplitHostPort(c.Metrics.Listen)
 		if _, numberErr := strconv.ParseUint(port, 10, 16); err != nil || numberErr != nil {
-			return kit.Blame("metrics.listen", "%q is not an address with a port, such as 127.0.0.1:9647", c.Metrics.Listen)
+			return mistake.Blame("metrics.listen", "%q is not an address with a port, such as 127.0.0.1:9647", c.Metrics.Listen)
 		}
 	}
 	return nil
@@ -83,15 +84,15 @@ func checkPattern(pattern string) error {
 func (c *Config) checkInterfaces() error {
 	for i, iface := range c.Interfaces {
 		if err := checkPattern(iface.Name); err != nil {
-			return kit.Blame(at("interfaces", i), "%v", err)
+			return mistake.Blame(at("interfaces", i), "%v", err)
 		}
 		for j, addr := range iface.Neighbors {
 			key := at(at("interfaces", i)+".neighbors", j)
 			if !addr.Is6() || !addr.IsLinkLocalUnicast() || addr.Is4In6() {
-				return kit.Blame(key, "%s is not an IPv6 link-local address, such as fe80::2", addr)
+				return mistake.Blame(key, "%s is not an IPv6 link-local address, such as fe80::2", addr)
 			}
 			if iface.Passive {
-				return kit.Blame(key, "a passive interface has no neighbours")
+				return mistake.Blame(key, "a passive interface has no neighbours")
 			}
 		}
 	}
@@ -100,11 +101,11 @@ func (c *Config) checkInterfaces() error {
 	slices.SortStableFunc(c.Interfaces, func(a, b Interface) int { return isPattern(a) - isPattern(b) })
 	for i, source := range c.Redistribute {
 		if source.From == nil {
-			return kit.Blame(at("redistribute", i), `say which routes, as in "from: static"`)
+			return mistake.Blame(at("redistribute", i), `say which routes, as in "from: static"`)
 		}
 		for j, pattern := range source.Interfaces {
 			if err := checkPattern(pattern); err != nil {
-				return kit.Blame(at(at("redistribute", i)+".interfaces", j), "%v", err)
+				return mistake.Blame(at(at("redistribute", i)+".interfaces", j), "%v", err)
 			}
 		}
 	}
@@ -114,15 +115,15 @@ func (c *Config) checkInterfaces() error {
 func (c *Config) checkPrefixes() error {
 	for i, p := range c.Networks {
 		if !proto.Routable(p) {
-			return kit.Blame(at("networks", i), "%s is not a routable range", p)
+			return mistake.Blame(at("networks", i), "%s is not a routable range", p)
 		}
 	}
 	for i, p := range c.Announce {
 		if !proto.Routable(p) {
-			return kit.Blame(at("announce", i), "%s is not a routable range", p)
+			return mistake.Blame(at("announce", i), "%s is not a routable range", p)
 		}
-		if len(c.Networks) > 0 && !kit.WithinAny(p, c.Networks) {
-			return kit.Blame(at("announce", i), "%s is outside networks %v, so other nodes would refuse it", p, c.Networks)
+		if len(c.Networks) > 0 && !cidr.WithinAny(p, c.Networks) {
+			return mistake.Blame(at("announce", i), "%s is outside networks %v, so other nodes would refuse it", p, c.Networks)
 		}
 	}
 	return nil
@@ -132,7 +133,7 @@ func (c *Config) checkProtocols() error {
 	for _, choice := range c.Protocols {
 		key := "protocols." + choice.Definition.Name
 		if choice.Definition.Catches && len(c.Networks) == 0 {
-			return kit.Blame(key, `it needs the ranges to catch traffic for; add a line such as "networks: [10.255.0.0/16]"`)
+			return mistake.Blame(key, `it needs the ranges to catch traffic for; add a line such as "networks: [10.255.0.0/16]"`)
 		}
 		validator, ok := choice.Options.(proto.Validator)
 		if !ok {
@@ -140,9 +141,9 @@ func (c *Config) checkProtocols() error {
 		}
 		var blamed *proto.ConfigError
 		if err := validator.Validate(); errors.As(err, &blamed) {
-			return kit.Blame(strings.TrimSuffix(key+"."+blamed.Key, "."), "%s", blamed.Problem)
+			return mistake.Blame(strings.TrimSuffix(key+"."+blamed.Key, "."), "%s", blamed.Problem)
 		} else if err != nil {
-			return kit.Blame(key, "%v", err)
+			return mistake.Blame(key, "%v", err)
 		}
 	}
 	return nil
@@ -152,26 +153,26 @@ func (c *Config) checkLimits() error {
 	const minQueue = 2 * proto.MaxMessage
 	switch {
 	case c.Limits.Neighbors < 1:
-		return kit.Blame("limits.neighbors", "it must be at least 1")
+		return mistake.Blame("limits.neighbors", "it must be at least 1")
 	case c.Limits.Prefixes < 1:
-		return kit.Blame("limits.prefixes", "it must be at least 1")
+		return mistake.Blame("limits.prefixes", "it must be at least 1")
 	case c.Limits.QueuedBytes < minQueue:
-		return kit.Blame("limits.queued_bytes", "it must be at least %d", minQueue)
+		return mistake.Blame("limits.queued_bytes", "it must be at least %d", minQueue)
 	}
 	return nil
 }
 
 func (c *Config) loadKeys(dir string) error {
 	if len(c.Keys) > link.MaxKeys {
-		return kit.Blame(at("keys", link.MaxKeys), "at most %d keys can be in use at once", link.MaxKeys)
+		return mistake.Blame(at("keys", link.MaxKeys), "at most %d keys can be in use at once", link.MaxKeys)
 	}
 	for i := range c.Keys {
 		k, key := &c.Keys[i], at("keys", i)
 		if slices.ContainsFunc(c.Keys[:i], func(other Key) bool { return other.ID == k.ID }) {
-			return kit.Blame(key+".id", "two keys have the id %d", k.ID)
+			return mistake.Blame(key+".id", "two keys have the id %d", k.ID)
 		}
 		if (k.Secret == "") == (k.File == "") {
-			return kit.Blame(key, "a key takes either a secret or a file")
+			return mistake.Blame(key, "a key takes either a secret or a file")
 		}
 		if k.File == "" {
 			continue
@@ -181,10 +182,10 @@ func (c *Config) loadKeys(dir string) error {
 		}
 		data, err := readFile(k.File)
 		if err != nil {
-			return kit.Blame(key+".file", "%v", err)
+			return mistake.Blame(key+".file", "%v", err)
 		}
 		if k.Secret = Secret(strings.TrimSpace(strings.TrimPrefix(string(data), "\ufeff"))); k.Secret == "" {
-			return kit.Blame(key+".file", "%s is empty", k.File)
+			return mistake.Blame(key+".file", "%s is empty", k.File)
 		}
 	}
 	return nil

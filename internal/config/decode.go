@@ -11,7 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 )
 
 // decode stores n in v. It follows json tags, so that a protocol's config needs
@@ -105,7 +105,7 @@ func decodeStruct(n node, v reflect.Value, what string) error {
 			// What stands where a key should may be the rest of a secret.
 			return p.key.errorf("unknown key here; an entry of keys has %s, and a secret belongs in quotes", strings.Join(names, ", "))
 		case !known:
-			return p.key.errorf("unknown key %q%s", p.key.Value, kit.Suggest(p.key.Value, names))
+			return p.key.errorf("unknown key %q%s", p.key.Value, mistake.Suggest(p.key.Value, names))
 		}
 		if err := decode(p.value, v.FieldByIndex(index), p.key.Value); err != nil {
 			return err

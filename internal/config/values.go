@@ -14,8 +14,10 @@ import (
 
 	"keiro/fib"
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/mistake"
 	"keiro/internal/router"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -115,14 +117,14 @@ func valueParser(target any) func(string) error {
 func ParsePrefix(text string) (netip.Prefix, error) {
 	text = strings.TrimSpace(text)
 	if addr, err := netip.ParseAddr(text); err == nil && addr.Zone() == "" {
-		return kit.Host(addr), nil
+		return cidr.Host(addr), nil
 	}
 	p, err := netip.ParsePrefix(text)
 	if err != nil {
 		return p, fmt.Errorf("%q is not a prefix, such as 10.1.0.0/16 or fd00::1/128", text)
 	}
 	if p != p.Masked() {
-		return p, fmt.Errorf("%s has host bits set; did you mean %s or %s?", p, p.Masked(), kit.Host(p.Addr()))
+		return p, fmt.Errorf("%s has host bits set; did you mean %s or %s?", p, p.Masked(), cidr.Host(p.Addr()))
 	}
 	return p, nil
 }
@@ -158,7 +160,7 @@ func (k *RouteKind) UnmarshalText(text []byte) error {
 	}
 	number, err := strconv.ParseUint(string(text), 10, 8)
 	if err != nil || number == 0 || number == fib.Protocol {
-		return fmt.Errorf("%q is not a kind of route that another program makes%s", text, kit.Suggest(string(text), kit.Keys(kinds)))
+		return fmt.Errorf("%q is not a kind of route that another program makes%s", text, mistake.Suggest(string(text), sorted.Keys(kinds)))
 	}
 	*k = RouteKind{uint8(number)}
 	return nil

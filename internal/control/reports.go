@@ -7,7 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -47,7 +48,7 @@ type Interface struct {
 
 // Text lists the neighbours, and then whatever keeps others from appearing.
 func (r Neighbors) Text() string {
-	var t kit.Table
+	var t columns.Table
 	var notes strings.Builder
 	t.Row("NEIGHBOR", "INTERFACE", "ADDRESS", "STATE", "FOR", "COST", "PROTOCOLS")
 	for _, n := range r.Neighbors {
@@ -121,7 +122,7 @@ func (r Route) Way() string {
 
 // Text is a table of the routes.
 func (r Routes) Text() string {
-	var t kit.Table
+	var t columns.Table
 	t.Row("PREFIX", "PROTOCOL", "COST", "VIA", "BACKUP", "KERNEL")
 	for _, route := range r.Routes {
 		kernel := "installed"
@@ -276,9 +277,9 @@ type Status struct {
 
 // Text is a short table.
 func (s Status) Text() string {
-	var t kit.Table
+	var t columns.Table
 	routes := make([]string, 0, len(s.Routes))
-	for _, name := range kit.Keys(s.Routes) {
+	for _, name := range sorted.Keys(s.Routes) {
 		routes = append(routes, fmt.Sprintf("%d %s", s.Routes[name], name))
 	}
 	t.Row("node", fmt.Sprintf("%s (%s), up %v, running %s", s.Name, s.ID, time.Duration(s.Seconds)*time.Second, strings.Join(s.Protocols, ", ")))

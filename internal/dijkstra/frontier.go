@@ -1,4 +1,5 @@
-package kit
+// Package dijkstra holds the queue that the shortest-path searches share.
+package dijkstra
 
 // Reached is a node, by its index, and the cost of one way to it.
 type Reached struct {

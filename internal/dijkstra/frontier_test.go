@@ -1,14 +1,16 @@
-package kit
+package dijkstra
 
 import (
 	"slices"
 	"testing"
+
+	"keiro/internal/splitmix"
 )
 
 func TestFrontierYieldsTheCheapestFirst(t *testing.T) {
 	var frontier Frontier
 	var waiting []uint64
-	costOf := func(node int) uint64 { return Mix(uint64(node)) % 50 }
+	costOf := func(node int) uint64 { return splitmix.Mix(uint64(node)) % 50 }
 	for node := 0; node < 600 || len(waiting) > 0; node++ {
 		if node < 600 && node%3 != 2 {
 			frontier.Push(node, costOf(node))

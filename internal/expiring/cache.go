@@ -1,12 +1,17 @@
-package kit
+// Package expiring is a bounded map whose entries expire. The zero value is ready to use,
+// and the fields are exported so that a snapshot carries them.
+package expiring
 
-import "keiro/proto"
+import (
+	"keiro/internal/timer"
+	"keiro/proto"
+)
 
 // Cache is a bounded map whose entries expire. When it is full, the entry
 // nearest to its expiry makes room.
 type Cache[K comparable, V any] struct {
 	Values map[K]V
-	Expiry Timers[K]
+	Expiry timer.Heap[K]
 }
 
 // Get returns the value of key.

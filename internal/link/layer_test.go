@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
@@ -280,9 +280,9 @@ func TestAWarmRestartContinuesTheSession(t *testing.T) {
 	a.Send(a.port, 1, make([]byte, 50000))
 	a.Pause()
 	r.until(time.Second, a.Paused)
-	data, err := kit.Freeze(1, a.Snapshot())
+	data, err := versioned.Freeze(1, a.Snapshot())
 	var snapshot Snapshot
-	if err != nil || kit.Thaw(1, data, &snapshot) != nil {
+	if err != nil || versioned.Thaw(1, data, &snapshot) != nil {
 		t.Fatal(err)
 	}
 	a.stuck = true

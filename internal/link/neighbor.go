@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/ratelimit"
 	"keiro/proto"
 )
 
@@ -39,7 +39,7 @@ type neighbor struct {
 	Since proto.Time
 	// Answer means that a datagram is owed at once.
 	Answer  bool
-	Answers kit.Limiter
+	Answers ratelimit.Limiter
 	// Problem says why there is no session.
 	Problem string
 	// Guilt is when the recent failures will all be forgiven, and Held is when

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/timer"
 	"keiro/proto"
 )
 
@@ -20,7 +20,7 @@ type rig struct {
 	// loss is also the share of datagrams duplicated, and the share reordered.
 	loss    float64
 	delay   time.Duration
-	flight  kit.Timers[*frame]
+	flight  timer.Heap[*frame]
 	history []*frame
 	starts  byte
 }

@@ -1,4 +1,5 @@
-package kit
+// Package mistake words the errors in what users write.
+package mistake
 
 import (
 	"fmt"

@@ -1,4 +1,5 @@
-package kit
+// Package ratelimit is a token bucket on a protocol's clock.
+package ratelimit
 
 import (
 	"time"

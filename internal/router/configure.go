@@ -4,7 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
+	"keiro/internal/splitmix"
 	"keiro/proto"
 )
 
@@ -61,8 +62,8 @@ func (r *Router) configFor(in *instance) proto.Config {
 
 func (r *Router) start(now proto.Time, in *instance) {
 	r.seed++
-	r.handle(now, in, proto.Start{Config: r.configFor(in), Seed: kit.Mix(r.seed), Saved: r.host.Load(in.def)})
-	for _, port := range kit.Keys(r.peers) {
+	r.handle(now, in, proto.Start{Config: r.configFor(in), Seed: splitmix.Mix(r.seed), Saved: r.host.Load(in.def)})
+	for _, port := range sorted.Keys(r.peers) {
 		p := r.peers[port]
 		r.open(p, in.def.Number)
 		if p.runs(in.def.Number) {

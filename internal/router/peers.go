@@ -3,7 +3,7 @@ package router
 import (
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -128,7 +128,7 @@ func (r *Router) open(p *peer, number uint8) {
 }
 
 func (r *Router) close(number uint8) {
-	for _, port := range kit.Keys(r.peers) {
+	for _, port := range sorted.Keys(r.peers) {
 		r.host.Send(port, 0, []byte{msgClose, number})
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/expiring"
 	"keiro/proto"
 )
 
@@ -24,7 +24,7 @@ var standIn = []byte{0}
 func isPrompt(p proto.Packet) bool { return len(p.Data) == 1 && &p.Data[0] == &standIn[0] }
 
 // prompts holds each prefix's last prompt.
-type prompts = kit.Cache[netip.Prefix, prompted]
+type prompts = expiring.Cache[netip.Prefix, prompted]
 
 type prompted struct {
 	at    proto.Time

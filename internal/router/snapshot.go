@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -24,7 +24,7 @@ type frozen struct {
 // Snapshot captures the router, which must have been flushed.
 func (r *Router) Snapshot() (*Snapshot, error) {
 	s := &Snapshot{}
-	for _, port := range kit.Keys(r.peers) {
+	for _, port := range sorted.Keys(r.peers) {
 		s.Peers = append(s.Peers, r.peers[port])
 	}
 	for _, in := range r.running {

@@ -5,7 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -85,7 +86,7 @@ func (t *Table) remove(p netip.Prefix, def *proto.Definition) {
 }
 
 // Owns reports whether this node announces exactly p.
-func (t *Table) Owns(p netip.Prefix) bool { return kit.Listed(p, t.own) }
+func (t *Table) Owns(p netip.Prefix) bool { return cidr.Listed(p, t.own) }
 
 // Offers returns the entries for p, the preferred first.
 func (t *Table) Offers(p netip.Prefix) []Entry { return t.offers[p] }
@@ -176,7 +177,7 @@ func (t *Table) Lookup(addr netip.Addr) (e *Entry, own bool) {
 func (t *Table) Len() int { return len(t.offers) }
 
 // Prefixes returns every prefix that has an offer, in order.
-func (t *Table) Prefixes() []netip.Prefix { return kit.Prefixes(t.offers) }
+func (t *Table) Prefixes() []netip.Prefix { return sorted.Prefixes(t.offers) }
 
 // All yields every prefix with its offers, in no order.
 func (t *Table) All() iter.Seq2[netip.Prefix, []Entry] {

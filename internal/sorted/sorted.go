@@ -1,4 +1,5 @@
-package kit
+// Package sorted lists a map's keys in order.
+package sorted
 
 import (
 	"cmp"
@@ -13,12 +14,4 @@ func Keys[K cmp.Ordered, V any](m map[K]V) []K { return slices.Sorted(maps.Keys(
 // Prefixes returns the keys of m in order.
 func Prefixes[V any](m map[netip.Prefix]V) []netip.Prefix {
 	return slices.SortedFunc(maps.Keys(m), netip.Prefix.Compare)
-}
-
-// Mix scrambles x with the SplitMix64 finalizer. It is the same on every node
-// and in every release, so the wire format may rely on it.
-func Mix(x uint64) uint64 {
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
 }

@@ -1,24 +1,26 @@
-package kit
+// Package timer keeps deadlines in a heap. The zero value is ready to use and allocates
+// nothing, and the fields are exported so that a snapshot carries them.
+package timer
 
 import "keiro/proto"
 
-// Timers keeps one deadline for each key. Keys that are due together come out
+// Heap keeps one deadline for each key. Keys that are due together come out
 // in the order in which they were set.
-type Timers[K comparable] struct {
-	Heap   []Timer[K]
+type Heap[K comparable] struct {
+	Heap   []Entry[K]
 	Index  map[K]int
 	Serial uint64
 }
 
-// Timer is one entry of Timers.
-type Timer[K comparable] struct {
+// Entry is one entry of Heap.
+type Entry[K comparable] struct {
 	Key    K
 	At     proto.Time
 	Serial uint64
 }
 
 // Set starts or moves the timer of key.
-func (t *Timers[K]) Set(key K, at proto.Time) {
+func (t *Heap[K]) Set(key K, at proto.Time) {
 	t.Serial++
 	i, ok := t.Index[key]
 	if !ok {
@@ -26,13 +28,13 @@ func (t *Timers[K]) Set(key K, at proto.Time) {
 			t.Index = map[K]int{}
 		}
 		i = len(t.Heap)
-		t.Heap = append(t.Heap, Timer[K]{})
+		t.Heap = append(t.Heap, Entry[K]{})
 	}
-	t.sift(i, Timer[K]{Key: key, At: at, Serial: t.Serial})
+	t.sift(i, Entry[K]{Key: key, At: at, Serial: t.Serial})
 }
 
 // Stop forgets the timer of key, if there is one.
-func (t *Timers[K]) Stop(key K) {
+func (t *Heap[K]) Stop(key K) {
 	i, ok := t.Index[key]
 	if !ok {
 		return
@@ -46,16 +48,16 @@ func (t *Timers[K]) Stop(key K) {
 }
 
 // Running reports whether key has a timer.
-func (t *Timers[K]) Running(key K) bool {
+func (t *Heap[K]) Running(key K) bool {
 	_, ok := t.Index[key]
 	return ok
 }
 
 // Len is the number of running timers.
-func (t *Timers[K]) Len() int { return len(t.Heap) }
+func (t *Heap[K]) Len() int { return len(t.Heap) }
 
 // Next is the earliest deadline, or proto.Never.
-func (t *Timers[K]) Next() proto.Time {
+func (t *Heap[K]) Next() proto.Time {
 	if len(t.Heap) == 0 {
 		return proto.Never
 	}
@@ -64,7 +66,7 @@ func (t *Timers[K]) Next() proto.Time {
 
 // Pop removes and returns the earliest key that is due at now. With
 // proto.Never for now it returns the earliest of all, which suits eviction.
-func (t *Timers[K]) Pop(now proto.Time) (key K, ok bool) {
+func (t *Heap[K]) Pop(now proto.Time) (key K, ok bool) {
 	if len(t.Heap) == 0 || t.Heap[0].At > now {
 		return key, false
 	}
@@ -74,7 +76,7 @@ func (t *Timers[K]) Pop(now proto.Time) (key K, ok bool) {
 }
 
 // sift settles entry into the heap, starting from the free slot i.
-func (t *Timers[K]) sift(i int, entry Timer[K]) {
+func (t *Heap[K]) sift(i int, entry Entry[K]) {
 	for parent := (i - 1) / 2; i > 0 && entry.before(t.Heap[parent]); parent = (i - 1) / 2 {
 		t.put(i, t.Heap[parent])
 		i = parent
@@ -92,11 +94,11 @@ func (t *Timers[K]) sift(i int, entry Timer[K]) {
 	t.put(i, entry)
 }
 
-func (t *Timers[K]) put(i int, entry Timer[K]) {
+func (t *Heap[K]) put(i int, entry Entry[K]) {
 	t.Heap[i] = entry
 	t.Index[entry.Key] = i
 }
 
-func (a Timer[K]) before(b Timer[K]) bool {
+func (a Entry[K]) before(b Entry[K]) bool {
 	return a.At < b.At || a.At == b.At && a.Serial < b.Serial
 }

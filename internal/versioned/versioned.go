@@ -1,4 +1,5 @@
-package kit
+// Package versioned encodes snapshots behind a format version.
+package versioned
 
 import (
 	"bytes"

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/proto"
 )
 
@@ -45,7 +45,7 @@ func (n *node) command(now proto.Time, c proto.Command, out *proto.Effects) {
 	case c.Verb == "test":
 		n.startTest(now, c.ID, req.ID, out)
 	case c.Verb != "add" && c.Verb != "del":
-		out.Reply(c.ID, nil, fmt.Errorf("circuit has no command %q%s", c.Verb, kit.Suggest(c.Verb, []string{"add", "del", "test"})))
+		out.Reply(c.ID, nil, fmt.Errorf("circuit has no command %q%s", c.Verb, mistake.Suggest(c.Verb, []string{"add", "del", "test"})))
 	case n.Unreadable != "":
 		out.Reply(c.ID, nil, fmt.Errorf("nothing was changed: %s", n.Unreadable))
 	default:

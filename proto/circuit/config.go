@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -39,10 +39,10 @@ func (c *Config) Validate() error {
 	for i, r := range c.Routes {
 		err := r.check()
 		if first, twice := seen[r.ID]; twice {
-			err = kit.Blame("id", "circuit %d is defined already, by routes[%d]; a circuit passes a node once", r.ID, first)
+			err = mistake.Blame("id", "circuit %d is defined already, by routes[%d]; a circuit passes a node once", r.ID, first)
 		}
 		if err != nil {
-			return kit.Blame(fmt.Sprintf("routes[%d].%s", i, err.Key), "%s", err.Problem)
+			return mistake.Blame(fmt.Sprintf("routes[%d].%s", i, err.Key), "%s", err.Problem)
 		}
 		seen[r.ID] = i
 	}
@@ -52,26 +52,26 @@ func (c *Config) Validate() error {
 func (r *Route) check() *proto.ConfigError {
 	switch {
 	case r.ID == 0:
-		return kit.Blame("id", "a circuit needs an id from 1 to 4294967295")
+		return mistake.Blame("id", "a circuit needs an id from 1 to 4294967295")
 	case len(r.Links) != 1 && len(r.Links) != 2:
-		return kit.Blame("links", "an end has one link and a transit node two, but circuit %d has %d", r.ID, len(r.Links))
+		return mistake.Blame("links", "an end has one link and a transit node two, but circuit %d has %d", r.ID, len(r.Links))
 	case !r.isEnd() && len(r.Carry) > 0:
-		return kit.Blame("carry", "only an end carries prefixes, and two links make this a transit node of circuit %d", r.ID)
+		return mistake.Blame("carry", "only an end carries prefixes, and two links make this a transit node of circuit %d", r.ID)
 	}
 	for i, link := range r.Links {
 		if problem := linkProblem(link); problem != "" {
-			return kit.Blame(fmt.Sprintf("links[%d]", i), "%q %s", link, problem)
+			return mistake.Blame(fmt.Sprintf("links[%d]", i), "%q %s", link, problem)
 		}
 	}
 	if !r.isEnd() {
 		iface, first := splitLink(r.Links[0])
 		if other, second := splitLink(r.Links[1]); iface == other && (first == second || first == "" || second == "") {
-			return kit.Blame("links", "circuit %d enters and leaves by %s; on a LAN, name two different neighbours as %[2]s/NAME", r.ID, iface)
+			return mistake.Blame("links", "circuit %d enters and leaves by %s; on a LAN, name two different neighbours as %[2]s/NAME", r.ID, iface)
 		}
 	}
 	for i, p := range r.Carry {
 		if problem := prefixProblem(p); problem != "" {
-			return kit.Blame(fmt.Sprintf("carry[%d]", i), "%s", problem)
+			return mistake.Blame(fmt.Sprintf("carry[%d]", i), "%s", problem)
 		}
 	}
 	return nil

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -68,7 +68,7 @@ func (n *node) Size() proto.Size {
 			size.StateBytes += len(link)
 		}
 		for _, p := range r.Carry {
-			size.StateBytes += kit.PrefixBytes(p)
+			size.StateBytes += cidr.PrefixBytes(p)
 		}
 	}
 	for _, c := range n.circuits {
@@ -82,7 +82,7 @@ func (n *node) Size() proto.Size {
 		route(&n.Added[i])
 	}
 	for p, k := range n.carriers {
-		size.StateBytes += kit.PrefixBytes(p) + id + hops + id*len(k.circuits)
+		size.StateBytes += cidr.PrefixBytes(p) + id + hops + id*len(k.circuits)
 	}
 	for _, nb := range n.Neighbors {
 		size.StateBytes += port + flags + len(nb.Name) + len(nb.Interface)

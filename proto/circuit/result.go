@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
 )
 
 // cause is what stops a circuit at a node. The numbers go on the wire, and the
@@ -120,7 +120,7 @@ func (r *result) err() error {
 }
 
 func (r *result) Text() string {
-	var table kit.Table
+	var table columns.Table
 	table.Row("HOP", "NODE", "IN", "OUT")
 	for i, h := range r.Hops {
 		table.Row(i, h.Node, cmp.Or(h.In, "-"), cmp.Or(h.Out, "-"))

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
@@ -160,12 +160,12 @@ type snapshot struct {
 }
 
 func (n *node) Snapshot() ([]byte, error) {
-	return kit.Freeze(snapshotVersion, &snapshot{n.state, n.all()})
+	return versioned.Freeze(snapshotVersion, &snapshot{n.state, n.all()})
 }
 
 func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
 	var s snapshot
-	if err := kit.Thaw(snapshotVersion, data, &s); err != nil {
+	if err := versioned.Thaw(snapshotVersion, data, &s); err != nil {
 		return err
 	}
 	n.state, n.config = s.State, config

@@ -6,7 +6,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/columns"
 	"keiro/proto"
 )
 
@@ -104,7 +105,7 @@ func (n *node) carryState(c *circuit, p netip.Prefix) string {
 	return pick(n.carriers[p].id == c.Route.ID, "steered", "standby")
 }
 
-func (n *node) announces(p netip.Prefix) bool { return kit.Listed(p, n.config.Announce) }
+func (n *node) announces(p netip.Prefix) bool { return cidr.Listed(p, n.config.Announce) }
 
 // reason says what this node knows of why a circuit is inactive.
 func (n *node) reason(c *circuit) string {
@@ -125,7 +126,7 @@ func (s *status) Text() string {
 	if len(s.Circuits) == 0 {
 		b.WriteString("No circuit is defined on this node. \"keiro circuit add\" defines one.\n")
 	} else {
-		var table kit.Table
+		var table columns.Table
 		table.Row("ID", "ROLE", "STATE", "LINKS", "ENDS", "PREFERENCE", "SOURCE", "CARRY")
 		for _, c := range s.Circuits {
 			table.Row(c.row()...)

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -105,7 +105,7 @@ func (n *node) setNetworks(networks []netip.Prefix) {
 // inside reports whether the domain routes p. The prefix lists do not apply, as
 // they filter what is learned from other nodes.
 func (n *node) inside(p netip.Prefix) bool {
-	return len(n.Networks) == 0 || kit.WithinAny(p, n.Networks)
+	return len(n.Networks) == 0 || cidr.WithinAny(p, n.Networks)
 }
 
 func (n *node) firstOutside(prefixes []netip.Prefix) (netip.Prefix, bool) {

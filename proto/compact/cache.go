@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -47,11 +47,11 @@ func (n *node) remember(addr netip.Addr, c cached) {
 		until = n.now + recheckDelay
 	}
 	if evicted, ok := n.Cache.Put(addr, c, until, n.cacheLimit()); ok {
-		n.out.Withdraw(kit.Host(evicted))
+		n.out.Withdraw(cidr.Host(evicted))
 	}
 	if !known || old.Idle || old.Owner != c.Owner {
 		n.out.SetRoute(proto.Route{
-			Prefix: kit.Host(addr), Label: c.Owner.label(), Cached: true,
+			Prefix: cidr.Host(addr), Label: c.Owner.label(), Cached: true,
 			Cost: min(distance(n.Places.Current, c.Owner.Place), maxDistance),
 		})
 	}
@@ -60,7 +60,7 @@ func (n *node) remember(addr netip.Addr, c cached) {
 func (n *node) forget(addr netip.Addr) {
 	if _, ok := n.Cache.Get(addr); ok {
 		n.Cache.Delete(addr)
-		n.out.Withdraw(kit.Host(addr))
+		n.out.Withdraw(cidr.Host(addr))
 	}
 }
 
@@ -106,7 +106,7 @@ func (n *node) ageCache() {
 		default:
 			c.Idle = true
 			n.Cache.Put(addr, c, n.now+cacheTime, n.cacheLimit())
-			n.out.Withdraw(kit.Host(addr))
+			n.out.Withdraw(cidr.Host(addr))
 		}
 	}
 }

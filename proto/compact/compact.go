@@ -4,7 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
@@ -37,7 +38,7 @@ type Config struct {
 // Validate implements [proto.Validator].
 func (c *Config) Validate() error {
 	if c.Cache < 1 || c.Cache > maxCache {
-		return kit.Blame("cache", "%d is out of range; write a number from 1 to %d", c.Cache, maxCache)
+		return mistake.Blame("cache", "%d is out of range; write a number from 1 to %d", c.Cache, maxCache)
 	}
 	return nil
 }
@@ -195,10 +196,10 @@ func (n *node) flush() {
 const snapshotVersion = 1
 
 // Snapshot implements [proto.Resumer].
-func (n *node) Snapshot() ([]byte, error) { return kit.Freeze(snapshotVersion, &n.state) }
+func (n *node) Snapshot() ([]byte, error) { return versioned.Freeze(snapshotVersion, &n.state) }
 
 // Resume implements [proto.Resumer].
 func (n *node) Resume(_ proto.Time, config proto.Config, snapshot []byte) error {
 	n.config, n.state = config, state{}
-	return kit.Thaw(snapshotVersion, snapshot, &n.state)
+	return versioned.Thaw(snapshotVersion, snapshot, &n.state)
 }

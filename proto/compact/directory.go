@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -83,7 +83,7 @@ func (n *node) overflow() {
 
 // trimDirectory applies a limit that has been lowered.
 func (n *node) trimDirectory() {
-	for _, key := range kit.Keys(n.Directory.Buckets) {
+	for _, key := range sorted.Keys(n.Directory.Buckets) {
 		if n.Directory.Count > n.entryLimit() {
 			n.overflow()
 			n.Directory.put(key, nil)

@@ -3,7 +3,7 @@ package compact
 import (
 	"math"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -95,7 +95,7 @@ func (n *node) sendBatches() {
 	if n.batches == nil {
 		return
 	}
-	for _, port := range kit.Keys(n.batches) {
+	for _, port := range sorted.Keys(n.batches) {
 		n.sendBatch(port)
 	}
 	n.batches = nil

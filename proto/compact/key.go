@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"keiro/internal/kit"
+	"keiro/internal/splitmix"
 )
 
 // A prefix is filed under its length rounded down to a level: 10.1.16.0/22 under
@@ -53,8 +53,8 @@ func (set levels) longest(addr netip.Addr, bits int) int {
 // The replicas are spread evenly, so they meet at no node of fair share.
 func keyOf(addr netip.Addr, bits int, replica byte) uint32 {
 	raw := netip.PrefixFrom(addr, level(bits)).Masked().Addr().As16()
-	hash := kit.Mix(uint64(levelBit(addr, bits)))
-	hash = kit.Mix(hash ^ binary.BigEndian.Uint64(raw[:8]))
-	hash = kit.Mix(hash ^ binary.BigEndian.Uint64(raw[8:]))
+	hash := splitmix.Mix(uint64(levelBit(addr, bits)))
+	hash = splitmix.Mix(hash ^ binary.BigEndian.Uint64(raw[:8]))
+	hash = splitmix.Mix(hash ^ binary.BigEndian.Uint64(raw[8:]))
 	return uint32(hash>>32) + uint32(replica)*(1<<32/replicas)
 }

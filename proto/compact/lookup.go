@@ -4,8 +4,9 @@ import (
 	"net/netip"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
+	"keiro/proto/internal/hold"
 )
 
 const (
@@ -17,7 +18,7 @@ const (
 	// holdTime bounds a lookup, and so a packet's wait. It outlasts doubtTime.
 	holdTime = 6 * time.Second
 	// maxLookups leaves room for rechecks beside the lookups that packets wait for.
-	maxLookups = 4 * kit.HoldDestinations
+	maxLookups = 4 * hold.MaxDestinations
 )
 
 // lookup is a question to the directory that has no useful answer yet.
@@ -31,7 +32,7 @@ type lookup struct {
 }
 
 func (n *node) lookUp(addr netip.Addr) {
-	if _, asking := n.Lookups.Get(addr); asking || !n.held.Has(addr) && n.Lookups.Len() >= maxLookups-kit.HoldDestinations {
+	if _, asking := n.Lookups.Get(addr); asking || !n.held.Has(addr) && n.Lookups.Len() >= maxLookups-hold.MaxDestinations {
 		return
 	}
 	n.ask(addr, lookup{Since: n.now, Bits: addr.BitLen()})
@@ -82,7 +83,7 @@ func (n *node) learn(a answer) {
 		return
 	case !a.Found:
 		// A sweep of unused addresses must not fill the queue.
-		if n.now >= l.Since+missTime || n.held.Len() > kit.HoldDestinations/2 {
+		if n.now >= l.Since+missTime || n.held.Len() > hold.MaxDestinations/2 {
 			n.giveUp(a.Addr)
 		}
 		return
@@ -106,7 +107,7 @@ func (n *node) learn(a answer) {
 // learnOwn ends a lookup that led back here. A labelled packet has arrived. A
 // plain one came from the IP stack, which has no way to the address.
 func (n *node) learnOwn(a answer) {
-	if !kit.Listed(a.Prefix, n.Announced) || !n.labelled() {
+	if !cidr.Listed(a.Prefix, n.Announced) || !n.labelled() {
 		return
 	}
 	for _, p := range n.held.Take(a.Addr) {

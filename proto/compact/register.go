@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -19,7 +19,7 @@ func (n *node) announce(prefixes []netip.Prefix) {
 	n.Serial++
 	withdrawn := false
 	for _, p := range old {
-		if !kit.Listed(p, prefixes) {
+		if !cidr.Listed(p, prefixes) {
 			withdrawn = true
 			n.register(p, address{Node: n.config.ID}, allKeys)
 			n.notify(notice{Prefix: p})
@@ -29,7 +29,7 @@ func (n *node) announce(prefixes []netip.Prefix) {
 		n.Edition++
 	}
 	for _, p := range prefixes {
-		if withdrawn || !kit.Listed(p, old) {
+		if withdrawn || !cidr.Listed(p, old) {
 			n.notify(notice{Prefix: p})
 		}
 	}

@@ -1,7 +1,7 @@
 package compact
 
 import (
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -36,19 +36,19 @@ func (n *node) Size() proto.Size {
 		bytes += len(d.Branch) + len(d.Relay) + 9
 	}
 	for _, x := range n.Notices {
-		bytes += len(x.Branch) + 17 + kit.PrefixBytes(x.Prefix)
+		bytes += len(x.Branch) + 17 + cidr.PrefixBytes(x.Prefix)
 	}
 	for _, p := range n.Announced {
-		bytes += kit.PrefixBytes(p)
+		bytes += cidr.PrefixBytes(p)
 	}
 	for _, bucket := range n.Directory.Buckets {
 		for _, e := range bucket {
-			bytes += 4 + kit.PrefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
+			bytes += 4 + cidr.PrefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
 		}
 	}
 	longest := len(n.Places.Current)
 	for _, c := range n.Cache.Values {
-		bytes += 2*kit.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
+		bytes += 2*cidr.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
 		longest = max(longest, len(c.Owner.Place))
 	}
 	for addr := range n.Lookups.Values {

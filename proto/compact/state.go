@@ -6,9 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/expiring"
+	"keiro/internal/splitmix"
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/hold"
 )
 
 // The protocol's times. Nothing is periodic: each runs once after a change.
@@ -200,15 +202,15 @@ type state struct {
 	// Registered is the root of the tree that was last told of Announced.
 	Registered proto.NodeID
 
-	Cache   kit.Cache[netip.Addr, cached]
-	Lookups kit.Cache[netip.Addr, lookup]
+	Cache   expiring.Cache[netip.Addr, cached]
+	Lookups expiring.Cache[netip.Addr, lookup]
 }
 
 // node is one instance of the protocol.
 type node struct {
 	state
 	config proto.Config
-	held   kit.Hold
+	held   hold.Queue
 	// hub is nil at a node with few links, and from a change until the flush.
 	hub *hubIndex
 	// now and out belong to the event in hand.
@@ -250,7 +252,7 @@ func (n *node) address() address {
 
 func (n *node) random() uint64 {
 	n.Random += 0x9e3779b97f4a7c15
-	return kit.Mix(n.Random)
+	return splitmix.Mix(n.Random)
 }
 
 // wake makes a timer run out no later than at.

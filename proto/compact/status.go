@@ -5,7 +5,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -137,7 +138,7 @@ func (n *node) Status() proto.Report {
 	for _, d := range n.Detours {
 		s.Detours = append(s.Detours, detourStatus{d.Branch.String(), d.Stage == intoBranch, d.Relay.String()})
 	}
-	for _, key := range kit.Keys(n.Directory.Buckets) {
+	for _, key := range sorted.Keys(n.Directory.Buckets) {
 		for _, e := range n.Directory.Buckets[key] {
 			s.Directory = append(s.Directory, entryStatus{Prefix: e.Prefix, Node: e.Name, Label: e.Owner.Place.String(), Doubtful: e.Until != 0})
 		}
@@ -162,7 +163,7 @@ func orNone(s string) string {
 
 // Text implements [proto.Report].
 func (s *status) Text() string {
-	var facts, neighbors, entries kit.Table
+	var facts, neighbors, entries columns.Table
 	facts.Row("state", s.State)
 	if s.Root != "" {
 		facts.Row("root", fmt.Sprintf("%s, at distance %d, of about %d nodes", s.Root, s.Distance, s.TreeSize))

@@ -3,7 +3,7 @@ package demand
 import (
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -85,7 +85,7 @@ func (n *node) checked(e envelope, c check) {
 // paths do not trade flows.
 func (n *node) rule(v *view, asker int32, c claim) ruling {
 	block, owners := v.block(c.Prefix.Addr())
-	if !kit.Within(c.Prefix, block) { // Part of the range now belongs to another node.
+	if !cidr.Within(c.Prefix, block) { // Part of the range now belongs to another node.
 		owners = nil
 	}
 	if !n.settled() && (len(owners) == 0 || c.Port != proto.Local) {

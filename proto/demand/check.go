@@ -5,7 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/expiring"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -45,7 +46,7 @@ func (n *node) doubt(p netip.Prefix, by proto.Time) {
 
 // distrustRoutes forgets the negative answers, and has every route checked.
 func (n *node) distrustRoutes() {
-	n.Absent = kit.Cache[netip.Prefix, bool]{}
+	n.Absent = expiring.Cache[netip.Prefix, bool]{}
 	n.Check.Unrest = n.now + unrest
 	for p := range n.Routes {
 		n.doubt(p, n.now)
@@ -89,7 +90,7 @@ func (n *node) sendCheck() {
 		return
 	}
 	var broken, standing []claim
-	for _, p := range kit.Prefixes(c.Doubted) {
+	for _, p := range sorted.Prefixes(c.Doubted) {
 		if r := n.Routes[p]; r != nil {
 			standing = append(standing, claim{Prefix: p, Port: r.Port})
 		} else {

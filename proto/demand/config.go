@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/proto"
 )
 
@@ -57,7 +57,7 @@ const (
 // Validate implements [proto.Validator].
 func (c *Config) Validate() error {
 	if idle := time.Duration(c.Idle); idle < minIdle || idle > maxIdle {
-		return kit.Blame("idle", "%v is out of range; write a time from 2s to 24h", idle)
+		return mistake.Blame("idle", "%v is out of range; write a time from 2s to 24h", idle)
 	}
 	return nil
 }

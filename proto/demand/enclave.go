@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/internal/wire"
 )
 
@@ -20,7 +20,7 @@ func (v *view) findEnclaves() map[int32][]netip.Prefix {
 	enclaves := map[int32][]netip.Prefix{}
 	var outer []netip.Prefix
 	for _, p := range v.sorted {
-		for len(outer) > 0 && !kit.Within(p, outer[len(outer)-1]) {
+		for len(outer) > 0 && !cidr.Within(p, outer[len(outer)-1]) {
 			outer = outer[:len(outer)-1]
 		}
 		var hosts []int32
@@ -65,7 +65,7 @@ func decodeEnclaves(body []byte) ([]netip.Prefix, bool) {
 	return enclaves, r.Err() == nil && slices.IsSortedFunc(enclaves, netip.Prefix.Compare)
 }
 
-func (n *node) isEnclave(p netip.Prefix) bool { return kit.Listed(p, n.Enclaves) }
+func (n *node) isEnclave(p netip.Prefix) bool { return cidr.Listed(p, n.Enclaves) }
 
 // lose removes a route that has proved wrong.
 func (n *node) lose(p netip.Prefix) {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -18,12 +18,12 @@ func (n *node) Explain(addr netip.Addr) []string {
 		}
 		return []string{fmt.Sprintf("%v goes to %s on %s.", p, next.Name, next.Interface), r.history(), life}
 	}
-	absent, isAbsent := kit.Longest(n.Absent.Values, addr)
+	absent, isAbsent := cidr.Longest(n.Absent.Values, addr)
 	var line string
 	switch {
 	case n.owns(addr):
 		line = fmt.Sprintf("%v lies in a prefix that this node announces.", addr)
-	case !n.config.Accepts(kit.Host(addr)):
+	case !n.config.Accepts(cidr.Host(addr)):
 		line = fmt.Sprintf("%v is outside the networks or refused by the prefix lists, so it is never looked up.", addr)
 	case !n.Tree.Rank.attached():
 		line = fmt.Sprintf("There is no route, and %s.", n.problem())
@@ -65,23 +65,23 @@ func (n *node) Size() proto.Size {
 	)
 	size := fixed + len(n.Tree.Rank.Name) + perPort*len(n.Ports) + len(n.asking.lookups)*(2*16+8)
 	for p, r := range n.Routes {
-		size += kit.PrefixBytes(p) + perRoute + len(r.Owner) + len(r.Asker)
+		size += cidr.PrefixBytes(p) + perRoute + len(r.Owner) + len(r.Asker)
 	}
 	for p := range n.Absent.Values {
-		size += kit.PrefixBytes(p) + 8
+		size += cidr.PrefixBytes(p) + 8
 	}
 	for _, p := range n.Enclaves {
-		size += kit.PrefixBytes(p)
+		size += cidr.PrefixBytes(p)
 	}
 	for p := range n.Check.Doubted {
-		size += kit.PrefixBytes(p) + 8
+		size += cidr.PrefixBytes(p) + 8
 	}
 	if m := n.Manager; m != nil {
 		size += len(m.Clients) * 16
 		for _, who := range m.Members {
 			size += perReport + len(who.Report.Name) + perLink*len(who.Report.Links)
 			for _, p := range who.Report.Prefixes {
-				size += kit.PrefixBytes(p)
+				size += cidr.PrefixBytes(p)
 			}
 		}
 		size += m.view.size()
@@ -98,7 +98,7 @@ func (v *view) size() int {
 		size += 8 + 4 + 4 + 16*len(node.arcs)
 	}
 	for p, owners := range v.owners {
-		size += kit.PrefixBytes(p) + 4*len(owners)
+		size += cidr.PrefixBytes(p) + 4*len(owners)
 	}
 	return size
 }

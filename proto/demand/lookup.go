@@ -5,9 +5,12 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/ratelimit"
+	"keiro/internal/timer"
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/hold"
 )
 
 const (
@@ -20,7 +23,7 @@ const (
 	giveUp = 4 * time.Second
 
 	// One source may fill only half of the hold queues.
-	maxLookupsPerSource = kit.HoldDestinations / 2
+	maxLookupsPerSource = hold.MaxDestinations / 2
 	// window bounds the unanswered queries. An answer covers a whole range, so it
 	// often settles the lookups that wait their turn.
 	window           = 32
@@ -34,15 +37,15 @@ const reasonSourceLimit = "source_lookup_limit"
 
 // asking holds the packets that wait for a route. A restart drops it.
 type asking struct {
-	hold    kit.Hold
+	hold    hold.Queue
 	lookups map[netip.Addr]*lookup
 	sources map[netip.Addr]int
-	timers  kit.Timers[netip.Addr]
+	timers  timer.Heap[netip.Addr]
 	// ready lists the lookups that wait to be sent, and sent counts the rest.
 	ready   []*lookup
 	sent    int
-	queries kit.Limiter
-	deletes kit.Limiter
+	queries ratelimit.Limiter
+	deletes ratelimit.Limiter
 	resume  alarm
 }
 
@@ -86,8 +89,8 @@ func (n *node) hopeless(dst netip.Addr) bool {
 	if _, r := n.routeTo(dst); r != nil {
 		return false
 	}
-	_, absent := kit.Longest(n.Absent.Values, dst)
-	return absent || n.unmanaged() || !n.usable(kit.Host(dst))
+	_, absent := cidr.Longest(n.Absent.Values, dst)
+	return absent || n.unmanaged() || !n.usable(cidr.Host(dst))
 }
 
 func (n *node) startLookup(p proto.Packet) {
@@ -151,7 +154,7 @@ func (n *node) expireLookups() {
 	for dst, ok := a.timers.Pop(n.now); ok; dst, ok = a.timers.Pop(n.now) {
 		l := a.lookups[dst]
 		if _, r := n.routeTo(dst); r != nil {
-			n.release(kit.Host(dst))
+			n.release(cidr.Host(dst))
 		} else if n.now-l.started >= giveUp || n.hopeless(dst) {
 			n.refuse(l.flow, n.finish(l))
 		} else {
@@ -174,7 +177,7 @@ func (n *node) answered(s stamp, m answer) {
 	n.Check.Enrolled = true
 	if len(m.hops) > 0 {
 		if !n.usable(m.prefix) { // The config may allow the address, but not all of the range.
-			m.prefix = kit.Host(m.dst)
+			m.prefix = cidr.Host(m.dst)
 		}
 		n.follow(setup{stamp: s, path: m.path, back: m.back, asker: n.config.Name}, byAnswer)
 		return

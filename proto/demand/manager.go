@@ -3,7 +3,7 @@ package demand
 import (
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -200,7 +200,7 @@ func (n *node) notify() {
 	}
 	m.Owed = false
 	m.Rested += perClient * time.Duration(len(m.Clients))
-	for _, id := range kit.Keys(m.Clients) {
+	for _, id := range sorted.Keys(m.Clients) {
 		if at, reached := v.index[id]; reached {
 			var w wire.Writer
 			n.stampNow().write(&w)

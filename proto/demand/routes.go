@@ -5,7 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -51,7 +52,7 @@ type route struct {
 
 // routeTo returns the route that addr takes, or nil.
 func (n *node) routeTo(addr netip.Addr) (netip.Prefix, *route) {
-	p, _ := kit.Longest(n.Routes, addr)
+	p, _ := cidr.Longest(n.Routes, addr)
 	return p, n.Routes[p]
 }
 
@@ -147,9 +148,9 @@ func (n *node) expireRoutes() {
 // reviseRoutes applies a new config to the table.
 func (n *node) reviseRoutes() {
 	n.removeAll(func(p netip.Prefix, _ *route) bool {
-		return !n.usable(p) || slices.ContainsFunc(n.config.Announce, func(own netip.Prefix) bool { return kit.Within(own, p) })
+		return !n.usable(p) || slices.ContainsFunc(n.config.Announce, func(own netip.Prefix) bool { return cidr.Within(own, p) })
 	})
-	for _, p := range kit.Prefixes(n.Routes) {
+	for _, p := range sorted.Prefixes(n.Routes) {
 		n.Expiry.Set(p, n.Routes[p].Used+n.idle)
 	}
 	for n.overLimit(len(n.Routes)) {
@@ -192,7 +193,7 @@ func (n *node) seen(s proto.Seen) {
 }
 
 func (n *node) learn(src netip.Addr, from *adjacency) {
-	p := kit.Host(src)
+	p := cidr.Host(src)
 	if n.Latest.Uneven && n.Tree.Rank.attached() || n.owns(src) || !n.usable(p) ||
 		n.Unconfirmed >= maxUnconfirmed || n.overLimit(len(n.Routes)+1) ||
 		!n.Learning.Allow(n.now, learnPerSecond, learnBurst) {

@@ -3,7 +3,7 @@ package demand
 import (
 	"math"
 
-	"keiro/internal/kit"
+	"keiro/internal/dijkstra"
 	"keiro/proto"
 )
 
@@ -16,7 +16,7 @@ const searchBudget = 4 << 20
 type search struct {
 	view     *view
 	distance []uint64
-	frontier kit.Frontier
+	frontier dijkstra.Frontier
 }
 
 // search returns a search toward the nearest of owners, and may keep it.

@@ -3,7 +3,7 @@ package demand
 import (
 	"net/netip"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -59,7 +59,7 @@ func (n *node) adopt(p netip.Prefix, s stamp, r route) bool {
 	n.install(p, r)
 	if !p.IsSingleIP() { // The manager vouches for all of p.
 		n.removeAll(func(inner netip.Prefix, old *route) bool {
-			return inner != p && kit.Within(inner, p) && !n.outdates(old, s)
+			return inner != p && cidr.Within(inner, p) && !n.outdates(old, s)
 		})
 	}
 	if n.current(s) {

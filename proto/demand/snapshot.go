@@ -3,7 +3,7 @@ package demand
 import (
 	"errors"
 
-	"keiro/internal/kit"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
@@ -25,13 +25,13 @@ func (n *node) Snapshot() ([]byte, error) {
 	if m := n.Manager; m != nil {
 		s.Stale = m.stale || m.view == nil
 	}
-	return kit.Freeze(snapshotFormat, s)
+	return versioned.Freeze(snapshotFormat, s)
 }
 
 // Resume implements [proto.Resumer].
 func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
 	var s snapshot
-	if err := kit.Thaw(snapshotFormat, data, &s); err != nil {
+	if err := versioned.Thaw(snapshotFormat, data, &s); err != nil {
 		return err
 	}
 	n.state = s.State

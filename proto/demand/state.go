@@ -6,7 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/expiring"
+	"keiro/internal/ratelimit"
+	"keiro/internal/splitmix"
+	"keiro/internal/timer"
 	"keiro/proto"
 )
 
@@ -39,14 +42,14 @@ type state struct {
 	Check  checking
 
 	Routes map[netip.Prefix]*route
-	Expiry kit.Timers[netip.Prefix]
+	Expiry timer.Heap[netip.Prefix]
 	// Unconfirmed counts the routes that rest on a packet's word alone.
 	Unconfirmed int
-	Learning    kit.Limiter
+	Learning    ratelimit.Limiter
 	// Enclaves is sorted; see enclave.go.
 	Enclaves []netip.Prefix
 	// Absent holds the ranges that the manager said nobody announces.
-	Absent kit.Cache[netip.Prefix, bool]
+	Absent expiring.Cache[netip.Prefix, bool]
 
 	// Manager is nil unless this node is the acting manager.
 	Manager *manager
@@ -88,7 +91,7 @@ func (n *node) port(p proto.Port) *adjacency {
 // random returns a number other than zero.
 func (n *node) random() uint64 {
 	n.Random += 0x9e3779b97f4a7c15
-	return max(kit.Mix(n.Random), 1)
+	return max(splitmix.Mix(n.Random), 1)
 }
 
 // owns reports whether addr lies in a prefix that this node announces.

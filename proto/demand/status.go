@@ -5,7 +5,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -62,7 +63,7 @@ func (n *node) Status() proto.Report {
 	s := status{
 		Role: "node", Manager: t.Rank.Name, ManagerID: t.Rank.Manager, ManagerHops: t.Rank.Depth, Problem: n.problem(),
 		Routes: []routeStatus{}, Lookups: len(n.asking.lookups), Counters: n.Counts,
-		Absent: append([]netip.Prefix{}, kit.Prefixes(n.Absent.Values)...),
+		Absent: append([]netip.Prefix{}, sorted.Prefixes(n.Absent.Values)...),
 	}
 	if n.Manager != nil {
 		s.Role, s.Topology = "manager", n.topologyStatus()
@@ -72,7 +73,7 @@ func (n *node) Status() proto.Report {
 	if parent := n.port(t.Parent); parent != nil && t.Rank.attached() {
 		s.ManagerVia = parent.Name
 	}
-	for _, p := range kit.Prefixes(n.Routes) {
+	for _, p := range sorted.Prefixes(n.Routes) {
 		r := n.Routes[p]
 		next := n.port(r.Port)
 		s.Routes = append(s.Routes, routeStatus{
@@ -137,7 +138,7 @@ func (s status) Text() string {
 	if len(s.Routes) == 0 {
 		return b.String() + "no routes; they appear with traffic\n"
 	}
-	var table kit.Table
+	var table columns.Table
 	table.Row("PREFIX", "VIA", "INTERFACE", "COST", "ORIGIN", "OWNER")
 	for _, r := range s.Routes {
 		var cost, owner any = r.Cost, r.Owner

@@ -6,7 +6,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -116,7 +117,7 @@ func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 			}
 		}
 	}
-	v.sorted = kit.Prefixes(v.owners)
+	v.sorted = sorted.Prefixes(v.owners)
 	v.enclaves = v.findEnclaves()
 }
 
@@ -125,7 +126,7 @@ func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 // route to the range hides no longer prefix, and one negative answer covers a
 // whole gap.
 func (v *view) block(addr netip.Addr) (netip.Prefix, []int32) {
-	match, _ := kit.Longest(v.owners, addr)
+	match, _ := cidr.Longest(v.owners, addr)
 	for bits := max(match.Bits(), 0); ; bits++ {
 		if p := netip.PrefixFrom(addr, bits).Masked(); !v.divided(p) {
 			return p, v.owners[match]
@@ -139,7 +140,7 @@ func (v *view) divided(p netip.Prefix) bool {
 	if found {
 		i++
 	}
-	return i < len(v.sorted) && kit.Within(v.sorted[i], p)
+	return i < len(v.sorted) && cidr.Within(v.sorted[i], p)
 }
 
 // trail returns the ports that lead from the manager to a node.
@@ -194,7 +195,7 @@ func (v *view) movesPrefixes(old *view) bool {
 	}
 	for p := range old.owners {
 		if v.owners[p] == nil {
-			if _, covered := kit.Longest(v.owners, p.Addr()); covered {
+			if _, covered := cidr.Longest(v.owners, p.Addr()); covered {
 				return true
 			}
 		}

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -57,7 +57,7 @@ func (n *node) configure(config proto.Config, out *proto.Effects) {
 		own = []netip.Prefix{presence(n.Token)}
 	}
 	for _, d := range n.Table {
-		if d.Own && !kit.Listed(d.Prefix, own) {
+		if d.Own && !cidr.Listed(d.Prefix, own) {
 			d.Own = false
 			n.Learned++
 			n.touch(d)

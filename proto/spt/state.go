@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
@@ -146,10 +146,10 @@ func (n *node) Deadline() proto.Time {
 
 const snapshotVersion = 1
 
-func (n *node) Snapshot() ([]byte, error) { return kit.Freeze(snapshotVersion, &n.state) }
+func (n *node) Snapshot() ([]byte, error) { return versioned.Freeze(snapshotVersion, &n.state) }
 
 func (n *node) Resume(_ proto.Time, config proto.Config, snapshot []byte) error {
-	if err := kit.Thaw(snapshotVersion, snapshot, &n.state); err != nil {
+	if err := versioned.Thaw(snapshotVersion, snapshot, &n.state); err != nil {
 		return err
 	}
 	n.config = config

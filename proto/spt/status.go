@@ -7,7 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/columns"
 	"keiro/proto"
 )
 
@@ -105,7 +106,7 @@ func (n *node) Status() proto.Report {
 }
 
 func (s status) Text() string {
-	var t kit.Table
+	var t columns.Table
 	t.Row("PREFIX", "COST", "VIA", "BACKUP", "PATH")
 	list := func(names []string) string {
 		if len(names) == 0 {
@@ -129,10 +130,10 @@ func (s status) Text() string {
 }
 
 func (n *node) Explain(addr netip.Addr) []string {
-	p, ok := kit.Longest(n.byPrefix, addr)
+	p, ok := cidr.Longest(n.byPrefix, addr)
 	if !ok {
-		if !n.config.Accepts(kit.Host(addr)) {
-			return []string{fmt.Sprintf("A route to %s would be refused: %s.", addr, refusal(kit.Host(addr)))}
+		if !n.config.Accepts(cidr.Host(addr)) {
+			return []string{fmt.Sprintf("A route to %s would be refused: %s.", addr, refusal(cidr.Host(addr)))}
 		}
 		return []string{fmt.Sprintf("None of the %d neighbours offers a prefix that holds %s.", len(n.Neighbors), addr)}
 	}
@@ -179,7 +180,7 @@ func (n *node) Size() proto.Size {
 	const distance, port = 8, 4
 	bytes := len(n.Neighbors) * (port + idSize + tokenSize + 4)
 	for _, d := range n.Table {
-		bytes += kit.PrefixBytes(d.Prefix) + 2*distance + port*(len(d.Via)+len(d.Backup)+len(d.Waiting))
+		bytes += cidr.PrefixBytes(d.Prefix) + 2*distance + port*(len(d.Via)+len(d.Backup)+len(d.Waiting))
 		for _, o := range d.Offers {
 			bytes += port + 2*distance + len(o.Path)
 		}

@@ -3,7 +3,7 @@ package zone
 import (
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/splitmix"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -46,7 +46,7 @@ func newAtlas(inside *zoneMap, zone string, db *database) *atlas {
 	a.add(inside.leader(), zoneLSP{zone: zone, neighbors: inside.neighbors}, -1)
 	for i := 0; i < len(a.parts); i++ { //nolint:intrange // The loop adds parts.
 		id := a.parts[i].id
-		a.digest = kit.Mix(a.digest ^ uint64(id) ^ uint64(a.parts[i].tag))
+		a.digest = splitmix.Mix(a.digest ^ uint64(id) ^ uint64(a.parts[i].tag))
 		for out, other := range a.parts[i].neighbors {
 			j, known := a.index[other]
 			if !known {
@@ -62,7 +62,7 @@ func newAtlas(inside *zoneMap, zone string, db *database) *atlas {
 			}
 			if in, ok := slices.BinarySearch(a.parts[j].neighbors, id); ok && j != i {
 				a.parts[i].edges = append(a.parts[i].edges, edge{j, out, in})
-				a.digest = kit.Mix(a.digest + uint64(j))
+				a.digest = splitmix.Mix(a.digest + uint64(j))
 			}
 		}
 	}

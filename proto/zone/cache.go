@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -149,7 +149,7 @@ func (n *node) returned(prefix netip.Prefix, l label) {
 
 // checkDestinations follows a change of the tables.
 func (n *node) checkDestinations() {
-	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
+	for _, prefix := range sorted.Prefixes(n.Destinations.Values) {
 		_, near := n.prefixes.near[prefix]
 		_, far := n.prefixes.far[prefix]
 		sought := far || n.config.Accepts(prefix) && n.match(prefix.Addr()) == prefix

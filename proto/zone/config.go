@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/internal/wire"
 )
 
@@ -60,25 +60,25 @@ var modeNames = []string{modeBest: "best", modeXZHLS: "xzhls", modeZHLS: "zhls"}
 func (c *Config) Validate() error {
 	switch {
 	case len(c.ID) > wire.MaxName || wire.Printable(c.ID) != c.ID:
-		return kit.Blame("id", "must be printable text of at most %d bytes", wire.MaxName)
+		return mistake.Blame("id", "must be printable text of at most %d bytes", wire.MaxName)
 	case c.ID != "" && (c.Position != nil || c.GPSD != ""):
-		return kit.Blame("id", "names the zone outright, so remove either it or position and gpsd")
+		return mistake.Blame("id", "names the zone outright, so remove either it or position and gpsd")
 	case !(c.Size >= 0) || math.IsInf(c.Size, 0):
-		return kit.Blame("size", "must be a number above 0")
+		return mistake.Blame("size", "must be a number above 0")
 	case c.Margin != nil && !(*c.Margin >= 0 && *c.Margin <= c.size()):
-		return kit.Blame("margin", "must be from 0 to the size, %g", c.size())
+		return mistake.Blame("margin", "must be from 0 to the size, %g", c.size())
 	case c.Mode != "" && !slices.Contains(modeNames, c.Mode):
-		return kit.Blame("mode", "unknown mode %q%s", c.Mode, kit.Suggest(c.Mode, modeNames))
+		return mistake.Blame("mode", "unknown mode %q%s", c.Mode, mistake.Suggest(c.Mode, modeNames))
 	case c.Backups != nil && (*c.Backups < 0 || *c.Backups > maxBackups):
-		return kit.Blame("backups", "must be from 0 to %d", maxBackups)
+		return mistake.Blame("backups", "must be from 0 to %d", maxBackups)
 	case c.GPSD != "" && !hostAndPort(c.GPSD):
-		return kit.Blame("gpsd", "%q is not a host and port, such as 127.0.0.1:2947", c.GPSD)
+		return mistake.Blame("gpsd", "%q is not a host and port, such as 127.0.0.1:2947", c.GPSD)
 	case c.GPSD != "" && c.Size == 0:
-		return kit.Blame("gpsd", "needs size, the side of a zone in degrees; 0.01 is about a kilometre")
+		return mistake.Blame("gpsd", "needs size, the side of a zone in degrees; 0.01 is about a kilometre")
 	}
 	if c.Position != nil {
 		if err := c.checkPosition(c.Position); err != nil {
-			return kit.Blame("position", "%v", err)
+			return mistake.Blame("position", "%v", err)
 		}
 	}
 	return nil

@@ -6,7 +6,8 @@ import (
 	"errors"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/ratelimit"
+	"keiro/internal/sorted"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -17,7 +18,7 @@ type database struct {
 	Bytes   int
 	// Seq is the highest number that this node has given its own LSP.
 	Seq         uint64
-	Originating kit.Limiter
+	Originating ratelimit.Limiter
 	// Forgot is set once a record has been dropped, which neighbours assume
 	// that this node still has.
 	Forgot bool
@@ -107,7 +108,7 @@ func (n *node) inScope(kind byte, p *peer) bool {
 }
 
 func (n *node) sendAll(port proto.Port, db *database) {
-	for _, origin := range kit.Keys(db.Records) {
+	for _, origin := range sorted.Keys(db.Records) {
 		n.send(port, db.Records[origin].Data)
 	}
 }
@@ -235,7 +236,7 @@ func (n *node) onWant(port proto.Port, from *peer, data []byte) error {
 	if r.Err() != nil || !n.inScope(kind, from) {
 		return r.Err()
 	}
-	for _, origin := range kit.Keys(wanted) {
+	for _, origin := range sorted.Keys(wanted) {
 		if rec := n.database(kind).Records[origin]; rec != nil {
 			n.send(port, rec.Data)
 		}

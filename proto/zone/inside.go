@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -148,7 +148,7 @@ func (n *node) findCrossings(m *zoneMap, lsps []*nodeLSP) {
 		tag := tagZone(c.Zone)
 		m.exits[tag] = append(m.exits[tag], c)
 	}
-	m.neighbors = kit.Keys(m.crossings)
+	m.neighbors = sorted.Keys(m.crossings)
 }
 
 // portTo returns the port of one of this node's own links.

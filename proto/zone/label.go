@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/splitmix"
 	"keiro/proto"
 )
 
@@ -50,18 +50,18 @@ type partTag struct {
 
 func mixBytes[T string | []byte](sum uint64, data T) uint64 {
 	for i := range len(data) {
-		sum = kit.Mix(sum + uint64(data[i]) + 1)
+		sum = splitmix.Mix(sum + uint64(data[i]) + 1)
 	}
 	return sum
 }
 
 func tagNode(id proto.NodeID, prefixes []netip.Prefix) (tag nodeTag) {
-	sum := kit.Mix(uint64(id))
+	sum := splitmix.Mix(uint64(id))
 	for _, p := range prefixes {
 		raw := p.Addr().As16()
-		sum = kit.Mix(sum + binary.BigEndian.Uint64(raw[:8]))
-		sum = kit.Mix(sum + binary.BigEndian.Uint64(raw[8:]))
-		sum = kit.Mix(sum + uint64(p.Bits()))
+		sum = splitmix.Mix(sum + binary.BigEndian.Uint64(raw[:8]))
+		sum = splitmix.Mix(sum + binary.BigEndian.Uint64(raw[8:]))
+		sum = splitmix.Mix(sum + uint64(p.Bits()))
 	}
 	for i := range tag {
 		tag[i] = byte(sum >> (8 * i))
@@ -72,12 +72,12 @@ func tagNode(id proto.NodeID, prefixes []netip.Prefix) (tag nodeTag) {
 func tagZone(name string) uint16 { return uint16(mixBytes(0, name)) }
 
 func tagPart(id proto.NodeID) partTag {
-	sum := kit.Mix(uint64(id))
+	sum := splitmix.Mix(uint64(id))
 	return partTag{byte(sum >> 16), uint16(sum)}
 }
 
 func tagLink(a, b proto.NodeID) uint16 {
-	return uint16(kit.Mix(kit.Mix(uint64(min(a, b))) + uint64(max(a, b))))
+	return uint16(splitmix.Mix(splitmix.Mix(uint64(min(a, b))) + uint64(max(a, b))))
 }
 
 // newLabel writes a path. With no gateways, each zone is left by the nearest.

@@ -5,9 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/hold"
 )
 
 // lookup is a search for the node that announces a prefix.
@@ -30,7 +31,7 @@ var waits = [...]time.Duration{50 * time.Millisecond, 150 * time.Millisecond, 30
 
 const (
 	keepFailed = time.Second
-	maxLookups = 2 * kit.HoldDestinations
+	maxLookups = 2 * hold.MaxDestinations
 
 	requestsPerSecond, requestBurst = 100, 300
 
@@ -192,7 +193,7 @@ func (n *node) relay(port proto.Port, data []byte) {
 // retryLookups follows a change of the atlas, which may have lost a request or
 // brought an address within reach.
 func (n *node) retryLookups() {
-	for _, prefix := range kit.Prefixes(n.Lookups.Values) {
+	for _, prefix := range sorted.Prefixes(n.Lookups.Values) {
 		if l := n.Lookups.Values[prefix]; l.Failed {
 			n.Lookups.Delete(prefix)
 		} else {

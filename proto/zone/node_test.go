@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -135,7 +135,7 @@ func TestPrefixesAreFilteredAndBounded(t *testing.T) {
 		nearPrefix, netip.MustParsePrefix("10.0.1.0/23"), netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("0.0.0.0/0"),
 	}
 	b.event(proto.Message{Port: 1, Data: neighborLSP(2, prefixes...)})
-	if got := kit.Prefixes(b.Published); !slices.Equal(got, prefixes[:1]) {
+	if got := sorted.Prefixes(b.Published); !slices.Equal(got, prefixes[:1]) {
 		t.Fatalf("published %v", got)
 	}
 	for i := range 50 {
@@ -143,13 +143,13 @@ func TestPrefixesAreFilteredAndBounded(t *testing.T) {
 	}
 	b.event(proto.Message{Port: 1, Data: neighborLSP(3, prefixes...)})
 	if _, kept := b.Published[nearPrefix]; len(b.Published) != 10 || !kept {
-		t.Fatalf("published %v", kit.Prefixes(b.Published))
+		t.Fatalf("published %v", sorted.Prefixes(b.Published))
 	}
 	config := b.config
 	config.Deny = []netip.Prefix{nearPrefix, farPrefix}
 	b.event(proto.Reconfigure{Config: config})
 	if _, kept := b.Published[nearPrefix]; kept || len(b.effects.Refused) != 1 {
-		t.Fatalf("a denied prefix has a route, or its packet still waits: %v", kit.Prefixes(b.Published))
+		t.Fatalf("a denied prefix has a route, or its packet still waits: %v", sorted.Prefixes(b.Published))
 	}
 }
 

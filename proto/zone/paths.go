@@ -3,7 +3,7 @@ package zone
 import (
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/dijkstra"
 )
 
 // search looks for zone paths between two parts of an atlas.
@@ -94,7 +94,7 @@ type arrival struct {
 func (s *search) shortest(avoid ...zonePath) (zonePath, bool) {
 	arrivals := make([]arrival, s.slots+1)
 	arrivals[s.slots] = arrival{part: int32(s.from), before: -1, zones: 1}
-	open := append(make(kit.Frontier, 0, 32), kit.Reached{Node: s.slots})
+	open := append(make(dijkstra.Frontier, 0, 32), dijkstra.Reached{Node: s.slots})
 	for len(open) > 0 {
 		top := open.Pop()
 		at := arrivals[top.Node]

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/proto"
 )
 
@@ -73,7 +73,7 @@ const verbMove = "move"
 
 func (n *node) command(c proto.Command) {
 	if c.Verb != verbMove {
-		n.out.Reply(c.ID, nil, fmt.Errorf("zone has no command %q%s", c.Verb, kit.Suggest(c.Verb, []string{verbMove})))
+		n.out.Reply(c.ID, nil, fmt.Errorf("zone has no command %q%s", c.Verb, mistake.Suggest(c.Verb, []string{verbMove})))
 		return
 	}
 	if err := n.move(c.Args); err != nil {

@@ -4,7 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -49,7 +50,7 @@ func (s *subnets) covers(p netip.Prefix) bool {
 
 // isSubnet reports whether p is more than one address, within the networks.
 func (n *node) isSubnet(p netip.Prefix) bool {
-	return !p.IsSingleIP() && proto.Routable(p) && kit.WithinAny(p, n.config.Networks)
+	return !p.IsSingleIP() && proto.Routable(p) && cidr.WithinAny(p, n.config.Networks)
 }
 
 // listed returns the prefixes that go into the part's zone LSP: its subnets, and
@@ -84,7 +85,7 @@ func (n *node) admit(p netip.Prefix, count *tally) bool {
 func (n *node) tableNear() {
 	n.prefixes = prefixTable{near: make(map[netip.Prefix]int, len(n.inside.owners))}
 	t := &n.prefixes
-	announced := kit.Prefixes(n.inside.owners)
+	announced := sorted.Prefixes(n.inside.owners)
 	// What has a route keeps it when a flood of prefixes reaches the limit.
 	for _, routed := range []bool{true, false} {
 		for _, p := range announced {
@@ -121,15 +122,15 @@ func (n *node) tableFar() {
 // covers addr, only the address itself can be announced.
 func (n *node) match(addr netip.Addr) netip.Prefix {
 	if len(n.prefixes.subnets.set) == 0 {
-		return kit.Host(addr)
+		return cidr.Host(addr)
 	}
-	near, isNear := kit.Longest(n.prefixes.near, addr)
-	far, isFar := kit.Longest(n.prefixes.far, addr)
+	near, isNear := cidr.Longest(n.prefixes.near, addr)
+	far, isFar := cidr.Longest(n.prefixes.far, addr)
 	switch {
 	case isFar && far.Bits() > near.Bits():
 		return far
 	case isNear:
 		return near
 	}
-	return kit.Host(addr)
+	return cidr.Host(addr)
 }

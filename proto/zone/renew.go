@@ -3,7 +3,8 @@ package zone
 import (
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
+	"keiro/internal/splitmix"
 	"keiro/proto"
 )
 
@@ -55,9 +56,9 @@ func (n *node) plan(part proto.NodeID) plan {
 	}
 	result := plan{digest: uint64(n.options.mode()) + 1}
 	for rank, p := range s.paths(n.options.backups()) {
-		result.digest = kit.Mix(result.digest + p.weight)
+		result.digest = splitmix.Mix(result.digest + p.weight)
 		for _, i := range p.parts {
-			result.digest = kit.Mix(result.digest + uint64(a.parts[i].id))
+			result.digest = splitmix.Mix(result.digest + uint64(a.parts[i].id))
 		}
 		if rank > 0 && p.overlap() > 0 {
 			result.cover = coverPartial
@@ -76,7 +77,7 @@ func (n *node) plan(part proto.NodeID) plan {
 // with less of a backup than the atlas allows: a response may have been lost, or
 // the responder's atlas behind.
 func (n *node) review() {
-	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
+	for _, prefix := range sorted.Prefixes(n.Destinations.Values) {
 		d := n.Destinations.Values[prefix]
 		if d.Idle {
 			continue

@@ -3,24 +3,26 @@ package zone
 import (
 	"errors"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
+	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
 const snapshotVersion = 1
 
 // Snapshot implements proto.Resumer.
-func (n *node) Snapshot() ([]byte, error) { return kit.Freeze(snapshotVersion, &n.state) }
+func (n *node) Snapshot() ([]byte, error) { return versioned.Freeze(snapshotVersion, &n.state) }
 
 // Resume implements proto.Resumer.
 func (n *node) Resume(now proto.Time, config proto.Config, snapshot []byte) error {
-	if err := kit.Thaw(snapshotVersion, snapshot, &n.state); err != nil {
+	if err := versioned.Thaw(snapshotVersion, snapshot, &n.state); err != nil {
 		return err
 	}
 	if n.Place.Zone == "" {
 		return errors.New("the snapshot names no zone")
 	}
-	n.now, n.ports = now, kit.Keys(n.Peers)
+	n.now, n.ports = now, sorted.Keys(n.Peers)
 	n.allocate()
 	n.adopt(config)
 	n.derive()
@@ -41,7 +43,7 @@ func (n *node) Size() proto.Size {
 		size.StateBytes += len(exits) * (port + cost + 2*stepSize)
 	}
 	for p, r := range n.Published {
-		size.StateBytes += kit.PrefixBytes(p) + port*(len(r.Via)+len(r.Backup))
+		size.StateBytes += cidr.PrefixBytes(p) + port*(len(r.Via)+len(r.Backup))
 	}
 	for _, d := range n.Destinations.Values {
 		size.StateBytes += 2*id + len(d.Owner.Name) + len(d.Owner.Tag) + clock

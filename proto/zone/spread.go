@@ -1,6 +1,8 @@
 package zone
 
-import "keiro/internal/kit"
+import (
+	"keiro/internal/dijkstra"
+)
 
 // arc is one direction of a link between two members.
 type arc struct {
@@ -16,12 +18,12 @@ type reach struct {
 	cost []uint64
 	// mark is that of the seed from which each member is best reached.
 	mark  []int
-	queue kit.Frontier
+	queue dijkstra.Frontier
 }
 
 func (m *zoneMap) newReach() reach {
 	size := len(m.members)
-	r := reach{cost: make([]uint64, size), mark: make([]int, size), queue: make(kit.Frontier, 0, size)}
+	r := reach{cost: make([]uint64, size), mark: make([]int, size), queue: make(dijkstra.Frontier, 0, size)}
 	for i := range r.cost {
 		r.cost[i] = unreached
 	}

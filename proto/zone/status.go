@@ -7,7 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -91,7 +92,7 @@ func (n *node) Status() proto.Report {
 		s.Zones = append(s.Zones, partReport{step{p.zone, p.id}, n.atlas.steps(next)})
 	}
 	slices.SortFunc(s.Zones, func(a, b partReport) int { return cmp.Or(cmp.Compare(a.Zone, b.Zone), cmp.Compare(a.Part, b.Part)) })
-	for _, prefix := range kit.Prefixes(n.Destinations.Values) {
+	for _, prefix := range sorted.Prefixes(n.Destinations.Values) {
 		s.Destinations = append(s.Destinations, n.destinationReport(prefix, n.Destinations.Values[prefix]))
 	}
 	return s
@@ -162,7 +163,7 @@ func (r placeReport) Text() string {
 }
 
 func (s *status) Text() string {
-	var members, zones, paths kit.Table
+	var members, zones, paths columns.Table
 	members.Row("MEMBER", "COST", "GATEWAY TO")
 	for _, m := range s.Members {
 		members.Row(m.Name, m.Cost, cmp.Or(strings.Join(m.Borders, " "), "-"))

@@ -3,8 +3,11 @@ package zone
 import (
 	"net/netip"
 
-	"keiro/internal/kit"
+	"keiro/internal/expiring"
+	"keiro/internal/ratelimit"
+	"keiro/internal/timer"
 	"keiro/proto"
+	"keiro/proto/internal/hold"
 )
 
 // Definition describes the protocol to a host.
@@ -32,15 +35,15 @@ type state struct {
 
 	Nodes, Zones database
 
-	Destinations kit.Cache[netip.Prefix, *destination]
-	Lookups      kit.Cache[netip.Prefix, *lookup]
+	Destinations expiring.Cache[netip.Prefix, *destination]
+	Lookups      expiring.Cache[netip.Prefix, *lookup]
 	// Serial numbers location requests.
 	Serial uint32
 	// Published holds the routes that the host has.
 	Published map[netip.Prefix]proto.Route
 
-	Tasks                            kit.Timers[task]
-	Computing, Requesting, Answering kit.Limiter
+	Tasks                            timer.Heap[task]
+	Computing, Requesting, Answering ratelimit.Limiter
 	Counters                         counters
 }
 
@@ -50,7 +53,7 @@ type node struct {
 	options Config
 	// ports holds the keys of Peers, in order.
 	ports []proto.Port
-	hold  kit.Hold
+	hold  hold.Queue
 
 	// These follow from the state; see compute.
 	inside   *zoneMap

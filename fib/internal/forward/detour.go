@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"keiro/internal/inet"
-	"keiro/internal/kit"
+	"keiro/internal/ratelimit"
 	"keiro/proto"
 	"keiro/proto/label"
 )
@@ -119,7 +119,7 @@ func (w *worker) resume(r returned, refunds *refunds) {
 // refunds makes up for the hop that the kernel takes from a packet which it
 // routes a second time. One that is caught again and again stops getting
 // refunds, so that its hop limit still ends the loop.
-type refunds [256]kit.Limiter
+type refunds [256]ratelimit.Limiter
 
 func (r *refunds) give(p inet.Packet) {
 	const perSecond, burst = 20, 256

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"keiro/internal/inet"
-	"keiro/internal/kit"
+	"keiro/internal/ratelimit"
 	"keiro/proto/label"
 )
 
@@ -29,10 +29,10 @@ type limits struct {
 	limitsMu sync.Mutex
 	// "Too big" has a budget of its own, so that no flood stops path MTU
 	// discovery.
-	sizeErrors, otherErrors kit.Limiter
+	sizeErrors, otherErrors ratelimit.Limiter
 }
 
-func (l *limits) allow(limiter *kit.Limiter) bool {
+func (l *limits) allow(limiter *ratelimit.Limiter) bool {
 	l.limitsMu.Lock()
 	defer l.limitsMu.Unlock()
 	return limiter.Allow(time.Since(epoch), errorsPerSecond, errorBurst)
@@ -55,7 +55,7 @@ func (t *tables) errorSource(is4 bool) netip.Addr {
 // answer replaces the packet in hand with an ICMP error about it. A transit
 // node may have no route to the source, so the error goes onward under the
 // same label (RFC 3032, 2.3.2). With no port, it takes this node's routes.
-func (w *worker) answer(problem inet.Problem, limiter *kit.Limiter, onward *Port) {
+func (w *worker) answer(problem inet.Problem, limiter *ratelimit.Limiter, onward *Port) {
 	p := w.packet.Packet
 	if !p.DeservesError() {
 		return

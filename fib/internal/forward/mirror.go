@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"keiro/fib/internal/kernel"
-	"keiro/internal/kit"
+	"keiro/internal/ratelimit"
 	"keiro/proto"
 )
 
@@ -38,7 +38,7 @@ type mirror struct {
 	scratch scratch
 	// carried counts the packets of eBPF, as of the last watch.
 	carried  uint64
-	warnings kit.Limiter
+	warnings ratelimit.Limiter
 }
 
 // mirroredPort has no ID if the kernel could not take it.

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
 	"keiro/proto/label"
 )
 
@@ -137,7 +137,7 @@ func (s *Status) Text() string {
 	if s.Forwarder == None {
 		return "No label forwarder runs. The daemon starts one when a protocol forwards by label or catches traffic.\n"
 	}
-	var summary, traffic, drops kit.Table
+	var summary, traffic, drops columns.Table
 	summary.Row("forwarder", s.Forwarder)
 	if s.Fallback != "" {
 		summary.Row("no eBPF", s.Fallback)

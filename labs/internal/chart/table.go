@@ -1,6 +1,8 @@
 package chart
 
-import "keiro/internal/kit"
+import (
+	"keiro/internal/columns"
+)
 
 // Tone marks a cell.
 type Tone string
@@ -37,7 +39,7 @@ type Table struct {
 
 // Text lays the table out for a terminal.
 func (t Table) Text() string {
-	var text kit.Table
+	var text columns.Table
 	for _, row := range append([][]Cell{Cells(t.Head...)}, t.Rows...) {
 		cells := make([]any, len(row))
 		for i, cell := range row {

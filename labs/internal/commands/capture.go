@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"context"
@@ -11,12 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"keiro/internal/kit"
+	"keiro/internal/command"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/capture"
 	"keiro/labs/internal/lab"
 )
-
-func init() { labCommands = append(labCommands, newLabCapture) }
 
 type captureFlags struct {
 	file, iface string
@@ -43,22 +42,22 @@ func newLabCapture() *cobra.Command {
 	flags.StringSliceVar(&o.kinds, "only", capture.Kinds, "the kinds of packet to take")
 	flags.IntVarP(&o.count, "count", "c", 0, "stop after this many packets")
 	flags.DurationVar(&o.duration, "duration", 0, "stop after this time, such as 10s")
-	return onLab(jsonFlag(cmd), o.run)
+	return onLab(command.JSONFlag(cmd), o.run)
 }
 
 func (o *captureFlags) check(cmd *cobra.Command) error {
 	for _, kind := range o.kinds {
 		if !slices.Contains(capture.Kinds, kind) {
-			return usagef("--only: unknown kind %q%s", kind, kit.Suggest(kind, capture.Kinds))
+			return command.Usagef("--only: unknown kind %q%s", kind, mistake.Suggest(kind, capture.Kinds))
 		}
 	}
 	switch {
 	case len(o.kinds) == 0:
-		return usagef("--only needs some of %s", strings.Join(capture.Kinds, ", "))
+		return command.Usagef("--only needs some of %s", strings.Join(capture.Kinds, ", "))
 	case o.count < 0 || o.duration < 0:
-		return usagef("--count and --duration cannot be negative")
-	case o.file != "" && wantsJSON(cmd):
-		return usagef("--write makes a pcap, so it cannot go with --json")
+		return command.Usagef("--count and --duration cannot be negative")
+	case o.file != "" && command.WantsJSON(cmd):
+		return command.Usagef("--write makes a pcap, so it cannot go with --json")
 	}
 	return nil
 }
@@ -74,7 +73,7 @@ func (o *captureFlags) run(cmd *cobra.Command, l *lab.Lab, args []string) (err e
 		}
 	}()
 	out, format := cmd.OutOrStdout(), capture.Text
-	if wantsJSON(cmd) {
+	if command.WantsJSON(cmd) {
 		format = capture.JSON
 	} else if o.file != "" {
 		format = capture.Pcap

@@ -1,19 +1,18 @@
-package cli
+package commands
 
 import (
 	"cmp"
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/pin"
 )
 
-func init() {
-	labCommands = append(labCommands, func() *cobra.Command {
-		return group("circuit", "Define or delete a circuit on all its nodes at once",
-			[]func() *cobra.Command{newLabCircuitAdd, newLabCircuitDel})
-	})
+func newLabCircuit() *cobra.Command {
+	return command.Group("circuit", "Define or delete a circuit on all its nodes at once",
+		[]func() *cobra.Command{newLabCircuitAdd, newLabCircuitDel})
 }
 
 func newLabCircuitAdd() *cobra.Command {
@@ -27,19 +26,19 @@ is left. If only a link is down, the definitions stay and the exit status is 1.`
 		Example: "  keiro lab up ring:5 --protocol circuit,spt\n  keiro lab circuit add 7 n1 n5 n4 n3 --preference 1",
 		Args: func(_ *cobra.Command, args []string) (err error) {
 			if len(args) < 3 {
-				return usagef("give the circuit's id, and then its nodes from one end to the other")
+				return command.Usagef("give the circuit's id, and then its nodes from one end to the other")
 			}
-			id, err = circuitID(args[0])
+			id, err = command.CircuitID(args[0])
 			return err
 		},
 	}
-	preferenceFlag(cmd, &preference)
-	return onLab(jsonFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	command.PreferenceFlag(cmd, &preference)
+	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		report, err := pin.Along(cmd.Context(), l, id, preference, args[1:]...)
 		if report == nil {
 			return err
 		}
-		return cmp.Or(printReport(cmd, report), err)
+		return cmp.Or(command.Print(cmd, report), err)
 	})
 }
 
@@ -51,17 +50,17 @@ func newLabCircuitDel() *cobra.Command {
 		Example: "  keiro lab circuit del 7",
 		Args: func(_ *cobra.Command, args []string) (err error) {
 			if len(args) == 0 {
-				return usagef("give the circuit's id")
+				return command.Usagef("give the circuit's id")
 			}
-			id, err = circuitID(args[0])
+			id, err = command.CircuitID(args[0])
 			return err
 		},
 	}
-	return onLab(jsonFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		deleted, err := pin.Delete(cmd.Context(), l, id, args[1:]...)
 		if len(deleted.Nodes) == 0 {
 			return err
 		}
-		return cmp.Or(printReport(cmd, deleted), err)
+		return cmp.Or(command.Print(cmd, deleted), err)
 	})
 }

@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"cmp"
@@ -10,12 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/compare"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/topo"
 )
-
-func init() { labCommands = append(labCommands, newLabCompare) }
 
 func newLabCompare() *cobra.Command {
 	o := compare.Options{Config: lab.Config{}}
@@ -52,7 +51,7 @@ Measures:   ` + strings.Join(compare.Measures, ", "),
 		}
 		return o.Check()
 	}
-	return buildsLab(jsonFlag(cmd), func(cmd *cobra.Command, args []string) error { return runCompare(cmd, args[0], out, o) })
+	return buildsLab(command.JSONFlag(cmd), func(cmd *cobra.Command, args []string) error { return runCompare(cmd, args[0], out, o) })
 }
 
 func runCompare(cmd *cobra.Command, source, out string, o compare.Options) error {
@@ -78,7 +77,7 @@ func runCompare(cmd *cobra.Command, source, out string, o compare.Options) error
 	if progress.clear(); result == nil {
 		return err
 	}
-	printed := printReport(cmd, result)
+	printed := command.Print(cmd, result)
 	if err := result.Save(out); err != nil {
 		return err
 	}

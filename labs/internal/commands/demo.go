@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"errors"
@@ -6,11 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/demo"
 	"keiro/labs/internal/lab"
 )
-
-func init() { labCommands = append(labCommands, newLabDemo) }
 
 func newLabDemo() *cobra.Command {
 	var recipe labRecipe
@@ -24,18 +23,18 @@ new path, and clean up. The exit status is 1 if any check fails.`,
 		Args:    cobra.MaximumNArgs(1),
 	}
 	recipe.addFlags(cmd)
-	return buildsLab(jsonFlag(cmd), func(cmd *cobra.Command, args []string) error {
+	return buildsLab(command.JSONFlag(cmd), func(cmd *cobra.Command, args []string) error {
 		progress := newLabProgress()
 		l, err := recipe.up(cmd, append(args, "abilene")[0], lab.UniqueName, progress)
 		if err != nil {
 			return err
 		}
 		story := cmd.OutOrStdout()
-		if wantsJSON(cmd) {
+		if command.WantsJSON(cmd) {
 			story = io.Discard
 		}
 		report, err := demo.Run(cmd.Context(), l, clearing{progress, story})
 		progress.clear()
-		return errors.Join(err, l.Down(), printReport(cmd, report))
+		return errors.Join(err, l.Down(), command.Print(cmd, report))
 	})
 }

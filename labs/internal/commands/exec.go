@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"cmp"
@@ -6,10 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 )
-
-func init() { labCommands = append(labCommands, newLabExec) }
 
 func newLabExec() *cobra.Command {
 	cmd := &cobra.Command{
@@ -21,7 +20,7 @@ names of the lab's nodes resolve, and keiro talks to that node's daemon.`,
 		Args:    cobra.MinimumNArgs(1),
 	}
 	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
-		return usagef("%v; put -- before the program, if the flag is the program's", err)
+		return command.Usagef("%v; put -- before the program, if the flag is the program's", err)
 	})
 	return onLab(cmd, func(_ *cobra.Command, l *lab.Lab, args []string) error {
 		if len(args) == 1 {
@@ -31,6 +30,6 @@ names of the lab's nodes resolve, and keiro talks to that node's daemon.`,
 		if err != nil {
 			return err
 		}
-		return exitStatus(status)
+		return command.ExitStatus(status)
 	})
 }

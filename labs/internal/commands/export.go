@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"cmp"
@@ -6,11 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/export"
 	"keiro/labs/internal/topo"
 )
-
-func init() { labCommands = append(labCommands, newLabExport) }
 
 func newLabExport() *cobra.Command {
 	var recipe labRecipe
@@ -38,10 +37,10 @@ Links between hosts become VXLAN tunnels.`,
 	flags.BoolVar(&force, "force", false, "replace files that exist")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if format != "containerlab" {
-			return usagef("unknown format %q; the only one is containerlab", format)
+			return command.Usagef("unknown format %q; the only one is containerlab", format)
 		}
 		if err := cmp.Or(export.CheckHosts(options.Hosts), export.CheckName(cmp.Or(recipe.name, "lab"))); err != nil {
-			return usageError{err}
+			return command.Usagef("%w", err)
 		}
 		t, err := topo.Load(args[0], recipe.seed)
 		if err != nil {

@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"context"
@@ -9,8 +9,6 @@ import (
 
 	"keiro/labs/internal/lab"
 )
-
-func init() { labCommands = append(labCommands, newLabLink, newLabNode) }
 
 func newLabLink() *cobra.Command {
 	var action func(context.Context, lab.Link) error

@@ -1,12 +1,11 @@
-package cli
+package commands
 
 import (
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/topo"
 )
-
-func init() { labCommands = append(labCommands, newLabInspect) }
 
 func newLabInspect() *cobra.Command {
 	var seed uint64
@@ -25,9 +24,9 @@ grid:WxH, clos:SPINESxLEAVES, clos:PODSxSPINESxLEAVES, geometric:N, powerlaw:N.`
 			if err != nil {
 				return err
 			}
-			return printReport(cmd, t.Report())
+			return command.Print(cmd, t.Report())
 		},
 	}
 	cmd.Flags().Uint64Var(&seed, "seed", 1, "seed of a random generator")
-	return jsonFlag(cmd)
+	return command.JSONFlag(cmd)
 }

@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"errors"
@@ -8,10 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 )
-
-func init() { labCommands = append(labCommands, newLabMove) }
 
 func newLabMove() *cobra.Command {
 	var position [2]float64
@@ -27,7 +26,7 @@ It keeps its addresses and its links. To take it out of a neighbour's range, use
 				return errors.New("give a node and its position, as X Y, with any flags before or after the three")
 			}
 			if help, _ := cmd.Flags().GetBool("help"); help {
-				return errors.Join(cmd.Help(), exitStatus(0))
+				return errors.Join(cmd.Help(), command.ExitStatus(0))
 			}
 			for i, text := range args[1:3] {
 				v, err := strconv.ParseFloat(text, 64)

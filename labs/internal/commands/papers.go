@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"errors"
@@ -7,10 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/study"
 )
-
-func init() { rootCommands = append(rootCommands, papersCommand) }
 
 func papersCommand() *cobra.Command {
 	var quick bool
@@ -46,10 +45,10 @@ status is still 0.`,
 			if page != "" {
 				err = os.WriteFile(page, report.HTML(), 0o644)
 			}
-			return errors.Join(err, printReport(cmd, report))
+			return errors.Join(err, command.Print(cmd, report))
 		},
 	}
 	cmd.Flags().BoolVar(&quick, "quick", false, "use small networks and few seeds, and take seconds")
 	cmd.Flags().StringVar(&page, "html", "", "also write the tables and plots to this `file`, as one page")
-	return jsonFlag(cmd)
+	return command.JSONFlag(cmd)
 }

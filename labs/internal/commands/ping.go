@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"cmp"
@@ -9,10 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 )
-
-func init() { labCommands = append(labCommands, newLabPing, newLabTrace) }
 
 // familyFlags gives a command -4 and -6, and returns what reads them.
 func familyFlags(cmd *cobra.Command) func() lab.Family {
@@ -63,13 +62,13 @@ IPv4 and IPv6, each until it answers. The exit status is 1 if any never does.`,
 	cmd.Flags().IntVarP(&series.Size, "size", "s", 56, "bytes of payload, which are never fragmented")
 	cmd.Flags().DurationVarP(&series.Interval, "interval", "i", 200*time.Millisecond, "the pause between pings")
 	cmd.Flags().DurationVar(&series.Timeout, "timeout", 0, "how long to wait for an answer (default 2s), or for all pairs (default 10s, more in a large lab)")
-	return onLab(jsonFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		if len(args) == 0 {
 			return pingAll(cmd, l, cmp.Or(series.Timeout, l.RoutingTime()/3))
 		}
 		series.Family, series.Timeout = family(), cmp.Or(series.Timeout, 2*time.Second)
 		series.Each = func(reply lab.Reply) {
-			if !wantsJSON(cmd) {
+			if !command.WantsJSON(cmd) {
 				fmt.Fprintln(cmd.OutOrStdout(), reply)
 			}
 		}
@@ -77,10 +76,10 @@ IPv4 and IPv6, each until it answers. The exit status is 1 if any never does.`,
 		if err != nil {
 			return err
 		}
-		if err := printReport(cmd, pings); err != nil || pings.Received > 0 {
+		if err := command.Print(cmd, pings); err != nil || pings.Received > 0 {
 			return err
 		}
-		return exitStatus(1)
+		return command.ExitStatus(1)
 	})
 }
 
@@ -93,10 +92,10 @@ func pingAll(cmd *cobra.Command, l *lab.Lab, timeout time.Duration) error {
 	if progress.clear(); err != nil {
 		return err
 	}
-	if err := printReport(cmd, sweep); err != nil || len(sweep.Silent) == 0 {
+	if err := command.Print(cmd, sweep); err != nil || len(sweep.Silent) == 0 {
 		return err
 	}
-	return exitStatus(1)
+	return command.ExitStatus(1)
 }
 
 func newLabTrace() *cobra.Command {
@@ -107,11 +106,11 @@ func newLabTrace() *cobra.Command {
 		Args:    cobra.ExactArgs(2),
 	}
 	family := familyFlags(cmd)
-	return onLab(jsonFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		path, err := l.Trace(cmd.Context(), args[0], args[1], family())
 		if path == nil {
 			return err
 		}
-		return errors.Join(printReport(cmd, path.Report(args[1], err == nil)), err)
+		return errors.Join(command.Print(cmd, path.Report(args[1], err == nil)), err)
 	})
 }

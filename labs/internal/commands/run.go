@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"cmp"
@@ -8,12 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/scenario"
 )
-
-func init() { labCommands = append(labCommands, newLabRun) }
 
 func newLabRun() *cobra.Command {
 	var recipe labRecipe
@@ -34,7 +33,7 @@ The same file runs under virtual time with "keiro sim --scenario FILE".
 		Args:    cobra.RangeArgs(1, 2),
 	}
 	recipe.addFlags(cmd)
-	return buildsLab(jsonFlag(cmd), func(cmd *cobra.Command, args []string) error {
+	return buildsLab(command.JSONFlag(cmd), func(cmd *cobra.Command, args []string) error {
 		s, err := scenario.Load(args[0])
 		if err != nil {
 			return err
@@ -60,7 +59,7 @@ The same file runs under virtual time with "keiro sim --scenario FILE".
 		if progress.clear(); err != nil {
 			return errors.Join(err, l.Down())
 		}
-		return errors.Join(l.Down(), printReport(cmd, report), report.Err())
+		return errors.Join(l.Down(), command.Print(cmd, report), report.Err())
 	})
 }
 
@@ -83,7 +82,7 @@ func planScenario(cmd *cobra.Command, s *scenario.Scenario) (*plan.Plan, error) 
 	}
 	p, err := s.Plan()
 	if errors.Is(err, scenario.ErrNoTopology) {
-		return nil, usagef(`%w; add a line such as "topology ring:5", or give one as an argument`, err)
+		return nil, command.Usagef(`%w; add a line such as "topology ring:5", or give one as an argument`, err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -95,7 +94,7 @@ func planScenario(cmd *cobra.Command, s *scenario.Scenario) (*plan.Plan, error) 
 
 // outcomePrinter shows each step as it ends, unless the result is to be JSON.
 func outcomePrinter(cmd *cobra.Command, w io.Writer) func(scenario.Outcome) {
-	if wantsJSON(cmd) {
+	if command.WantsJSON(cmd) {
 		return nil
 	}
 	return func(o scenario.Outcome) { fmt.Fprintln(w, o) }

@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 )
 
@@ -46,7 +47,7 @@ func elevated(cmd *cobra.Command, elevate func() (int, bool, error), run func() 
 		return err
 	}
 	if reran {
-		return exitStatus(status)
+		return command.ExitStatus(status)
 	}
 	ctx, stop := signal.NotifyContext(cmd.Context(), unix.SIGINT, unix.SIGTERM)
 	defer stop()

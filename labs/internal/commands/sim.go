@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"errors"
@@ -8,11 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/internal/catalog"
+	"keiro/internal/command"
 	"keiro/labs/internal/scenario"
 	"keiro/labs/internal/sim"
 )
-
-func init() { rootCommands = append(rootCommands, simCommand) }
 
 // simulation holds the flags of "keiro sim".
 type simulation struct {
@@ -52,26 +51,26 @@ overrides the file's.`,
 	flags.StringVar(&f.save, "save", "", "write the run to this `file`, as a scenario")
 	cmd.MarkFlagsMutuallyExclusive("scenario", "faults")
 	cmd.MarkFlagsMutuallyExclusive("scenario", "save")
-	return jsonFlag(cmd)
+	return command.JSONFlag(cmd)
 }
 
 func (f *simulation) check(args []string) error {
 	switch {
 	case len(args) == 0 && f.file == "":
-		return usagef("give a topology, such as abilene or ring:8, or --scenario FILE")
+		return command.Usagef("give a topology, such as abilene or ring:8, or --scenario FILE")
 	case !(f.loss >= 0 && f.loss <= 50):
-		return usagef("--loss is a percentage from 0 to 50")
+		return command.Usagef("--loss is a percentage from 0 to 50")
 	case f.pairs < 1:
-		return usagef("--pairs must be at least 1")
+		return command.Usagef("--pairs must be at least 1")
 	case f.faults < 0 || f.faults > scenario.MaxFaults:
-		return usagef("--faults is a number from 0 to %d", scenario.MaxFaults)
+		return command.Usagef("--faults is a number from 0 to %d", scenario.MaxFaults)
 	}
 	for i, name := range f.protocols {
 		if _, err := catalog.Find(name); err != nil {
 			return err
 		}
 		if slices.Contains(f.protocols[:i], name) {
-			return usagef("--protocol %s is given twice", name)
+			return command.Usagef("--protocol %s is given twice", name)
 		}
 	}
 	return nil
@@ -105,17 +104,17 @@ func (f *simulation) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	return errors.Join(printReport(cmd, report), report.Err())
+	return errors.Join(command.Print(cmd, report), report.Err())
 }
 
 func (f *simulation) try(cmd *cobra.Command, s *scenario.Scenario) error {
 	trial, err := scenario.Try(cmd.Context(), s, f.faults)
 	if errors.Is(err, scenario.ErrPinned) {
-		return usageError{err}
+		return command.Usagef("%w", err)
 	} else if err != nil {
 		return err
 	}
-	if err = printReport(cmd, trial); err == nil && f.save != "" {
+	if err = command.Print(cmd, trial); err == nil && f.save != "" {
 		err = os.WriteFile(f.save, []byte(trial.Script.String()), 0o644)
 	}
 	return errors.Join(trial.Failure, err)

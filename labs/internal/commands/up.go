@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"cmp"
@@ -11,13 +11,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/command"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/topo"
 )
-
-func init() { labCommands = append(labCommands, newLabUp, newLabDown, newLabStatus) }
 
 // labRecipe holds the flags of a command that builds a lab.
 type labRecipe struct {
@@ -47,7 +46,7 @@ func (r *labRecipe) check() error {
 	if planes := []string{"auto", "ebpf", "userspace"}; slices.Contains(planes, r.dataplane) {
 		r.config["dataplane"] = r.dataplane
 	} else if r.dataplane != "" {
-		return fmt.Errorf("unknown dataplane %q%s", r.dataplane, kit.Suggest(r.dataplane, planes))
+		return fmt.Errorf("unknown dataplane %q%s", r.dataplane, mistake.Suggest(r.dataplane, planes))
 	}
 	for i, name := range r.protocols {
 		if _, err := catalog.Find(name); err != nil {
@@ -102,7 +101,7 @@ routers has answered a ping. See 'keiro lab inspect --help' for topologies.`,
 	}
 	recipe.addFlags(cmd)
 	cmd.Flags().BoolVar(&noWait, "no-wait", false, "return once the daemons have started, and send no traffic")
-	return buildsLab(jsonFlag(cmd), func(cmd *cobra.Command, args []string) error {
+	return buildsLab(command.JSONFlag(cmd), func(cmd *cobra.Command, args []string) error {
 		start, progress := time.Now(), newLabProgress()
 		l, err := recipe.up(cmd, args[0], lab.NameFor, progress)
 		if err != nil {
@@ -123,8 +122,8 @@ routers has answered a ping. See 'keiro lab inspect --help' for topologies.`,
 		if err := l.Detach(); err != nil {
 			return err
 		}
-		if wantsJSON(cmd) {
-			return printReport(cmd, status)
+		if command.WantsJSON(cmd) {
+			return command.Print(cmd, status)
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Lab %s is up after %.1f s: %s.\n", l.Name, time.Since(start).Seconds(), l.Size())
 		return err
@@ -161,11 +160,11 @@ func newLabDown() *cobra.Command {
 
 func newLabStatus() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Show a lab's nodes and links as they are now", Args: cobra.NoArgs}
-	return onLab(jsonFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, _ []string) error {
+	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, _ []string) error {
 		status, err := l.Status()
 		if err != nil {
 			return err
 		}
-		return printReport(cmd, status)
+		return command.Print(cmd, status)
 	})
 }

@@ -1,4 +1,4 @@
-package cli
+package commands
 
 import (
 	"errors"
@@ -7,11 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"keiro/internal/command"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/view"
 )
-
-func init() { labCommands = append(labCommands, newLabView) }
 
 func newLabView() *cobra.Command {
 	var recipe labRecipe
@@ -29,11 +28,11 @@ shows a lab that is running, and leaves it running.`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			for _, flag := range []string{"protocol", "seed", "dataplane", "set"} {
 				if len(args) == 0 && cmd.Flags().Changed(flag) {
-					return usagef("--%s is for a new lab; give a topology too, such as abilene", flag)
+					return command.Usagef("--%s is for a new lab; give a topology too, such as abilene", flag)
 				}
 			}
 			if _, _, err := net.SplitHostPort(listen); err != nil {
-				return usagef("--listen takes an address and a port, such as 127.0.0.1:8080, not %q", listen)
+				return command.Usagef("--listen takes an address and a port, such as 127.0.0.1:8080, not %q", listen)
 			}
 			return cobra.MaximumNArgs(1)(cmd, args)
 		},

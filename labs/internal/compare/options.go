@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/lab"
 )
 
@@ -97,7 +97,7 @@ func (o Options) Check() error {
 func checkNames(what string, names, known []string) error {
 	for i, name := range names {
 		if !slices.Contains(known, name) {
-			return fmt.Errorf("unknown %s %q%s", what, name, kit.Suggest(name, known))
+			return fmt.Errorf("unknown %s %q%s", what, name, mistake.Suggest(name, known))
 		}
 		if slices.Contains(names[:i], name) {
 			return fmt.Errorf("the %s %s is named twice", what, name)

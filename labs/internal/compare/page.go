@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/labs/internal/chart"
 )
 
@@ -130,7 +130,7 @@ func (r *Result) trials() chart.Table {
 func (s setup) excerpt() string {
 	const most = 80
 	var b strings.Builder
-	for _, name := range kit.Keys(s.files) {
+	for _, name := range sorted.Keys(s.files) {
 		lines := strings.SplitAfter(s.files[name], "\n")
 		if len(lines) > most {
 			lines = append(lines[:most], fmt.Sprintf("... and %d more lines\n", len(lines)-most))

@@ -3,7 +3,7 @@ package compare
 import (
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/labs/internal/plan"
 	"keiro/proto/circuit"
 )
@@ -27,7 +27,7 @@ func pin(p *plan.Plan) error {
 		}
 	}
 	g := p.Graph()
-	for _, id := range kit.Keys(members) {
+	for _, id := range sorted.Keys(members) {
 		from, to := ends[id][0], ends[id][1]
 		names := []string{p.Nodes[from].Name}
 		strays := false

@@ -10,7 +10,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"keiro/internal/config"
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 	"keiro/labs/internal/lab"
 )
 
@@ -57,7 +57,7 @@ func tidy(value any) (n *yaml.Node, width int) {
 	switch value := value.(type) {
 	case map[string]any:
 		n = mapping()
-		keys := kit.Keys(value)
+		keys := sorted.Keys(value)
 		rank := func(key string) uint { return uint(slices.Index(firstKeys, key)) }
 		slices.SortStableFunc(keys, func(a, b string) int { return cmp.Compare(rank(a), rank(b)) })
 		for _, key := range keys {

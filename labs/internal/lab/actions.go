@@ -6,7 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -42,7 +43,7 @@ func ParseLinkAction(verb string, values ...string) (func(context.Context, Link)
 		}
 		return func(_ context.Context, k Link) error { return k.SetMTU(mtu) }, checkMTU(mtu)
 	}
-	return nil, fmt.Errorf("unknown action %q%s", verb, kit.Suggest(verb, append(kit.Keys(plain), "loss", "cost", "mtu")))
+	return nil, fmt.Errorf("unknown action %q%s", verb, mistake.Suggest(verb, append(sorted.Keys(plain), "loss", "cost", "mtu")))
 }
 
 // ParseNodeAction reads what a user asks of a node's daemon.
@@ -51,7 +52,7 @@ func ParseNodeAction(verb string) (func(*Lab, context.Context, string) error, er
 		"stop": (*Lab).Stop, "kill": (*Lab).Kill, "start": (*Lab).Start, "restart": (*Lab).Restart,
 	}
 	if actions[verb] == nil {
-		return nil, fmt.Errorf("unknown action %q%s", verb, kit.Suggest(verb, kit.Keys(actions)))
+		return nil, fmt.Errorf("unknown action %q%s", verb, mistake.Suggest(verb, sorted.Keys(actions)))
 	}
 	return actions[verb], nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 )
 
 const (
@@ -120,7 +120,7 @@ func loopback() netlink.Link {
 
 func setLoopback(old, wanted []netip.Addr) error {
 	for _, addr := range wanted {
-		if err := netlink.AddrReplace(loopback(), address(kit.Host(addr))); err != nil {
+		if err := netlink.AddrReplace(loopback(), address(cidr.Host(addr))); err != nil {
 			return fmt.Errorf("adding %s to lo: %w", addr, err)
 		}
 	}
@@ -128,7 +128,7 @@ func setLoopback(old, wanted []netip.Addr) error {
 		if slices.Contains(wanted, addr) {
 			continue
 		}
-		if err := netlink.AddrDel(loopback(), address(kit.Host(addr))); err != nil && !errors.Is(err, unix.EADDRNOTAVAIL) {
+		if err := netlink.AddrDel(loopback(), address(cidr.Host(addr))); err != nil && !errors.Is(err, unix.EADDRNOTAVAIL) {
 			return fmt.Errorf("removing %s from lo: %w", addr, err)
 		}
 	}

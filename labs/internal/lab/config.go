@@ -12,7 +12,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
 )
 
 // Config is a daemon's config by top-level key. Values encode to JSON, so a
@@ -131,7 +132,7 @@ func (c Config) prefixes(key string) (prefixes []netip.Prefix) {
 		if prefix, err := netip.ParsePrefix(text); err == nil {
 			prefixes = append(prefixes, prefix)
 		} else if addr, err := netip.ParseAddr(text); err == nil {
-			prefixes = append(prefixes, kit.Host(addr))
+			prefixes = append(prefixes, cidr.Host(addr))
 		}
 	}
 	return prefixes
@@ -156,7 +157,7 @@ func (n *Node) adopt(c Config) {
 		}
 	}
 	protocols, _ := c["protocols"].(map[string]any)
-	if n.Protocols = kit.Keys(protocols); len(protocols) == 0 {
+	if n.Protocols = sorted.Keys(protocols); len(protocols) == 0 {
 		n.Protocols = []string{catalog.Default}
 	}
 }

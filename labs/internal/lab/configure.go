@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/labs/internal/plan"
 )
 
@@ -54,7 +54,7 @@ func (l *Lab) planConfigs(o Options) ([]Config, error) {
 // otherwise refuse.
 func cover(networks, prefixes []netip.Prefix) []netip.Prefix {
 	for _, prefix := range prefixes {
-		if !kit.WithinAny(prefix, networks) {
+		if !cidr.WithinAny(prefix, networks) {
 			networks = append(networks, prefix.Masked())
 		}
 	}

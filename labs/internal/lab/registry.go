@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/kit"
 	"keiro/internal/lazy"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/keeper"
 )
 
@@ -170,7 +170,7 @@ func Select(name string) (string, error) {
 	case slices.Contains(dead, name):
 		return "", fmt.Errorf("lab %s was killed; 'keiro lab down --name %[1]s' clears up after it", name)
 	case name != "":
-		return "", fmt.Errorf("no lab named %q is running%s", name, kit.Suggest(name, running))
+		return "", fmt.Errorf("no lab named %q is running%s", name, mistake.Suggest(name, running))
 	case len(running) == 1:
 		return running[0], nil
 	case len(running) > 1:
@@ -215,7 +215,7 @@ func Doomed(name string, all bool) ([]string, error) {
 	case slices.Contains(names, name):
 		return []string{name}, nil
 	case name != "":
-		return nil, fmt.Errorf("there is no lab named %q%s", name, kit.Suggest(name, names))
+		return nil, fmt.Errorf("there is no lab named %q%s", name, mistake.Suggest(name, names))
 	case len(names) > 1 && len(running) > 0:
 		return nil, fmt.Errorf("there are %d labs; use --all, or choose one with --name: %s", len(names), strings.Join(names, ", "))
 	}

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
 )
 
 // Pings is a series of pings from one node.
@@ -105,7 +105,7 @@ func (p Path) Report(to string, reached bool) Traced {
 
 // Text has a line for the source and for each hop.
 func (t Traced) Text() string {
-	var table kit.Table
+	var table columns.Table
 	table.Row("HOP", "NODE", "ADDRESS", "TIME")
 	table.Row(0, t.From, "", "")
 	for i, hop := range t.Hops {

@@ -10,7 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/keeper"
 	"keiro/labs/internal/plan"
 )
@@ -113,7 +113,7 @@ func (s *state) find(name string) (*Node, error) {
 			return &s.Nodes[i], nil
 		}
 	}
-	return nil, fmt.Errorf("no node is named %q%s", name, kit.Suggest(name, names))
+	return nil, fmt.Errorf("no node is named %q%s", name, mistake.Suggest(name, names))
 }
 
 func (l *Lab) saveManifest() error {

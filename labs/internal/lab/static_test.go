@@ -7,7 +7,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
 	"keiro/labs/internal/plan"
@@ -31,7 +31,7 @@ func addRoutes(t *testing.T, l *lab.Lab) {
 		for _, from := range p.Routers() {
 			for _, arc := range graph[from] {
 				if distance[from] != plan.Unreachable && distance[arc.To]+uint64(arc.Cost) == distance[from] {
-					addRoute(t, l, from, arc, kit.Host(p.Nodes[to].V4), kit.Host(p.Nodes[to].V6))
+					addRoute(t, l, from, arc, cidr.Host(p.Nodes[to].V4), cidr.Host(p.Nodes[to].V6))
 				}
 			}
 		}

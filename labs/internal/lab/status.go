@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
 )
 
 // Status is a lab as it is now.
@@ -57,7 +57,7 @@ func (l *Lab) Status() (Status, error) {
 
 // Text lays the status out for people.
 func (s Status) Text() string {
-	var nodes, links kit.Table
+	var nodes, links columns.Table
 	nodes.Row("NODE", "IPV4", "IPV6", "PROTOCOLS", "FOLDER", "STATE")
 	for _, n := range s.Nodes {
 		state := n.State

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"keiro/internal/cidr"
 	"keiro/internal/control"
-	"keiro/internal/kit"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/plan"
 	"keiro/proto/circuit"
@@ -146,7 +146,7 @@ func announced(l *lab.Lab, node string) (prefixes []netip.Prefix, err error) {
 		return nil, err
 	}
 	for _, addr := range n.Loopback {
-		prefixes = append(prefixes, kit.Host(addr))
+		prefixes = append(prefixes, cidr.Host(addr))
 	}
 	config, err := l.Config(node)
 	list, _ := config["announce"].([]any)

@@ -3,7 +3,7 @@ package plan
 import (
 	"math"
 
-	"keiro/internal/kit"
+	"keiro/internal/dijkstra"
 )
 
 // Arc is one direction of an adjacency between two routers. Across a LAN it
@@ -48,7 +48,7 @@ func (g Graph) Distances(from int) []uint64 {
 		dist[i] = Unreachable
 	}
 	dist[from] = 0
-	for queue := (kit.Frontier{{Node: from}}); len(queue) > 0; {
+	for queue := (dijkstra.Frontier{{Node: from}}); len(queue) > 0; {
 		at := queue.Pop()
 		if at.Cost > dist[at.Node] {
 			continue

@@ -10,7 +10,9 @@ import (
 	"slices"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/mistake"
+	"keiro/internal/splitmix"
 	"keiro/labs/internal/topo"
 	"keiro/proto"
 )
@@ -91,11 +93,11 @@ func New(t *topo.Topology, protocols ...string) (*Plan, error) {
 func (n *Node) becomeRouter(serial int, protocols []string) {
 	hash := fnv.New64a()
 	hash.Write([]byte(n.Name))
-	n.ID = proto.NodeID(max(kit.Mix(hash.Sum64()), 1))
+	n.ID = proto.NodeID(max(splitmix.Mix(hash.Sum64()), 1))
 	high, middle, low := byte(serial>>16), byte(serial>>8), byte(serial)
 	n.V4 = netip.AddrFrom4([4]byte{10, 255 - high, middle, low})
 	n.V6 = netip.AddrFrom16([16]byte{0: 0xfd, 3: 0x6b, 13: high, 14: middle, 15: low})
-	n.Announce = []netip.Prefix{kit.Host(n.V4), kit.Host(n.V6)}
+	n.Announce = []netip.Prefix{cidr.Host(n.V4), cidr.Host(n.V6)}
 	n.Protocols = make(map[string]any, len(protocols))
 	for _, name := range protocols {
 		n.Protocols[name] = nil
@@ -137,7 +139,7 @@ func (p *Plan) Find(name string) (int, error) {
 			return i, nil
 		}
 	}
-	return 0, fmt.Errorf("no node is named %q%s", name, kit.Suggest(name, names))
+	return 0, fmt.Errorf("no node is named %q%s", name, mistake.Suggest(name, names))
 }
 
 // Routers returns the indexes of the nodes that are not LANs.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/topo"
 )
@@ -132,7 +132,7 @@ func linksOf(p *plan.Plan, s Step) (links []int, err error) {
 	case len(links) > 0:
 		return links, nil
 	case len(interfaces) > 0:
-		return nil, fmt.Errorf("%s has no link to %s on %s%s", s.Nodes[0], s.Nodes[1], s.Interface, kit.Suggest(s.Interface, interfaces))
+		return nil, fmt.Errorf("%s has no link to %s on %s%s", s.Nodes[0], s.Nodes[1], s.Interface, mistake.Suggest(s.Interface, interfaces))
 	case len(peers) == 0:
 		return nil, fmt.Errorf("%s has no links", s.Nodes[0])
 	}

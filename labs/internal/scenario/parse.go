@@ -12,7 +12,8 @@ import (
 	"time"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
+	"keiro/internal/sorted"
 	"keiro/internal/textfile"
 	"keiro/proto"
 )
@@ -186,14 +187,14 @@ func (p *parser) step(r *reader) {
 // verb reads the one or two words that name a step.
 func (r *reader) verb() Verb {
 	seconds := map[string][]string{}
-	for _, verb := range kit.Keys(forms) {
+	for _, verb := range sorted.Keys(forms) {
 		first, second, _ := strings.Cut(string(verb), " ")
 		seconds[first] = append(seconds[first], second)
 	}
 	w := r.next("a step")
 	switch choices := seconds[w.plain()]; {
 	case choices == nil:
-		r.fail("unknown step %q%s", w.text, kit.Suggest(w.plain(), append(kit.Keys(seconds), settings...)))
+		r.fail("unknown step %q%s", w.text, mistake.Suggest(w.plain(), append(sorted.Keys(seconds), settings...)))
 	case choices[0] != "":
 		return Verb(w.plain() + " " + r.choice("something to "+w.plain(), choices...))
 	}

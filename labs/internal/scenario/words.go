@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 )
 
 // maxSpan bounds each time in a file, as a lab's stream lasts no longer.
@@ -128,7 +128,7 @@ func (r *reader) takes(keyword string) bool {
 func (r *reader) choice(what string, choices ...string) string {
 	w := r.next(what)
 	if !slices.Contains(choices, w.plain()) {
-		r.fail("%q is not %s%s", w.text, what, kit.Suggest(w.plain(), choices))
+		r.fail("%q is not %s%s", w.text, what, mistake.Suggest(w.plain(), choices))
 	}
 	return w.plain()
 }

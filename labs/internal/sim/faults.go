@@ -3,9 +3,9 @@ package sim
 import (
 	"fmt"
 
-	"keiro/internal/kit"
 	"keiro/internal/link"
 	"keiro/internal/router"
+	"keiro/internal/versioned"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/topo"
 	"keiro/proto"
@@ -141,11 +141,11 @@ func (n *Net) Restart(i int) error {
 	if d.layer != nil {
 		before.Link = d.layer.Snapshot()
 	}
-	data, err := kit.Freeze(0, &before)
+	data, err := versioned.Freeze(0, &before)
 	if err != nil {
 		return err
 	}
-	if err := kit.Thaw(0, data, &after); err != nil {
+	if err := versioned.Thaw(0, data, &after); err != nil {
 		return err
 	}
 	if d.layer != nil {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
 	"keiro/labs/internal/plan"
 	"keiro/proto"
 )
@@ -202,7 +202,7 @@ func (r *Result) Err() error {
 
 // Text is the result for people.
 func (r *Result) Text() string {
-	var t kit.Table
+	var t columns.Table
 	t.Row("network", fmt.Sprintf("%s: %d nodes, %d links, %s, seed %d", r.Topology, r.Nodes, r.Links, strings.Join(r.Protocols, "+"), r.Seed))
 	t.Row("converged", fmt.Sprintf("after %.1f ms of virtual time", r.ConvergedMS))
 	t.Row("delivered", fmt.Sprintf("%d of %d pairs probed (%d are connected), %d loops", r.Delivered, r.Pairs, r.PairsConnected, r.Loops))

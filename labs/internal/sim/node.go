@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"keiro/internal/catalog"
-	"keiro/internal/kit"
 	"keiro/internal/link"
 	"keiro/internal/router"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -61,7 +61,7 @@ func (n *Net) settings(i int) (router.Settings, error) {
 		ID: planned.ID, Name: planned.Name, Networks: n.Plan.Networks, MaxPrefixes: maxPrefixes,
 		Announce: slices.SortedFunc(slices.Values(planned.Announce), netip.Prefix.Compare),
 	}}
-	for _, name := range kit.Keys(planned.Protocols) {
+	for _, name := range sorted.Keys(planned.Protocols) {
 		def, err := n.definition(name)
 		if err != nil {
 			return s, err

@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"time"
 
-	"keiro/internal/kit"
 	"keiro/internal/router"
+	"keiro/internal/splitmix"
 	"keiro/proto"
 	"keiro/proto/label"
 )
@@ -139,7 +139,7 @@ func (d *node) route(p *Probe, in *side, again bool) {
 			n.finish(p, DeadLink)
 			return
 		}
-		flow := kit.Mix(uint64(d.index) ^ addrHash(p.Src) ^ kit.Mix(addrHash(p.Dst)))
+		flow := splitmix.Mix(uint64(d.index) ^ addrHash(p.Src) ^ splitmix.Mix(addrHash(p.Dst)))
 		if out := hops[flow%uint64(len(hops))]; out == in && e.Protocol.Watches {
 			d.router.Punt(n.now, e.Protocol.Number, p.packet(port))
 			d.touch()
@@ -151,7 +151,7 @@ func (d *node) route(p *Probe, in *side, again bool) {
 
 func addrHash(a netip.Addr) uint64 {
 	raw := a.As16()
-	return kit.Mix(binary.BigEndian.Uint64(raw[:8])) ^ binary.BigEndian.Uint64(raw[8:])
+	return splitmix.Mix(binary.BigEndian.Uint64(raw[:8])) ^ binary.BigEndian.Uint64(raw[8:])
 }
 
 // nextHops returns the sides that the kernel would use: it skips links without

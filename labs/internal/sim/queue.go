@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"keiro/internal/kit"
+	"keiro/internal/timer"
 	"keiro/proto"
 )
 
@@ -32,7 +32,7 @@ type event struct {
 // queue orders events by time, and within one time by arrival. Link delays are
 // whole ticks, so most events share their time with many others.
 type queue struct {
-	times   kit.Timers[proto.Time]
+	times   timer.Heap[proto.Time]
 	buckets map[proto.Time]*bucket
 	spare   []*bucket
 }

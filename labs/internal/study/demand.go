@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/labs/internal/chart"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/sim"
@@ -106,7 +106,7 @@ func afterFirstCall(want sim.Fate, change func(n *sim.Net, hops int) (src netip.
 
 func addSource(n *sim.Net, _ int) (netip.Addr, error) {
 	newcomer := netip.MustParseAddr("10.1.0.1")
-	n.Plan.Nodes[0].Announce = append(n.Plan.Nodes[0].Announce, kit.Host(newcomer))
+	n.Plan.Nodes[0].Announce = append(n.Plan.Nodes[0].Announce, cidr.Host(newcomer))
 	return newcomer, n.Reload(0)
 }
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 	"keiro/labs/internal/chart"
 )
 
@@ -65,7 +65,7 @@ func Names() (names []string) {
 // CheckName returns an error unless a paper has this name.
 func CheckName(name string) error {
 	if !slices.Contains(Names(), name) {
-		return fmt.Errorf("unknown paper %q%s", name, kit.Suggest(name, Names()))
+		return fmt.Errorf("unknown paper %q%s", name, mistake.Suggest(name, Names()))
 	}
 	return nil
 }

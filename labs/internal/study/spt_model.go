@@ -6,7 +6,8 @@ import (
 	"math"
 	"net/netip"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
+	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -136,7 +137,7 @@ func (m *model) updateAll(out *proto.Effects) {
 
 // update is steps 3 and 4. received is the S of the CHANGE that caused it, if one did.
 func (m *model) update(y byte, received uint64, out *proto.Effects) {
-	best, via, ports := modelEntry{dist: infinite}, proto.Local, kit.Keys(m.peers)
+	best, via, ports := modelEntry{dist: infinite}, proto.Local, sorted.Keys(m.peers)
 	for _, port := range ports {
 		peer := m.peers[port]
 		if e := peer.table[y]; e.dist != infinite && e.next != m.id && e.dist+peer.cost < best.dist {
@@ -150,7 +151,7 @@ func (m *model) update(y byte, received uint64, out *proto.Effects) {
 	m.main[y] = best
 	address := m.address
 	address[3] = y
-	if prefix := kit.Host(netip.AddrFrom4(address)); via == proto.Local {
+	if prefix := cidr.Host(netip.AddrFrom4(address)); via == proto.Local {
 		out.Withdraw(prefix)
 	} else {
 		out.SetRoute(proto.Route{Prefix: prefix, Cost: uint64(best.dist), Via: []proto.Port{via}})

@@ -10,8 +10,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"keiro/internal/kit"
 	"keiro/internal/lazy"
+	"keiro/internal/mistake"
 )
 
 const (
@@ -74,7 +74,7 @@ func (c *containerlab) read(text string) error {
 	sections := []string{"defaults", "kinds", "groups", "nodes", "links"}
 	for _, key := range c.topology.names() {
 		if !slices.Contains(sections, key) {
-			return fmt.Errorf(`unknown key %q under "topology"%s`, brief(key), kit.Suggest(brief(key), sections))
+			return fmt.Errorf(`unknown key %q under "topology"%s`, brief(key), mistake.Suggest(brief(key), sections))
 		}
 	}
 	for _, name := range nodes.names() {

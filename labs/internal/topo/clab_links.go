@@ -8,7 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
 )
 
 // The types of link that join two nodes, and those that have one end in the lab.
@@ -42,7 +42,7 @@ func (c *containerlab) edge(link *tree) error {
 		return nil
 	}
 	if !slices.Contains(innerLinkTypes, kind) {
-		return fmt.Errorf("unknown link type %q%s", kind, kit.Suggest(kind, slices.Concat(innerLinkTypes, outerLinkTypes)))
+		return fmt.Errorf("unknown link type %q%s", kind, mistake.Suggest(kind, slices.Concat(innerLinkTypes, outerLinkTypes)))
 	}
 	ends := link.get("endpoints").list()
 	if len(ends) != 2 {
@@ -55,7 +55,7 @@ func (c *containerlab) edge(link *tree) error {
 		}
 		if !slices.Contains(outerLinkTypes, end.node) {
 			name := brief(end.node)
-			return fmt.Errorf(`the link names %q, which is not under "nodes"%s`, name, kit.Suggest(name, c.topology.get("nodes").names()))
+			return fmt.Errorf(`the link names %q, which is not under "nodes"%s`, name, mistake.Suggest(name, c.topology.get("nodes").names()))
 		}
 		c.warnings.add(warnOuterLinks, fmt.Sprintf("%s:%s - %s:%s", a.node, a.iface, b.node, b.iface))
 		return nil

@@ -46,7 +46,7 @@ func readEdgeList(d *draft, text string) error {
 	return nil
 }
 
-func (c columns) read(d *draft, fields []string, number int) error {
+func (c layout) read(d *draft, fields []string, number int) error {
 	if len(fields) > 2 && slices.Contains(arrows, fields[1]) {
 		fields = slices.Delete(fields, 1, 2)
 	}

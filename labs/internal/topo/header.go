@@ -13,8 +13,8 @@ var (
 	costWords   = strings.Fields("cost weight metric")
 )
 
-// columns says where a row of an edge list holds what. A missing one is negative.
-type columns struct {
+// layout says where a row of an edge list holds what. A missing one is negative.
+type layout struct {
 	a, b, cost int
 	// header is the number of the header's line, or 0, and heads are its fields.
 	header int
@@ -22,7 +22,7 @@ type columns struct {
 }
 
 // findColumns looks for a header in the first rows. A title may stand above it.
-func findColumns(d *draft, text string, separator rune) columns {
+func findColumns(d *draft, text string, separator rune) layout {
 	const sample = 200
 	var rows [][]string
 	var numbers []int
@@ -39,7 +39,7 @@ func findColumns(d *draft, text string, separator rune) columns {
 		}
 		at, found := namedColumns(row, rows)
 		if !found && len(row) >= 3 && i+1 < len(rows) && wordy(row[2]) && hasCost(rows[i+1]) && !namesNodes(row[:2], row, rows) {
-			at, found = columns{a: 0, b: 1, cost: 2}, true
+			at, found = layout{a: 0, b: 1, cost: 2}, true
 			d.warnings.add("this line was taken for a header", strings.Join(row, " "))
 		}
 		if found {
@@ -58,21 +58,21 @@ func findColumns(d *draft, text string, separator rune) columns {
 			break
 		}
 	}
-	return columns{a: 0, b: 1, cost: 2}
+	return layout{a: 0, b: 1, cost: 2}
 }
 
 // namedColumns reads row, which is one of rows, as a header of known words.
-func namedColumns(row []string, rows [][]string) (at columns, found bool) {
+func namedColumns(row []string, rows [][]string) (at layout, found bool) {
 	find := func(words []string) int {
 		return slices.IndexFunc(row, func(head string) bool { return slices.Contains(words, headWord(head)) })
 	}
-	at = columns{a: find(sourceWords), b: find(targetWords), cost: find(costWords)}
+	at = layout{a: find(sourceWords), b: find(targetWords), cost: find(costWords)}
 	switch {
 	case at.a >= 0 && at.b >= 0:
 		// Routers may well be called src and dst, or node1 and node2.
 		return at, len(row) > 2 || len(rows) > 1 && !namesNodes(row, row, rows)
 	case at.cost == 2:
-		return columns{a: 0, b: 1, cost: 2}, true
+		return layout{a: 0, b: 1, cost: 2}, true
 	}
 	return at, at.cost >= 0 && max(at.a, at.b) >= 0
 }

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"keiro/internal/kit"
 	"keiro/internal/lazy"
+	"keiro/internal/sorted"
 )
 
 // object is a JSON object whose values are decoded only when they are needed.
@@ -162,7 +162,7 @@ func eachObject(name string, list json.RawMessage, visit func(object) error) err
 // record takes o's plain values, and then those of the named objects in it.
 func (o object) record(nested ...string) record {
 	r := record{}
-	keys := kit.Keys(o)
+	keys := sorted.Keys(o)
 	// An attribute's own name wins over the other names for it.
 	for _, own := range []bool{true, false} {
 		for _, key := range keys {

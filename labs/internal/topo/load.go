@@ -9,7 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/mistake"
+	"keiro/internal/sorted"
 )
 
 // Load returns the topology that source names: a file in any known format, a
@@ -46,7 +47,7 @@ func load(source string, seed uint64) (*Topology, error) {
 		return nil, withoutPath(err)
 	}
 	return nil, fmt.Errorf("no such file, generator or built-in topology%s",
-		kit.Suggest(kind, append(kit.Keys(generators), "abilene")))
+		mistake.Suggest(kind, append(sorted.Keys(generators), "abilene")))
 }
 
 // readFile also reads pipes, whose size is not known beforehand.

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/columns"
 )
 
 // Report is what `keiro lab inspect` prints. Its JSON is also a topology file.
@@ -59,7 +59,7 @@ func (t *Topology) Report() *Report {
 
 // Text gives a summary, the nodes, the links and the warnings.
 func (r *Report) Text() string {
-	var nodes, links kit.Table
+	var nodes, links columns.Table
 	lans := 0
 	nodes.Row("NODE", "KIND", "LINKS", "POSITION", "ZONE")
 	for _, n := range r.Nodes {

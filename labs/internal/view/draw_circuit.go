@@ -3,7 +3,7 @@ package view
 import (
 	"slices"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 )
 
 type circuitReport struct {
@@ -65,7 +65,7 @@ func (s *sketch) circuits() (list []circuitLine) {
 			}
 		}
 	}
-	for _, id := range kit.Keys(lines) {
+	for _, id := range sorted.Keys(lines) {
 		list = append(list, *lines[id])
 	}
 	return list

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"keiro/internal/kit"
+	"keiro/internal/sorted"
 )
 
 // zonePart is a connected part of a zone.
@@ -47,7 +47,7 @@ func (s *sketch) drawZones() {
 			s.server.places.move(i, point(r.Position))
 		}
 	}
-	for _, key := range kit.Keys(members) {
+	for _, key := range sorted.Keys(members) {
 		s.Regions = append(s.Regions, region{zones[members[key][0]], members[key]})
 	}
 	s.say("A router knows every link in its own zone, and beyond it only which zones touch.")

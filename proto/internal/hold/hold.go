@@ -1,4 +1,5 @@
-package kit
+// Package hold keeps packets while their destination is looked up.
+package hold
 
 import (
 	"net/netip"
@@ -7,29 +8,29 @@ import (
 	"keiro/proto"
 )
 
-// The bounds of a Hold.
+// The bounds of a Queue.
 const (
-	HoldPerDestination = 64
-	HoldDestinations   = 512
-	HoldBytes          = 4 << 20
+	MaxPerDestination = 64
+	MaxDestinations   = 512
+	MaxBytes          = 4 << 20
 )
 
-// ReasonHoldFull is the drop reason of a packet that a Hold has no room for.
-const ReasonHoldFull = "hold_queue_full"
+// ReasonFull is the drop reason of a packet that a Queue has no room for.
+const ReasonFull = "hold_queue_full"
 
-// Hold keeps packets, in order, while their destination is looked up.
-type Hold struct {
+// Queue keeps packets, in order, while their destination is looked up.
+type Queue struct {
 	queues map[netip.Addr][]proto.Packet
 	bytes  int
 }
 
 // Add holds p, or drops it if a bound is reached. It reports whether p was
 // held as the first for its destination, which is the time to start a lookup.
-func (h *Hold) Add(p proto.Packet, out *proto.Effects) (first bool) {
+func (h *Queue) Add(p proto.Packet, out *proto.Effects) (first bool) {
 	queue := h.queues[p.Dst]
-	if len(queue) >= HoldPerDestination || h.bytes+len(p.Data) > HoldBytes ||
-		queue == nil && len(h.queues) >= HoldDestinations {
-		out.Drop(p, ReasonHoldFull)
+	if len(queue) >= MaxPerDestination || h.bytes+len(p.Data) > MaxBytes ||
+		queue == nil && len(h.queues) >= MaxDestinations {
+		out.Drop(p, ReasonFull)
 		return false
 	}
 	if h.queues == nil {
@@ -41,7 +42,7 @@ func (h *Hold) Add(p proto.Packet, out *proto.Effects) (first bool) {
 }
 
 // Take removes and returns the packets for dst, oldest first.
-func (h *Hold) Take(dst netip.Addr) []proto.Packet {
+func (h *Queue) Take(dst netip.Addr) []proto.Packet {
 	queue := h.queues[dst]
 	delete(h.queues, dst)
 	for _, p := range queue {
@@ -51,13 +52,13 @@ func (h *Hold) Take(dst netip.Addr) []proto.Packet {
 }
 
 // Has reports whether packets wait for dst.
-func (h *Hold) Has(dst netip.Addr) bool { return h.queues[dst] != nil }
+func (h *Queue) Has(dst netip.Addr) bool { return h.queues[dst] != nil }
 
 // Len is the number of destinations that packets wait for.
-func (h *Hold) Len() int { return len(h.queues) }
+func (h *Queue) Len() int { return len(h.queues) }
 
 // Destinations lists, in order, the addresses that packets wait for.
-func (h *Hold) Destinations() []netip.Addr {
+func (h *Queue) Destinations() []netip.Addr {
 	all := make([]netip.Addr, 0, len(h.queues))
 	for dst := range h.queues {
 		all = append(all, dst)

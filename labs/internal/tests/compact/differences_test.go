@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"keiro/labs/internal/sim"
-	"keiro/proto/compact"
 )
 
 // Each test is a case in which the paper's mechanism, as printed, would break
@@ -19,7 +18,7 @@ func TestShortcutsBeatTheTree(t *testing.T) {
 	for from := range g {
 		for to, shortest := range g.Distances(from) {
 			if to != from {
-				onTree += float64(compact.Distance(n.label(from), n.label(to))) / float64(shortest) / (300 * 299)
+				onTree += float64(labels.TreeDistance(n.label(from), n.label(to))) / float64(shortest) / (300 * 299)
 			}
 		}
 		for _, a := range g[from] {
@@ -52,8 +51,8 @@ func TestRehungSubtreeKeepsShortestPaths(t *testing.T) {
 		n.Cut(a.Link)
 		n.rest()
 		for i, label := range before {
-			printed := compact.Distance(before[root], before[w]) + 10 + compact.Distance(before[u], label)
-			if compact.Under(label, before[a.To]) && printed > compact.Distance(n.label(root), n.label(i)) {
+			printed := labels.TreeDistance(before[root], before[w]) + 10 + labels.TreeDistance(before[u], label)
+			if labels.Under(label, before[a.To]) && printed > labels.TreeDistance(n.label(root), n.label(i)) {
 				longer++
 			}
 		}
@@ -72,11 +71,11 @@ func TestFailureFreezesOnlyTheSubtree(t *testing.T) {
 	before, frozen := n.labels(), map[int]bool{}
 	for n.Cut(v.Link); n.Step(); {
 		for i := range before {
-			frozen[i] = frozen[i] || compact.Frozen(n.node(i))
+			frozen[i] = frozen[i] || n.inside(i).Frozen()
 		}
 	}
 	for i, label := range before {
-		if frozen[i] != compact.Under(label, before[v.To]) {
+		if frozen[i] != labels.Under(label, before[v.To]) {
 			t.Fatalf("node %d: frozen is %v", i, frozen[i])
 		}
 	}
@@ -137,8 +136,8 @@ func TestStaleLabelIsMendedAndNeverMisdelivered(t *testing.T) {
 	}
 	for i, label := range slices.Compact(stale) {
 		from, to := i%11, (i+1+i/11)%11
-		n.RunFor(2 * compact.CacheTime)
-		compact.Plant(n.node(from), n.node(to), n.Plan.Nodes[to].V4, label)
+		n.RunFor(2 * cacheTime)
+		n.inside(from).Plant(n.node(to), n.Plan.Nodes[to].V4, label)
 		if p := n.Ping(from, to); p.Fate != sim.Delivered || p.Ended-p.Sent > 100*time.Millisecond {
 			t.Fatalf("with label %x, a packet ended as %q after %v, by %v", label, p.Fate, p.Ended-p.Sent, p.Path)
 		}

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"keiro/internal/kit"
+	"keiro/internal/cidr"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/sim"
 	"keiro/proto"
@@ -79,7 +79,7 @@ func TestLongestPrefixWins(t *testing.T) {
 		})
 		for i := range 200 {
 			addr, want := near(bases[i%2]), -1
-			if prefix, ok := kit.Longest(owners, addr); ok {
+			if prefix, ok := cidr.Longest(owners, addr); ok {
 				want = owners[prefix]
 			}
 			n.expectReach(0, addr.String(), want)
@@ -125,7 +125,7 @@ func TestShorterPrefixNeverAnswersDuringRepair(t *testing.T) {
 			}
 		}
 		n.Restore(link)
-		n.RunFor(2 * compact.CacheTime)
+		n.RunFor(2 * cacheTime)
 	}
 }
 
@@ -207,7 +207,7 @@ func TestCacheAndQueueAreBounded(t *testing.T) {
 	for _, p := range probes {
 		fates[p.Fate]++
 	}
-	if fates[sim.Delivered] != kit.HoldPerDestination || fates[kit.ReasonHoldFull] != 100-kit.HoldPerDestination {
+	if fates[sim.Delivered] != heldPerDestination || fates["hold_queue_full"] != 100-heldPerDestination {
 		t.Fatalf("a burst to a new address ended as %v", fates)
 	}
 }
@@ -226,14 +226,14 @@ func TestIdleLabelsLeaveTheCacheWithoutMessages(t *testing.T) {
 	n.Ping(0, 3)
 	n.Ping(0, 2)
 	n.ResetTraffic()
-	n.RunFor(compact.CacheTime + time.Second)
+	n.RunFor(cacheTime + time.Second)
 	if n.messages() != 0 {
 		t.Fatalf("a network at rest sent %d messages", n.messages())
 	}
 	if p := n.Ping(0, 3); p.Fate != sim.Delivered || p.Ended-p.Sent > 4*time.Millisecond {
 		t.Fatalf("a packet to an idle address ended as %q after %v", p.Fate, p.Ended-p.Sent)
 	}
-	n.RunFor(compact.CacheTime)
+	n.RunFor(cacheTime)
 	if cache := n.status(0).Cache; len(cache) != 1 || cache[0].Node != "n4" {
 		t.Fatalf("the cache holds %v, want only the address in use", cache)
 	}

@@ -6,7 +6,6 @@ import (
 
 	"keiro/labs/internal/sim"
 	"keiro/labs/internal/topo"
-	"keiro/proto/compact"
 )
 
 func TestHubsIndexAgreesWithAScan(t *testing.T) {
@@ -23,7 +22,7 @@ func TestHubsIndexAgreesWithAScan(t *testing.T) {
 			n.rest()
 			for hub := range hubs {
 				for to, label := range n.labels() {
-					if indexed, scanned, isHub := compact.NextHops(n.node(hub), label); indexed != scanned || !isHub {
+					if indexed, scanned, isHub := n.inside(hub).NextHops(label); indexed != scanned || !isHub {
 						t.Fatalf("node %d (indexed: %v) reaches node %d by port %d, want %d", hub, isHub, to, indexed, scanned)
 					}
 				}

@@ -11,11 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/internal/testenv"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
-	"keiro/proto/compact"
 )
 
 // eachForwarder runs a test in real namespaces that have seen no traffic.
@@ -30,7 +29,7 @@ func eachForwarder(t *testing.T, source string, config lab.Config, test func(*te
 	}
 }
 
-func show(t testing.TB, l *lab.Lab, node string) (s compact.Status) {
+func show(t testing.TB, l *lab.Lab, node string) (s status) {
 	t.Helper()
 	must(t, l.Show(t.Context(), node, "compact", &s))
 	return s
@@ -45,11 +44,11 @@ func waitTree(t testing.TB, l *lab.Lab) {
 		for _, node := range l.Plan.Nodes {
 			s := show(t, l, node.Name)
 			if roots[s.Root] = true; s.State != "labelled" || len(roots) > 1 || len(s.Neighbors) < len(node.Links) {
-				return fmt.Errorf("%s has:\n%s", node.Name, s.Text())
+				return fmt.Errorf("%s has %+v", node.Name, s)
 			}
 			filed += len(s.Directory)
 		}
-		if want := 2 * compact.Replicas * len(l.Plan.Nodes); filed != want {
+		if want := 2 * replicas * len(l.Plan.Nodes); filed != want {
 			return fmt.Errorf("the directory has %d entries of %d", filed, want)
 		}
 		return nil
@@ -101,9 +100,9 @@ func TestLabFirstPingTracerouteAndHosts(t *testing.T) {
 }
 
 func switched(t *testing.T, l *lab.Lab, node string) uint64 {
-	var s forward.Status
+	var s fib.ForwarderStatus
 	must(t, l.Show(t.Context(), node, "dataplane", &s))
-	if s.Forwarder == forward.EBPF {
+	if s.Forwarder == fib.EBPF {
 		return s.EBPF.Switched
 	}
 	return s.Userspace.Switched

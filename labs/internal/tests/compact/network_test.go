@@ -12,7 +12,6 @@ import (
 	"keiro/labs/internal/sim"
 	"keiro/labs/internal/topo"
 	"keiro/proto"
-	"keiro/proto/compact"
 )
 
 // network is a simulation of compact, with what its tests share.
@@ -78,9 +77,9 @@ func start(t testing.TB, g *topo.Topology, options sim.Options, edits ...func(*p
 		edit(p)
 	}
 	n := &network{t: t, random: rand.New(rand.NewPCG(options.Seed, 4))}
-	options.Quiet = compact.Grace + 2*time.Second
+	options.Quiet = grace + 2*time.Second
 	options.AfterEvent = func(i int) {
-		if count := compact.Records(n.node(i)); count > 3 {
+		if count := n.inside(i).RecordCount(); count > 3 {
 			t.Fatalf("node %d has %d recovery records", i, count)
 		}
 		for at, hops := i, 0; at >= 0 && n.Alive(at); at, _ = n.parent(at) {
@@ -108,13 +107,12 @@ func settled(t testing.TB, g *topo.Topology, edits ...func(*plan.Plan)) *network
 	return n
 }
 
-func (n *network) node(i int) proto.Protocol    { return n.Protocol(i, "compact") }
-func (n *network) status(i int) *compact.Status { return n.node(i).Status().(*compact.Status) }
-func (n *network) label(i int) string           { return compact.Label(n.node(i)) }
+func (n *network) node(i int) proto.Protocol { return n.Protocol(i, "compact") }
+func (n *network) label(i int) string        { return n.inside(i).Label() }
 
 // parent returns a node's parent and the link to it, or -1.
 func (n *network) parent(i int) (parent, link int) {
-	if peer, link, ok := n.Peer(i, compact.Parent(n.node(i))); ok && n.LinkWorks(link) && n.Alive(peer) {
+	if peer, link, ok := n.Peer(i, n.inside(i).ParentPort()); ok && n.LinkWorks(link) && n.Alive(peer) {
 		return peer, link
 	}
 	return -1, -1

@@ -9,14 +9,13 @@ import (
 
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/sim"
-	"keiro/proto/compact"
 )
 
 // These tests follow the paper's claims. Every network also checks the bound on
 // records at each step, and the bound on labels whenever it is at rest.
 
 // throughGrace is long enough to see former labels retire.
-const throughGrace = compact.Grace + 500*time.Millisecond
+const throughGrace = grace + 500*time.Millisecond
 
 // failLink fails one link under traffic and brings it back. Only probes that
 // met the dead link before its ends knew may be lost.
@@ -114,7 +113,7 @@ func TestFailureRelabelsOnlyTheSubtree(t *testing.T) {
 		n.Cut(link)
 		n.rest()
 		for i, label := range n.labels() {
-			if (label != before[i]) != compact.Under(before[i], before[v]) {
+			if (label != before[i]) != labels.Under(before[i], before[v]) {
 				t.Fatalf("after the cut above node %d, node %d went from %x to %x", v, i, before[i], label)
 			}
 		}

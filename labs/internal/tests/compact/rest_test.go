@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"keiro/labs/internal/plan"
-	"keiro/proto/compact"
 )
 
 // checkRest compares each connected part with what the true graph implies.
@@ -15,7 +14,7 @@ func (n *network) checkRest() {
 	g := n.Graph()
 	parts, members := g.Parts(), map[int][]int{}
 	for _, i := range n.alive() {
-		if err := compact.AtRest(n.node(i)); err != nil {
+		if err := n.inside(i).AtRest(); err != nil {
 			n.t.Fatalf("node %d: %v", i, err)
 		}
 		if len(g[i]) > 0 {
@@ -38,16 +37,16 @@ func (n *network) checkTree(g plan.Graph, part []int) {
 	for _, i := range part {
 		label := n.label(i)
 		if n.root(i) != root || seen[label] {
-			n.t.Fatalf("node %d is not in the tree of node %d, or has no label of its own:\n%s", i, root, n.status(i).Text())
+			n.t.Fatalf("node %d is not in the tree of node %d, or has no label of its own:\n%s", i, root, n.node(i).Status().Text())
 		}
 		seen[label] = true
-		if d := compact.Distance(label, n.label(root)); d != shortest[i] {
+		if d := labels.TreeDistance(label, n.label(root)); d != shortest[i] {
 			n.t.Fatalf("the label of node %d puts it %d from the root, want %d", i, d, shortest[i])
 		}
-		if parent, _ := n.parent(i); parent >= 0 && !compact.Under(label, n.label(parent)) {
+		if parent, _ := n.parent(i); parent >= 0 && !labels.Under(label, n.label(parent)) {
 			n.t.Fatalf("the label of node %d is not below its parent's", i)
 		}
-		if bits := compact.LightBits(n.node(i)); float64(bits) > 32*math.Log2(float64(len(part))) {
+		if bits := n.inside(i).LightBits(); float64(bits) > 32*math.Log2(float64(len(part))) {
 			n.t.Fatalf("node %d has a light label of %d bits among %d nodes", i, bits, len(part))
 		}
 	}
@@ -70,7 +69,7 @@ func (n *network) checkRecords(g plan.Graph, part []int) {
 		}
 	}
 	for _, v := range part {
-		inside := func(i int) bool { return compact.Under(n.label(i), n.label(v)) }
+		inside := func(i int) bool { return labels.Under(n.label(i), n.label(v)) }
 		leaving := 0
 		for _, i := range part {
 			for _, a := range g[i] {
@@ -108,7 +107,7 @@ func (n *network) checkDirectory(part []int) {
 	for _, i := range part {
 		s := n.status(i)
 		for _, p := range n.Plan.Nodes[i].Announce {
-			missing[entry{p, s.Label}] += compact.Replicas
+			missing[entry{p, s.Label}] += replicas
 		}
 		for _, e := range s.Directory {
 			missing[entry{e.Prefix, e.Label}]--

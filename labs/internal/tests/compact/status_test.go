@@ -29,7 +29,7 @@ func TestShowAndWhyExplainTheTree(t *testing.T) {
 	expectText(t, why(1, 5), "10.255.0.6/32 at n5", "to n0 (parent), whose distance to it in the tree is 10, against 20")
 	expectText(t, why(0, 0), "This node announces", "This node is the root")
 	expectText(t, why(5, 0), "There is no recovery link")
-	expectText(t, n.status(1).Text(), "root n0", "parent n0", "heavy child n2", "recovery link n2 to n3", "cache of 10.255.0.6", "interval")
+	expectText(t, n.node(1).Status().Text(), "root n0", "parent n0", "heavy child n2", "recovery link n2 to n3", "cache of 10.255.0.6", "interval")
 	text, err := json.Marshal(n.status(1))
 	must(t, err)
 	expectText(t, string(text), `"state":"labelled"`, `"parent":"n0"`, `"heavy_child":"n2"`, `"for":"self"`, `"detours":[]`)
@@ -37,7 +37,7 @@ func TestShowAndWhyExplainTheTree(t *testing.T) {
 	n.Cut(0)
 	n.RunFor(400 * time.Microsecond)
 	expectText(t, why(1, 5), "packets detour over eth2 to n2", "it is frozen")
-	expectText(t, n.status(1).Text(), "state frozen", "detour round the link above")
+	expectText(t, n.node(1).Status().Text(), "state frozen", "detour round the link above")
 }
 
 func TestCacheKeyIsChecked(t *testing.T) {

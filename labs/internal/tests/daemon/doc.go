@@ -1,3 +1,3 @@
-// Package kerneltest holds the daemon's tests against the real kernel: the
+// Package daemon holds the daemon's tests against the real kernel: the
 // faults that routing daemons meet, restarts, strangers, and the soak.
-package kerneltest
+package daemon

@@ -1,4 +1,4 @@
-package kerneltest
+package daemon
 
 import (
 	"math/rand/v2"

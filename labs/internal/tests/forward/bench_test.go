@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
 )
@@ -27,27 +27,27 @@ const (
 // BenchmarkChain measures five real daemons in a row, beside a row whose
 // daemons write plain kernel routes. Run it with -benchtime 1x.
 func BenchmarkChain(b *testing.B) {
-	five := func(mode forward.Mode) []forward.Mode { return slices.Repeat([]forward.Mode{mode}, 5) }
+	five := func(mode fib.Mode) []fib.Mode { return slices.Repeat([]fib.Mode{mode}, 5) }
 	for _, c := range []struct {
 		name, protocol string
 		circuits       int
-		mode           forward.Mode
+		mode           fib.Mode
 	}{
-		{"circuit/ebpf", "circuit", 1, forward.EBPF},
-		{"circuit-10000/ebpf", "circuit", 10000, forward.EBPF},
-		{"circuit/userspace", "circuit", 1, forward.Userspace},
-		{"compact/ebpf", "compact", 0, forward.EBPF},
-		{"zone/ebpf", "zone", 0, forward.EBPF},
+		{"circuit/ebpf", "circuit", 1, fib.EBPF},
+		{"circuit-10000/ebpf", "circuit", 10000, fib.EBPF},
+		{"circuit/userspace", "circuit", 1, fib.Userspace},
+		{"compact/ebpf", "compact", 0, fib.EBPF},
+		{"zone/ebpf", "zone", 0, fib.EBPF},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			kernel, labels := line(b, "spt", 0, five(forward.Auto)...), line(b, c.protocol, c.circuits, five(c.mode)...)
+			kernel, labels := line(b, "spt", 0, five(fib.Auto)...), line(b, c.protocol, c.circuits, five(c.mode)...)
 			for b.Loop() {
 				compare(b, "tcp", "Gbit/s", throughput, kernel, labels)
 				compare(b, "small", "kpps", packetRate, kernel, labels)
 			}
 			b.ReportMetric(0, "ns/op")
 			s := status(b, labels, "n1")
-			if pushed := map[forward.Mode]uint64{forward.EBPF: s.EBPF.Pushed, forward.Userspace: s.Userspace.Pushed}; pushed[c.mode] < 1000 {
+			if pushed := map[fib.Mode]uint64{fib.EBPF: s.EBPF.Pushed, fib.Userspace: s.Userspace.Pushed}; pushed[c.mode] < 1000 {
 				b.Fatalf("the traffic did not take the %s forwarder:\n%s", c.mode, s.Text())
 			}
 		})

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/internal/testenv"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
@@ -31,7 +31,7 @@ func waitPing(t testing.TB, l *lab.Lab, from, to string) {
 func TestDaemonsRestartWithoutLoss(t *testing.T) {
 	for _, protocol := range []string{"circuit", "compact", "zone"} {
 		t.Run(protocol, func(t *testing.T) {
-			l := line(t, protocol, 1, slices.Repeat([]forward.Mode{forward.EBPF}, 4)...)
+			l := line(t, protocol, 1, slices.Repeat([]fib.Mode{fib.EBPF}, 4)...)
 			var streams []*lab.Stream
 			for _, family := range lab.Families {
 				stream, err := l.Stream(t.Context(), "n1", "n4", family)
@@ -49,7 +49,7 @@ func TestDaemonsRestartWithoutLoss(t *testing.T) {
 				flow()
 				labtest.Must(t, l.Start(t.Context(), node))
 				testenv.Eventually(t, node+"'s new program forwards", func() error {
-					if s := status(t, l, node); s.EBPF == (forward.Traffic{}) {
+					if s := status(t, l, node); s.EBPF == (fib.Traffic{}) {
 						return errors.New(s.Text())
 					}
 					return nil
@@ -67,7 +67,7 @@ func TestDaemonsRestartWithoutLoss(t *testing.T) {
 
 // The link shrinks under running daemons, and the transit nodes have no route back.
 func TestDaemonsReportASmallerLink(t *testing.T) {
-	l := line(t, "circuit", 1, forward.EBPF, forward.Userspace, forward.EBPF, forward.Userspace, forward.EBPF)
+	l := line(t, "circuit", 1, fib.EBPF, fib.Userspace, fib.EBPF, fib.Userspace, fib.EBPF)
 	labtest.WaitPath(t, l, lab.IPv4, "n1", "n2", "n3", "n4", "n5")
 	labtest.WaitPath(t, l, lab.IPv6, "n5", "n4", "n3", "n2", "n1")
 	far, err := l.Node("n5")
@@ -96,23 +96,23 @@ func TestDaemonsReportASmallerLink(t *testing.T) {
 func leftovers(t *testing.T, l *lab.Lab, node string) string {
 	all := labtest.Output(t, l, node, "sh", "-c", "ip link; tc qdisc")
 	return strings.Join(slices.DeleteFunc(strings.Split(all, "\n"), func(line string) bool {
-		return !strings.Contains(line, forward.Interface) && !strings.Contains(line, "clsact")
+		return !strings.Contains(line, fib.ForwarderInterface) && !strings.Contains(line, "clsact")
 	}), "\n")
 }
 
 func TestForwarderComesAndGoes(t *testing.T) {
-	l := line(t, "circuit", 1, forward.Auto, forward.Auto, forward.Auto)
+	l := line(t, "circuit", 1, fib.Auto, fib.Auto, fib.Auto)
 	ctx := t.Context()
-	for _, mode := range []forward.Mode{forward.Userspace, forward.EBPF} {
+	for _, mode := range []fib.Mode{fib.Userspace, fib.EBPF} {
 		labtest.Must(t, l.EditConfig(ctx, "n1", func(c lab.Config) { c["dataplane"] = mode }))
 		waitPing(t, l, "n1", "n3")
 		if s := status(t, l, "n1"); s.Forwarder != mode {
 			t.Errorf("after a reload to %s:\n%s", mode, s.Text())
 		}
 	}
-	labtest.Output(t, l, "n1", "ip", "link", "set", forward.Interface, "down")
+	labtest.Output(t, l, "n1", "ip", "link", "set", fib.ForwarderInterface, "down")
 	waitPing(t, l, "n1", "n3")
-	labtest.Output(t, l, "n1", "ip", "link", "del", forward.Interface)
+	labtest.Output(t, l, "n1", "ip", "link", "del", fib.ForwarderInterface)
 	waitPing(t, l, "n1", "n3")
 
 	labtest.Must(t, l.Stop(ctx, "n3"))
@@ -122,7 +122,7 @@ func TestForwarderComesAndGoes(t *testing.T) {
 	}
 	labtest.Output(t, l, "n2", "keiro", "flush")
 	labtest.Must(t, l.EditConfig(ctx, "n1", func(c lab.Config) { c["protocols"] = map[string]any{"spt": nil} }))
-	if s := status(t, l, "n1"); s.Forwarder != forward.None {
+	if s := status(t, l, "n1"); s.Forwarder != fib.None {
 		t.Errorf("with spt alone:\n%s", s.Text())
 	}
 	for _, node := range []string{"n1", "n2", "n3"} {
@@ -133,12 +133,12 @@ func TestForwarderComesAndGoes(t *testing.T) {
 }
 
 func TestAStartWithoutLabelsSweepsADeadForwarder(t *testing.T) {
-	l := line(t, "circuit", 1, forward.EBPF, forward.EBPF, forward.EBPF)
+	l := line(t, "circuit", 1, fib.EBPF, fib.EBPF, fib.EBPF)
 	ctx := t.Context()
 	for _, node := range []string{"n1", "n2"} {
 		labtest.Must(t, l.Kill(ctx, node))
 		if node == "n2" {
-			labtest.Output(t, l, node, "ip", "link", "del", forward.Interface)
+			labtest.Output(t, l, node, "ip", "link", "del", fib.ForwarderInterface)
 		}
 		if leftovers(t, l, node) == "" {
 			t.Fatalf("%s has nothing to sweep", node)
@@ -172,7 +172,7 @@ func capture(t *testing.T, l *lab.Lab, args ...string) (finish func() string) {
 
 func TestCapture(t *testing.T) {
 	tshark := testenv.Program(t, "tshark")
-	l := line(t, "circuit", 1, forward.Auto, forward.Auto, forward.Auto)
+	l := line(t, "circuit", 1, fib.Auto, fib.Auto, fib.Auto)
 	file := filepath.Join(t.TempDir(), "link.pcap")
 	text, pcap := capture(t, l, "--only", "label", "--count", "2"), capture(t, l, "--only", "label", "--count", "2", "--write", file)
 	control := capture(t, l, "--only", "control", "--count", "1", "--json")

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"testing"
 
-	"keiro/fib/internal/forward"
-	"keiro/internal/kit"
+	"keiro/fib"
+	"keiro/internal/cidr"
 	"keiro/internal/testenv"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
@@ -16,7 +16,7 @@ import (
 // line returns a row of real daemons, n1 to nN, whose ends reach each other.
 // Under the circuit protocol there are so many circuits from end to end, and
 // each carries a prefix of its own.
-func line(t testing.TB, protocol string, circuits int, modes ...forward.Mode) *lab.Lab {
+func line(t testing.TB, protocol string, circuits int, modes ...fib.Mode) *lab.Lab {
 	t.Helper()
 	p := labtest.Plan(t, fmt.Sprint("line:", len(modes)), protocol)
 	options := lab.Options{NodeConfig: map[string]lab.Config{}}
@@ -33,7 +33,7 @@ func line(t testing.TB, protocol string, circuits int, modes ...forward.Mode) *l
 			for id := 2; id <= circuits; id++ {
 				route := circuit.Route{ID: uint32(id), Links: pin.Route.Links}
 				if len(route.Links) == 1 {
-					route.Carry = []netip.Prefix{kit.Host(netip.AddrFrom4([4]byte{10, byte(100 + pin.Node), byte(id >> 8), byte(id)}))}
+					route.Carry = []netip.Prefix{cidr.Host(netip.AddrFrom4([4]byte{10, byte(100 + pin.Node), byte(id >> 8), byte(id)}))}
 				}
 				routes = append(routes, route)
 			}
@@ -43,7 +43,7 @@ func line(t testing.TB, protocol string, circuits int, modes ...forward.Mode) *l
 	l := labtest.Up(t, p, options)
 	waitPing(t, l, names[0], names[len(names)-1])
 	for i, name := range names {
-		if protocol == "circuit" && modes[i] == forward.EBPF {
+		if protocol == "circuit" && modes[i] == fib.EBPF {
 			testenv.Eventually(t, name+" has its circuits in the kernel", func() error {
 				if s := status(t, l, name); s.KernelLabels < circuits || (i == 0 || i == len(names)-1) && s.Prefixes <= circuits {
 					return fmt.Errorf("its status is\n%s", s.Text())
@@ -55,9 +55,9 @@ func line(t testing.TB, protocol string, circuits int, modes ...forward.Mode) *l
 	return l
 }
 
-func status(t testing.TB, l *lab.Lab, node string) *forward.Status {
+func status(t testing.TB, l *lab.Lab, node string) *fib.ForwarderStatus {
 	t.Helper()
-	s := new(forward.Status)
+	s := new(fib.ForwarderStatus)
 	labtest.Must(t, l.Show(t.Context(), node, "dataplane", s))
 	return s
 }

@@ -41,7 +41,7 @@ func TestPackage(t *testing.T) {
 
 func TestBinariesAreStatic(t *testing.T) {
 	for arch, machine := range map[string]elf.Machine{"amd64": elf.EM_X86_64, "arm64": elf.EM_AARCH64} {
-		f, err := elf.Open("../dist/keiro-linux-" + arch)
+		f, err := elf.Open(top + "/dist/keiro-linux-" + arch)
 		labtest.Must(t, err)
 		if f.Machine != machine || f.Section(".interp") != nil || f.Section(".dynamic") != nil {
 			t.Errorf("the %s binary is for %v, or is not static", arch, f.Machine)

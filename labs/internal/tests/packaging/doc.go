@@ -1,4 +1,4 @@
-// Package packaging holds the scripts that build the packages and the container
-// image, and their tests. Those that need containers have the build tag "system",
-// and .ci/ship runs them.
+// Package packaging tests the packages, the container image and the systemd
+// units. Tests that need containers have the build tag "system", and .ci/ship
+// runs them.
 package packaging

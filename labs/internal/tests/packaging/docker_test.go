@@ -84,7 +84,7 @@ func exportOdd(t *testing.T, flags ...string) (files []string) {
 			{"source": "São Paulo", "target": "office"}, {"source": "$HOME {{x}}", "target": "office"},
 			{"source": "東京", "target": "office"}, {"source": "東京", "target": "007", "cost": 25}
 		]}`)
-	keiro := filepath.Join("..", "dist", "keiro-linux-"+runtime.GOARCH)
+	keiro := filepath.Join(top, "dist", "keiro-linux-"+runtime.GOARCH)
 	run(t, append([]string{keiro, "lab", "export", filepath.Join(dir, "odd.json"), "--protocol", "compact", "-o", dir}, flags...)...)
 	files, _ = filepath.Glob(filepath.Join(dir, "*.clab.yml"))
 	return files

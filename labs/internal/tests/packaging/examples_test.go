@@ -16,7 +16,7 @@ type example struct{ protocol, target string }
 
 var examples = []example{{"spt", "c"}, {"circuit", "c"}, {"compact", "c"}, {"zone", "f"}, {"demand", "c"}}
 
-func (e example) file() string { return "../labs/" + e.protocol + ".clab.yml" }
+func (e example) file() string { return top + "/labs/" + e.protocol + ".clab.yml" }
 
 func TestExamplesRunInNamespaces(t *testing.T) {
 	if len(examples) != len(catalog.Names()) {

@@ -14,6 +14,9 @@ import (
 	"keiro/labs/internal/labtest"
 )
 
+// top is the project's folder.
+const top = "../../../.."
+
 func read(t *testing.T, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
@@ -46,7 +49,7 @@ func wantText(t *testing.T, text string, parts ...string) {
 }
 
 func TestPackagedConfig(t *testing.T) {
-	text := read(t, "keiro.yaml")
+	text := read(t, top+"/packaging/keiro.yaml")
 	c, err := config.Parse("keiro.yaml", []byte(text))
 	labtest.Must(t, err)
 	if c.Announce != nil || c.Metrics.Listen != "" || c.Interface("eth0") != nil || c.Interface("eth1") == nil {
@@ -64,9 +67,9 @@ func TestPackagedConfig(t *testing.T) {
 }
 
 func TestUnits(t *testing.T) {
-	units, _ := filepath.Glob("../systemd/*.service")
+	units, _ := filepath.Glob(top + "/systemd/*.service")
 	sandbox := regexp.MustCompile(`(?s)# The sandbox.*SystemCallErrorNumber=\w+`)
-	want := sandbox.FindString(read(t, "../systemd/keiro.service"))
+	want := sandbox.FindString(read(t, top+"/systemd/keiro.service"))
 	for _, unit := range units {
 		if want == "" || sandbox.FindString(read(t, unit)) != want {
 			t.Errorf("%s does not have the sandbox of keiro.service", unit)

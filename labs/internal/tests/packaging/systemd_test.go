@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"keiro/fib/internal/forward"
+	"keiro/fib"
 	"keiro/internal/control"
 )
 
@@ -105,8 +105,8 @@ func TestUnitsRouteRestartAndStop(t *testing.T) {
 	c.configure("protocols: {compact: {}}\ndataplane: ebpf")
 	c.sh("systemctl reload " + allUnits)
 	c.lossless("systemctl restart keiro; systemctl restart keiro@west")
-	var plane forward.Status
-	if c.show("dataplane", &plane); plane.Forwarder != forward.EBPF || plane.EBPF.Switched == 0 {
+	var plane fib.ForwarderStatus
+	if c.show("dataplane", &plane); plane.Forwarder != fib.EBPF || plane.EBPF.Switched == 0 {
 		t.Errorf("eBPF has not forwarded: %+v", plane)
 	}
 	if s := c.status(); !s.Resumed || len(s.Problems) > 0 {

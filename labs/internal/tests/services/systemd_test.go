@@ -1,4 +1,4 @@
-package daemon_test
+package services_test
 
 import (
 	"errors"

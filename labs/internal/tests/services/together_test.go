@@ -1,4 +1,4 @@
-package daemon_test
+package services_test
 
 import (
 	"context"
@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"keiro/internal/cidr"
 	"keiro/internal/control"
-	"keiro/internal/kit"
 	"keiro/internal/testenv"
 	"keiro/labs/internal/capture"
 	"keiro/labs/internal/lab"
@@ -93,7 +93,7 @@ func carries(ctx context.Context, l *lab.Lab, protocol string, f lab.Family) err
 		return err
 	}
 	if !slices.ContainsFunc(table.Routes, func(r control.Route) bool {
-		return r.Prefix == kit.Host(n3.Addr(f)) && r.Protocol == protocol && r.Installed
+		return r.Prefix == cidr.Host(n3.Addr(f)) && r.Protocol == protocol && r.Installed
 	}) {
 		return fmt.Errorf("the routes are\n%s", table.Text())
 	}

@@ -13,11 +13,12 @@ import (
 )
 
 func TestADeathInACliqueCostsLessThanItsColdStart(t *testing.T) {
+	counter := spt.Definition.New().(interface{ Entries([]byte) int })
 	for seed := range uint64(10) {
 		entries := 0
 		n, err := sim.New(load(t, "clique:20"), sim.Options{
 			Seed: seed, Jitter: time.Duration(1+seed) * time.Millisecond,
-			OnMessage: func(_, _ int, _ *proto.Definition, data []byte) { entries += spt.Entries(data) },
+			OnMessage: func(_, _ int, _ *proto.Definition, data []byte) { entries += counter.Entries(data) },
 		})
 		must(t, err)
 		must(t, n.Settle())

@@ -15,7 +15,7 @@ import (
 	"github.com/google/gopacket/layers"
 	"github.com/google/nftables"
 
-	"keiro/fib/internal/watch"
+	"keiro/fib"
 	"keiro/internal/testenv"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
@@ -28,8 +28,8 @@ import (
 type rig struct {
 	*lab.Lab
 	t       testing.TB
-	config  watch.Config
-	watcher *watch.Watcher
+	config  fib.WatcherConfig
+	watcher *fib.Watcher
 	seen    []proto.Seen
 	trapped []proto.Packet
 }
@@ -58,7 +58,7 @@ func newRig(t testing.TB) *rig {
 			if err != nil {
 				return err
 			}
-			r.config.Neighbors = append(r.config.Neighbors, watch.Neighbor{Port: proto.Port(i + 1), Interface: iface.Index, Addr: ip(addr)})
+			r.config.Neighbors = append(r.config.Neighbors, fib.WatcherNeighbor{Port: proto.Port(i + 1), Interface: iface.Index, Addr: ip(addr)})
 		}
 		return nil
 	}))
@@ -68,7 +68,7 @@ func newRig(t testing.TB) *rig {
 
 func (r *rig) open() *rig {
 	labtest.Must(r.t, r.Do("r", func() (err error) {
-		r.watcher, err = watch.Open(r.config, slog.Default())
+		r.watcher, err = fib.OpenWatcher(r.config, slog.Default())
 		return err
 	}))
 	return r
@@ -204,7 +204,7 @@ func TestASweepIsBoundedAndHidesNoOtherSource(t *testing.T) {
 	}
 	labtest.Must(t, r.Do("r", func() error {
 		rules := new(nftables.Conn)
-		set, err := rules.GetSetByName(&nftables.Table{Name: watch.TableName, Family: nftables.TableFamilyINet}, "destinations4")
+		set, err := rules.GetSetByName(&nftables.Table{Name: fib.WatcherTable, Family: nftables.TableFamilyINet}, "destinations4")
 		if err != nil {
 			return err
 		}
@@ -227,9 +227,9 @@ func TestTheTableFollowsTheWatcher(t *testing.T) {
 	}))
 	r.awaitSeen(conn, proto.Seen{Src: ip("10.1.0.1"), Dst: ip("10.2.0.7"), In: 1})
 
-	many := watch.Config{Networks: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}, Catcher: r.config.Catcher}
+	many := fib.WatcherConfig{Networks: []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}, Catcher: r.config.Catcher}
 	for i := range 3000 {
-		many.Neighbors = append(many.Neighbors, watch.Neighbor{Port: proto.Port(10 + i), Interface: 1000 + i/2, Addr: ip("fe80::c")})
+		many.Neighbors = append(many.Neighbors, fib.WatcherNeighbor{Port: proto.Port(10 + i), Interface: 1000 + i/2, Addr: ip("fe80::c")})
 	}
 	r.watcher.Configure(many)
 	r.awaitSeen(conn, proto.Seen{Src: ip("10.1.0.1"), Dst: ip("192.0.2.1"), In: proto.Local})
@@ -239,8 +239,8 @@ func TestTheTableFollowsTheWatcher(t *testing.T) {
 	}
 	labtest.Must(t, r.Do("r", func() error {
 		crashed := new(nftables.Conn)
-		crashed.AddTable(&nftables.Table{Name: watch.TableName, Family: nftables.TableFamilyINet})
-		return errors.Join(crashed.Flush(), watch.Flush(), watch.Flush())
+		crashed.AddTable(&nftables.Table{Name: fib.WatcherTable, Family: nftables.TableFamilyINet})
+		return errors.Join(crashed.Flush(), fib.FlushWatcher(), fib.FlushWatcher())
 	}))
 	if r.hasTable() {
 		t.Error("the table outlived a flush")

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"keiro/internal/kit"
 	"keiro/labs/internal/sim"
 	"keiro/proto"
 	"keiro/proto/zone"
@@ -106,7 +105,7 @@ func TestAnUnknownAddressIsUnreachable(t *testing.T) {
 	for _, p := range probes {
 		fates[p.Fate]++
 	}
-	if fates[sim.Unreachable] != kit.HoldPerDestination || fates[kit.ReasonHoldFull] != 100-kit.HoldPerDestination {
+	if fates[sim.Unreachable] != heldPerDestination || fates["hold_queue_full"] != 100-heldPerDestination {
 		t.Fatalf("the fates are %v", fates)
 	}
 	if p := n.send("s1", "10.9.9.9"); p.Fate != sim.Unreachable || p.Ended != p.Sent || n.status("s1").Counters["location_requests"] != 4 {
@@ -298,3 +297,6 @@ func TestExplain(t *testing.T) {
 	n.settle()
 	n.contains(n.explain("s1", addr("d1")), "in zone d; a disjoint backup is ready.\nThe main path s > a > d costs 40 and is active.")
 }
+
+// heldPerDestination is the figure that docs/zone.md gives.
+const heldPerDestination = 64
