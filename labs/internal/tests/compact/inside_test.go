@@ -44,6 +44,8 @@ type status struct {
 	Distance     uint64
 	Weight       uint32
 	Label        string
+	Interval     [2]uint64
+	Heavy, Light []uint64
 	LightBits    int      `json:"light_bits"`
 	FormerLabels []string `json:"former_labels"`
 	Shuffles     uint64
