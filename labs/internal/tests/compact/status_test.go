@@ -30,7 +30,7 @@ func TestShowAndWhyExplainTheTree(t *testing.T) {
 	expectText(t, why(0, 0), "This node announces", "This node is the root")
 	expectText(t, why(5, 0), "There is no recovery link")
 	expectText(t, n.node(1).Status().Text(), "root n0", "parent n0", "heavy child n2", "recovery link n2 to n3", "cache of 10.255.0.6", "interval")
-	text, err := json.Marshal(n.status(1))
+	text, err := json.Marshal(n.node(1).Status())
 	must(t, err)
 	expectText(t, string(text), `"state":"labelled"`, `"parent":"n0"`, `"heavy_child":"n2"`, `"for":"self"`, `"detours":[]`)
 
