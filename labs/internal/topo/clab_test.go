@@ -26,7 +26,7 @@ func TestBridgesBecomeLANs(t *testing.T) {
 	for _, warning := range []string{"one LAN: sw1 - sw2", "replaced: sw1:p1, b:ethernet-1/1", "b:eth2 - host:b-eth2, a:eth2 (vxlan)"} {
 		wantLinks(t, top, "a|sw1|10 sw1|b|10", warning)
 	}
-	if want := []Link{{0, 1, 10, "eth1", "p1"}, {1, 2, 10, "", ""}}; !slices.Equal(top.Links, want) || !top.Nodes[1].LAN {
+	if want := []Link{{A: 0, B: 1, Cost: 10, IfaceA: "eth1", IfaceB: "p1"}, {A: 1, B: 2, Cost: 10}}; !slices.Equal(top.Links, want) || !top.Nodes[1].LAN {
 		t.Errorf("got %+v", top)
 	}
 }

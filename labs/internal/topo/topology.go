@@ -1,6 +1,8 @@
 // Package topo reads and generates the graphs that labs and simulations run on.
 package topo
 
+import "time"
+
 // DefaultCost is the cost of a link that states none.
 const DefaultCost = 10
 
@@ -14,18 +16,24 @@ type Topology struct {
 	Warnings []string
 }
 
-// Node is a router, or a LAN that joins the routers linked to it.
+// Node is a router, an end host, or a LAN that joins the nodes linked to it.
 type Node struct {
 	// Name is unique, printable and at most 255 bytes, in any script.
 	Name string
 	// LAN marks a bridge. Two LANs are never linked to each other.
 	LAN bool
+	// Host marks an end host, which has addresses and a default route, and no daemon.
+	Host bool
+	// Router names the program that routes here instead of keiro: "frr", "bird"
+	// or "babeld".
+	Router string
 	// X and Y hold if Placed. Geographic ones are longitude and latitude.
 	X, Y   float64
 	Placed bool
 	// Zone is the zone that the source names for the node, if any.
 	Zone string
-	// Config is a keiro config that the source supplies for the node, as YAML.
+	// Config is the config that the source supplies for the node: keiro's, as
+	// YAML, or else that of the program in Router.
 	Config string
 }
 
@@ -34,6 +42,10 @@ type Link struct {
 	A, B int
 	// Cost is from 1 to proto.MaxCost.
 	Cost uint32
+	// Delay and Jitter apply each way, as does Rate, in bits a second. Zero means
+	// that the source states none.
+	Delay, Jitter time.Duration
+	Rate          uint64
 	// IfaceA and IfaceB are the interface names that the source gives, where
 	// they are valid Linux names and unique on their node; otherwise empty.
 	IfaceA, IfaceB string
