@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync"
 	"testing"
 
@@ -33,27 +34,41 @@ func Binary(t testing.TB) string {
 
 func build(module string) (string, error) {
 	tree := sha256.Sum256([]byte(module))
-	dir := filepath.Join(os.TempDir(), fmt.Sprintf("keiro-test-%d-%x", os.Geteuid(), tree[:6]))
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return "", err
-	}
-	lock, err := os.Open(dir)
+	dir, err := lockedDir(fmt.Sprintf("%x", tree[:6]))
 	if err != nil {
 		return "", err
 	}
-	defer lock.Close()
-	if err := unix.Flock(int(lock.Fd()), unix.LOCK_EX); err != nil {
-		return "", err
-	}
-	path := filepath.Join(dir, "keiro")
-	args := []string{"build"}
+	defer dir.Close()
+	path := filepath.Join(dir.Name(), "keiro")
 	if os.Getenv("KEIRO_TEST_RACE") != "" {
-		path, args = path+"-race", append(args, "-race")
+		return path + "-race", goBuild(module, path+"-race", "-race")
 	}
-	cmd := exec.Command("go", append(args, "-o", path, "./cmd/keiro")...)
+	return path, goBuild(module, path)
+}
+
+// lockedDir returns a folder that lasts between runs. No other process has it
+// until it is closed.
+func lockedDir(name string) (*os.File, error) {
+	path := filepath.Join(os.TempDir(), fmt.Sprintf("keiro-test-%d-%s", os.Geteuid(), name))
+	if err := os.MkdirAll(path, 0o755); err != nil {
+		return nil, err
+	}
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Flock(int(dir.Fd()), unix.LOCK_EX); err != nil {
+		dir.Close()
+		return nil, err
+	}
+	return dir, nil
+}
+
+func goBuild(module, output string, flags ...string) error {
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-o", output}, flags, []string{"./cmd/keiro"})...)
 	cmd.Dir = module
 	if output, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("building keiro: %w\n%s", err, output)
+		return fmt.Errorf("building keiro: %w\n%s", err, output)
 	}
-	return path, nil
+	return nil
 }
