@@ -1,8 +1,13 @@
-// Package timer keeps deadlines in a heap. The zero value is ready to use and allocates
-// nothing, and the fields are exported so that a snapshot carries them.
+// Package timer keeps deadlines in a heap, whose keys name tasks or the things
+// that expire. The zero value is ready to use and allocates nothing, and the
+// fields are exported only so that a snapshot carries them.
 package timer
 
-import "keiro/proto"
+import (
+	"iter"
+
+	"keiro/proto"
+)
 
 // Heap keeps one deadline for each key. Keys that are due together come out
 // in the order in which they were set.
@@ -31,6 +36,44 @@ func (t *Heap[K]) Set(key K, at proto.Time) {
 		t.Heap = append(t.Heap, Entry[K]{})
 	}
 	t.sift(i, Entry[K]{Key: key, At: at, Serial: t.Serial})
+}
+
+// By makes the timer of key run out no later than at. It leaves an earlier
+// deadline alone, so that work which is asked for often is not put off.
+func (t *Heap[K]) By(key K, at proto.Time) {
+	if at < t.At(key) {
+		t.Set(key, at)
+	}
+}
+
+// At is the deadline of key, or proto.Never.
+func (t *Heap[K]) At(key K) proto.Time {
+	if i, ok := t.Index[key]; ok {
+		return t.Heap[i].At
+	}
+	return proto.Never
+}
+
+// Rings reports whether the timer of key is due at now, and then stops it. It
+// suits work that has its own place in a fixed order.
+func (t *Heap[K]) Rings(key K, now proto.Time) bool {
+	if t.Next() > now || !t.Running(key) || t.At(key) > now {
+		return false
+	}
+	t.Stop(key)
+	return true
+}
+
+// Due removes and yields the keys that are due at now, earliest first. The loop
+// may set and stop timers; one that it sets to now or earlier comes out too.
+func (t *Heap[K]) Due(now proto.Time) iter.Seq[K] {
+	return func(yield func(K) bool) {
+		for {
+			if key, ok := t.Pop(now); !ok || !yield(key) {
+				return
+			}
+		}
+	}
 }
 
 // Stop forgets the timer of key, if there is one.

@@ -36,3 +36,28 @@ func TestTimersMatchASortedList(t *testing.T) {
 		}
 	}
 }
+
+func TestByNeverPutsOffAndDueSeesWhatTheLoopSets(t *testing.T) {
+	var timers Heap[string]
+	timers.By("never", proto.Never)
+	timers.By("a", 5)
+	timers.By("a", 9)
+	timers.By("b", 7)
+	timers.By("b", 3)
+	timers.Set("late", 20)
+	if timers.Len() != 3 || timers.At("a") != 5 || timers.At("b") != 3 || timers.At("never") != proto.Never {
+		t.Fatalf("the timers are %v", timers.Heap)
+	}
+	var rang []string
+	for key := range timers.Due(10) {
+		if rang = append(rang, key); key == "a" {
+			timers.Set("c", 10)
+		}
+	}
+	if !slices.Equal(rang, []string{"b", "a", "c"}) {
+		t.Errorf("%v rang", rang)
+	}
+	if timers.Rings("late", 19) || timers.Rings("a", 20) || !timers.Rings("late", 20) || timers.Len() != 0 {
+		t.Errorf("a timer rang out of turn, leaving %v", timers.Heap)
+	}
+}
