@@ -8,7 +8,6 @@ import (
 
 	"keiro/internal/command"
 	"keiro/labs/internal/export"
-	"keiro/labs/internal/topo"
 )
 
 func newLabExport() *cobra.Command {
@@ -42,12 +41,9 @@ Links between hosts become VXLAN tunnels.`,
 		if err := cmp.Or(export.CheckHosts(options.Hosts), export.CheckName(cmp.Or(recipe.name, "lab"))); err != nil {
 			return command.Usagef("%w", err)
 		}
-		t, err := topo.Load(args[0], recipe.seed)
+		t, err := loadTopology(cmd, args[0], recipe.seed, recipe.delay)
 		if err != nil {
 			return err
-		}
-		for _, warning := range t.Warnings {
-			cmd.PrintErrln("warning:", warning)
 		}
 		options.Name, options.Protocols, options.Config = recipe.name, recipe.protocols, recipe.config
 		result, err := export.Containerlab(t, options)

@@ -38,7 +38,7 @@ The same file runs under virtual time with "keiro sim --scenario FILE".
 		if err != nil {
 			return err
 		}
-		overrideScenario(cmd, s, args[1:], recipe.protocols, recipe.seed)
+		overrideScenario(cmd, s, args[1:], recipe.protocols, recipe.seed, recipe.delay)
 		p, err := planScenario(cmd, s)
 		if err != nil {
 			return err
@@ -64,7 +64,7 @@ The same file runs under virtual time with "keiro sim --scenario FILE".
 }
 
 // overrideScenario puts what the command line says in place of the file's settings.
-func overrideScenario(cmd *cobra.Command, s *scenario.Scenario, topology, protocols []string, seed uint64) {
+func overrideScenario(cmd *cobra.Command, s *scenario.Scenario, topology, protocols []string, seed uint64, delay plan.Delay) {
 	if len(topology) > 0 {
 		s.SetTopology(topology[0])
 	}
@@ -73,6 +73,9 @@ func overrideScenario(cmd *cobra.Command, s *scenario.Scenario, topology, protoc
 	}
 	if cmd.Flags().Changed("seed") {
 		s.Seed = seed
+	}
+	if cmd.Flags().Changed("delay") {
+		s.Delay = delay
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"keiro/internal/catalog"
 	"keiro/internal/command"
+	"keiro/labs/internal/plan"
 	"keiro/labs/internal/scenario"
 	"keiro/labs/internal/sim"
 )
@@ -18,6 +19,7 @@ type simulation struct {
 	file, save string
 	protocols  []string
 	seed       uint64
+	delay      plan.Delay
 	linkLayer  bool
 	loss       float64
 	pairs      int
@@ -49,6 +51,7 @@ overrides the file's.`,
 	flags.IntVar(&f.faults, "faults", 0, "apply this many random faults and repairs before probing")
 	flags.StringVar(&f.file, "scenario", "", "play the steps of this `file`")
 	flags.StringVar(&f.save, "save", "", "write the run to this `file`, as a scenario")
+	delayFlag(cmd, &f.delay)
 	cmd.MarkFlagsMutuallyExclusive("scenario", "faults")
 	cmd.MarkFlagsMutuallyExclusive("scenario", "save")
 	return command.JSONFlag(cmd)
@@ -83,7 +86,7 @@ func (f *simulation) run(cmd *cobra.Command, args []string) (err error) {
 			return err
 		}
 	}
-	overrideScenario(cmd, s, args, f.protocols, f.seed)
+	overrideScenario(cmd, s, args, f.protocols, f.seed, f.delay)
 	if cmd.Flags().Changed("link-layer") {
 		s.LinkLayer = f.linkLayer
 	}

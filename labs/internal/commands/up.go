@@ -15,7 +15,6 @@ import (
 	"keiro/internal/mistake"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/plan"
-	"keiro/labs/internal/topo"
 )
 
 // labRecipe holds the flags of a command that builds a lab.
@@ -23,6 +22,7 @@ type labRecipe struct {
 	name, dataplane     string
 	protocols, settings []string
 	seed                uint64
+	delay               plan.Delay
 	config              lab.Config
 }
 
@@ -33,6 +33,7 @@ func (r *labRecipe) addFlags(cmd *cobra.Command) {
 	flags.Uint64Var(&r.seed, "seed", 1, "seed of a random generator")
 	flags.StringVar(&r.dataplane, "dataplane", "", "the label forwarder: auto, ebpf or userspace (default auto)")
 	flags.StringArrayVar(&r.settings, "set", nil, "set a top-level config key on every router, as `KEY=YAML`; repeat for several")
+	delayFlag(cmd, &r.delay)
 	cmd.PreRunE = func(*cobra.Command, []string) error { return r.check() }
 }
 
@@ -64,12 +65,9 @@ func (r *labRecipe) check() error {
 
 // up builds the lab. nameFor makes its name from the topology's, if none is given.
 func (r *labRecipe) up(cmd *cobra.Command, source string, nameFor func(string) string, progress *labProgress) (*lab.Lab, error) {
-	t, err := topo.Load(source, r.seed)
+	t, err := loadTopology(cmd, source, r.seed, r.delay)
 	if err != nil {
 		return nil, err
-	}
-	for _, warning := range t.Warnings {
-		cmd.PrintErrln("warning:", warning)
 	}
 	if err := lab.CheckSize(t); err != nil {
 		return nil, err

@@ -18,6 +18,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"keiro/internal/testenv"
 	"keiro/labs/internal/keeper"
@@ -39,6 +40,14 @@ func Plan(t testing.TB, source string, protocols ...string) *plan.Plan {
 	Must(t, err)
 	p, err := plan.New(topology, protocols...)
 	Must(t, err)
+	return p
+}
+
+// Delayed gives every link of a plan a delay, each way, and returns the plan.
+func Delayed(p *plan.Plan, delay time.Duration) *plan.Plan {
+	for i := range p.Links {
+		p.Links[i].Delay = delay
+	}
 	return p
 }
 

@@ -24,6 +24,9 @@ func (s *Scenario) Plan() (*plan.Plan, error) {
 		return nil, fmt.Errorf("%s %w", s.File, ErrNoTopology)
 	}
 	t, err := topo.Load(s.Topology, s.Seed)
+	if err == nil {
+		err = s.Delay.Apply(t)
+	}
 	if err != nil {
 		return nil, s.at(s.topologyLine, err)
 	}

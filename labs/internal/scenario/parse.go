@@ -36,7 +36,7 @@ var forms = map[Verb]string{
 	ExpectRouted: "[within TIME]", ExpectLoss: "FROM TO below TIME|PERCENT [within TIME]",
 }
 
-var settings = []string{"topology", "protocol", "seed", "simulate"}
+var settings = []string{"topology", "protocol", "seed", "delay", "simulate"}
 
 // Load reads a scenario file. A topology file that it names is sought beside it.
 func Load(path string) (*Scenario, error) {
@@ -151,6 +151,10 @@ func (p *parser) setting(r *reader) {
 		}
 	case "seed":
 		p.Seed = r.whole("the seed", 0, math.MaxUint64)
+	case "delay":
+		if err := p.Delay.Set(r.figure("the delay")); err != nil {
+			r.fail("%w", err)
+		}
 	case "simulate link-layer":
 		p.LinkLayer = true
 	case "simulate loss":

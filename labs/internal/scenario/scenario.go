@@ -19,6 +19,7 @@ import (
 	"strings"
 	"time"
 
+	"keiro/labs/internal/plan"
 	"keiro/labs/internal/sim"
 )
 
@@ -36,6 +37,8 @@ type Scenario struct {
 	Topology  string
 	Protocols []string
 	Seed      uint64
+	// Delay is for the links that state none.
+	Delay plan.Delay
 	// LinkLayer, Loss (in percent) and Pairs shape a simulation. A lab has no use
 	// for them.
 	LinkLayer bool
@@ -152,6 +155,7 @@ func (s *Scenario) String() string {
 	line(s.Topology != "", "topology", quote(s.Topology))
 	line(len(s.Protocols) > 0, "protocol", quoteAll(s.Protocols))
 	line(true, "seed", s.Seed)
+	line(s.Delay != plan.Delay{}, "delay", s.Delay)
 	line(s.LinkLayer, "simulate link-layer")
 	line(s.Loss > 0, "simulate loss", decimal(s.Loss)+"%")
 	line(s.Pairs != sim.DefaultPairs, "simulate pairs", s.Pairs)

@@ -125,7 +125,7 @@ func (n *simulated) undefine(_ context.Context, id uint32, nodes []string) error
 
 func (n *simulated) trace(_ context.Context, from, to string) (sight, error) {
 	p := n.Send(index(n.Plan, from), index(n.Plan, to))
-	for p.Fate == sim.InFlight && n.Now() < p.Sent+lookTime {
+	for p.Fate == sim.InFlight && n.Now() < p.Sent+lookTime+4*n.LongestTrip() {
 		n.RunFor(time.Millisecond)
 	}
 	seen := sight{ok: p.Fate == sim.Delivered}

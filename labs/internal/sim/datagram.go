@@ -60,8 +60,8 @@ func (h linkHost) Transmit(from *link.Interface, to netip.Addr, data []byte, _ b
 			continue
 		}
 		for range 1 + n.sometimes() {
-			at := n.now + linkDelay + n.jitter(time.Duration(n.sometimes())*reorderDelay)
-			n.queue.push(at, event{kind: evDatagram, side: s.far, data: data})
+			at := n.now + s.flight() + n.jitter(time.Duration(n.sometimes())*reorderDelay)
+			n.queue.push(at, event{kind: evDatagram, side: s.far, epoch: s.cuts(), data: data})
 		}
 	}
 }
@@ -74,8 +74,8 @@ func (n *Net) sometimes() int {
 	return 0
 }
 
-func (s *side) receiveDatagram(data []byte) {
-	if d := s.node; d.layer != nil && s.carries() {
+func (s *side) receiveDatagram(data []byte, cuts uint32) {
+	if d := s.node; d.layer != nil && s.carries() && cuts == s.cuts() {
 		d.layer.Receive(d.net.now, s.wire.index+1, s.far.address(), data)
 		d.wake()
 	}

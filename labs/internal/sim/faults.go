@@ -14,6 +14,7 @@ import (
 // Cut takes a link's carrier away, which its ends notice at once.
 func (n *Net) Cut(i int) {
 	n.links[i].down = true
+	n.links[i].cuts++
 	n.rewire(i)
 	if n.options.LinkLayer {
 		return
@@ -84,7 +85,7 @@ func (n *Net) Kill(i int) {
 	}
 }
 
-// Stop ends a node whose neighbours notice at once.
+// Stop ends a node that says goodbye to its neighbours.
 func (n *Net) Stop(i int) {
 	d := n.nodes[i]
 	if d.layer != nil {
@@ -95,7 +96,8 @@ func (n *Net) Stop(i int) {
 		return
 	}
 	for _, s := range d.sides {
-		n.queue.push(n.now+n.jitter(n.options.Jitter), event{kind: evDown, side: s.far, epoch: s.far.era})
+		delay, _ := s.stated()
+		n.queue.push(n.now+delay+n.jitter(n.options.Jitter), event{kind: evDown, side: s.far, epoch: s.far.era})
 	}
 }
 

@@ -72,7 +72,7 @@ func (n *Net) Sweep(maxPairs int) *Result {
 	rounds := n.choosePairs(maxPairs, r)
 	for _, round := range rounds {
 		first := n.probeAll(round)
-		n.RunFor(50 * time.Millisecond)
+		n.RunFor(50*time.Millisecond + 2*n.trip)
 		for i, second := range n.probeAll(round) {
 			r.add(first[i], second, round[i].shortest)
 		}

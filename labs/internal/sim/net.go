@@ -24,11 +24,11 @@ type Options struct {
 	// Loss is the share of the link layer's datagrams that are lost. The same
 	// share is duplicated, and the same share delayed out of order.
 	Loss float64
-	// Jitter is the most by which a link's delay of 1 ms is exceeded, drawn anew
-	// for each message. The default is 0.3 ms; a large one explores more orders.
+	// Jitter is the most by which a link's delay is exceeded, drawn anew for each
+	// message. The default is 0.3 ms; a large one explores more orders.
 	Jitter time.Duration
 	// Quiet is how long no message must be sent for Settle to return. The
-	// default is 3 s.
+	// default is 3 s. The time of a handshake over long links is added to it.
 	Quiet time.Duration
 	// Definitions adds protocols beyond the catalog, or replaces them by name.
 	Definitions []*proto.Definition
@@ -42,9 +42,8 @@ type Options struct {
 
 const (
 	// epoch is where the clock starts, as a zero time means "unset" to much code.
-	epoch     = time.Second
-	tick      = 100 * time.Microsecond
-	linkDelay = time.Millisecond
+	epoch = time.Second
+	tick  = 100 * time.Microsecond
 	// Liveness is the link layer's interval, and Misses of them detect a silent
 	// failure.
 	Liveness = 100 * time.Millisecond
@@ -69,6 +68,8 @@ type Net struct {
 	links []*wire
 	// lastActive is when a message, a probe or a link last changed anything.
 	lastActive proto.Time
+	// trip is the plan's LongestTrip.
+	trip time.Duration
 
 	traffic  map[uint8]*[256]Traffic
 	probes   map[uint64]*Probe
@@ -87,7 +88,7 @@ func New(p *plan.Plan, options Options) (*Net, error) {
 	options.LinkLayer = options.LinkLayer || options.Loss > 0
 	n := &Net{
 		Plan: p, options: options, random: rand.New(rand.NewPCG(options.Seed, 0x6b6569726f)),
-		now:     epoch,
+		now: epoch, trip: p.LongestTrip(),
 		traffic: map[uint8]*[256]Traffic{}, probes: map[uint64]*Probe{}, commands: map[uint64]*proto.Reply{},
 	}
 	for i := range p.Nodes {
@@ -115,21 +116,25 @@ func (n *Net) After(d time.Duration, f func()) { n.queue.push(n.now+d, event{kin
 
 // Step runs one event, and reports whether the network is still unsettled.
 func (n *Net) Step() bool {
-	if n.queue.next() > n.lastActive+n.options.Quiet {
+	if n.queue.next() > n.quietAt() {
 		return false
 	}
 	n.run()
 	return true
 }
 
+func (n *Net) quietAt() proto.Time {
+	return n.lastActive + n.options.Quiet + 4*min(n.trip, plan.MaxDelay)
+}
+
 // Settle runs until no message has been sent for Options.Quiet.
 func (n *Net) Settle() error {
-	for limit := n.now + settleLimit; n.Step(); {
+	for limit := n.now + settleLimit + 20*n.trip; n.Step(); {
 		if n.now > limit {
 			return fmt.Errorf("the network is still sending messages after %v of virtual time", settleLimit)
 		}
 	}
-	n.now = max(n.now, n.lastActive+n.options.Quiet)
+	n.now = max(n.now, n.quietAt())
 	return nil
 }
 
@@ -148,7 +153,7 @@ func (n *Net) run() {
 	case evMessage:
 		ev.side.receive(ev)
 	case evDatagram:
-		ev.side.receiveDatagram(ev.data)
+		ev.side.receiveDatagram(ev.data, ev.epoch)
 	case evUp:
 		ev.side.comeUp(ev.epoch)
 	case evDown:
@@ -161,7 +166,7 @@ func (n *Net) run() {
 			ev.node.wake()
 		}
 	case evProbe:
-		n.arrive(ev.with.(*Probe), ev.side)
+		n.arrive(ev.with.(*Probe), ev.side, ev.epoch)
 	case evCall:
 		ev.with.(func())()
 	}

@@ -75,9 +75,10 @@ func (n *Net) Ping(from, to int) *Probe {
 	return p
 }
 
-// Await runs the network until the probes have their fates, or for ten seconds.
+// Await runs the network until the probes have their fates, or for ten seconds
+// and the time of a lookup over long links.
 func (n *Net) Await(probes ...*Probe) {
-	limit := n.now + 10*time.Second
+	limit := n.now + 10*time.Second + 8*n.trip
 	for _, p := range probes {
 		for p.Fate == InFlight && n.queue.next() <= limit {
 			n.run()
@@ -90,10 +91,10 @@ func (n *Net) finish(p *Probe, fate Fate) {
 	delete(n.probes, p.id)
 }
 
-func (n *Net) arrive(p *Probe, in *side) {
+func (n *Net) arrive(p *Probe, in *side, cuts uint32) {
 	d := in.node
 	labelled := p.header.Label != nil
-	if !in.carries() || d.router == nil || labelled && in.port == proto.Local || in.lost(0) {
+	if !in.carries() || cuts != in.cuts() || d.router == nil || labelled && in.port == proto.Local || in.lost(0) {
 		n.finish(p, DeadLink)
 		return
 	}
@@ -216,7 +217,7 @@ func (d *node) transmit(p *Probe, out *side) {
 	}
 	p.Links = append(p.Links, out.wire.index)
 	p.Cost += uint64(d.net.Plan.Links[out.wire.index].Cost)
-	d.net.queue.push(out.arrival(), event{kind: evProbe, side: out.far, with: p})
+	d.net.queue.push(out.arrival(), event{kind: evProbe, side: out.far, epoch: out.cuts(), with: p})
 }
 
 func (p *Probe) packet(in proto.Port) proto.Packet {

@@ -11,6 +11,7 @@ type wire struct {
 	down      bool
 	silent    bool
 	loss      float64
+	cuts      uint32
 	crossings []*side
 }
 
@@ -77,11 +78,14 @@ func (s *side) update() {
 	for _, end := range []*side{s, s.far} {
 		end.works = works
 		end.era++
-		at, kind := n.now+linkDelay, evUp
+		at, kind := n.now+s.delay(), evUp
 		if !works {
 			at, kind = n.now+n.jitter(n.options.Jitter), evDown
 			if !end.wire.down {
 				at += (Misses-1)*Liveness + n.jitter(Liveness)
+			}
+			if delay, _ := s.stated(); s.carries() {
+				at += delay // a dead node's last hellos are still on their way
 			}
 		}
 		n.lastActive = max(n.lastActive, at)
@@ -115,17 +119,6 @@ func (s *side) goDown(era uint32) {
 	s.port = proto.Local
 	s.node.router.LinkDown(s.node.net.now, s.slot)
 	s.node.touch()
-}
-
-// arrival returns when something sent now reaches the far end, behind all that
-// was sent before it. What is sent in one instant travels together.
-func (s *side) arrival() proto.Time {
-	n := s.node.net
-	if earliest := (n.now + linkDelay).Truncate(tick); s.last < earliest {
-		s.last = earliest + n.jitter(n.options.Jitter)
-	}
-	n.lastActive = max(n.lastActive, s.last)
-	return s.last
 }
 
 func (s *side) receive(ev event) {
