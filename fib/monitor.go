@@ -4,31 +4,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
+	"syscall"
 
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
-
-// Link is a network interface.
-type Link struct {
-	Index int
-	Name  string
-	MTU   int
-	// Master is the bridge or bond that the interface is a port of, or 0.
-	Master            int
-	Up, Carrier       bool
-	Loopback, NoMulti bool
-	Addresses         []Address
-}
-
-// Address is an interface's address, with the length of its subnet.
-type Address struct {
-	Prefix netip.Prefix
-	// Tentative means that duplicate detection has not passed, and Duplicate
-	// that it has failed.
-	Tentative, Duplicate bool
-}
 
 // Hints is what a batch of events suggests.
 type Hints struct {
@@ -36,34 +18,57 @@ type Hints struct {
 	Links bool
 	// Routes means that keiro's routes may have changed.
 	Routes bool
-	// Others holds the protocols of the other routes that changed.
+	// Others holds the protocols of the other routes that may have changed.
 	Others [256]bool
+	// Sysctls means that forwarding, rp_filter or the like was set, by anyone.
+	Sysctls bool
 	// Overrun means that events were lost, so anything may have changed.
 	Overrun bool
 }
 
-// Monitor follows the kernel's interfaces, addresses and routes.
+func (h *Hints) anyRoute() {
+	h.Routes = true
+	for protocol := range h.Others {
+		h.Others[protocol] = true
+	}
+}
+
+// Monitor follows the kernel's interfaces, addresses and routes. It has no
+// goroutine: its owner calls Read when FD is readable.
 type Monitor struct {
 	// Links is by interface index.
 	Links map[int]*Link
 
-	events, requests *conn
-	// Stale means that Links could not be read again after an overrun, and that
-	// the next Read will try again.
-	Stale bool
+	events   *nl.NetlinkSocket
+	requests *socket
+	buf      []byte
+	// The next Read lists again what is stale.
+	staleLinks, staleAddresses bool
 }
 
-// NewMonitor starts to follow the writer's network namespace.
+// NewMonitor starts to follow the calling thread's network namespace. It does
+// not report the routes that w writes. w may be nil.
 func NewMonitor(w *Writer) (*Monitor, error) {
-	events, err := dial(unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE)
+	requests, err := dial()
 	if err != nil {
 		return nil, err
 	}
-	m := &Monitor{events: events, requests: w.conn}
-	if err = ignoreSender(events.fd, w.conn.portID); err == nil {
+	events, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR,
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_NEXTHOP, unix.RTNLGRP_IPV4_NETCONF, unix.RTNLGRP_IPV6_NETCONF)
+	if err != nil {
+		requests.Close()
+		return nil, fmt.Errorf("subscribing to the kernel's events: %w", err)
+	}
+	growBuffers(events.GetFd())
+	m := &Monitor{Links: map[int]*Link{}, events: events, requests: requests, buf: make([]byte, 32<<10), staleLinks: true}
+	if w != nil {
+		err = ignoreSender(events.GetFd(), w.conn.portID)
+	}
+	if err == nil {
 		err = m.load()
 	}
-	if m.Stale = errors.Is(err, errInterrupted); err != nil && !m.Stale {
+	// What interrupts a dump also sends an event, so a Read will follow.
+	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
 		m.Close()
 		return nil, fmt.Errorf("reading the interfaces: %w", err)
 	}
@@ -84,122 +89,154 @@ func ignoreSender(fd int, portID uint32) error {
 }
 
 // FD is readable when Read has something to do.
-func (m *Monitor) FD() int { return m.events.fd }
+func (m *Monitor) FD() int { return m.events.GetFd() }
 
 // Close stops following.
-func (m *Monitor) Close() { unix.Close(m.events.fd) }
+func (m *Monitor) Close() {
+	m.events.Close()
+	m.requests.Close()
+}
 
 // readLimit bounds the datagrams of one Read.
 const readLimit = 4096
 
-// Read applies the events that are waiting.
+// Read applies the events that are waiting. After an error, call it again soon.
 func (m *Monitor) Read() (h Hints, err error) {
-	h.Overrun = m.Stale
+	h.Overrun = m.staleLinks
 	// After an overrun the queue is emptied, as it is older than the dump.
 	for i := 0; i < readLimit || h.Overrun && i < 64*readLimit; i++ {
-		err := m.events.receive(func(msg message) { m.apply(msg, m.Links, &h) })
+		messages, err := receive(m.FD(), m.buf)
 		if errors.Is(err, unix.EAGAIN) {
 			break
 		}
 		h.Overrun = h.Overrun || err != nil
+		for _, msg := range messages {
+			m.apply(msg, &h)
+		}
 	}
 	if h.Overrun {
-		h.Links, h.Routes = true, true
-		err = m.load()
-		m.Stale = err != nil
+		m.staleLinks, h.Sysctls = true, true
+		h.anyRoute()
 	}
-	return h, err
+	h.Links = h.Links || m.staleLinks || m.staleAddresses
+	return h, m.load()
 }
 
-func (m *Monitor) load() error {
-	links, anyFamily := map[int]*Link{}, []byte{unix.AF_UNSPEC}
-	each := func(msg message) { m.apply(msg, links, &Hints{}) }
-	if err := m.requests.dump(unix.RTM_GETLINK, make([]byte, unix.SizeofIfInfomsg), anyFamily, func() { clear(links) }, each); err != nil {
-		return err
+// receive reads one datagram. Its error is EAGAIN when none is waiting, where
+// the library's Receive would wait, and ENOBUFS after an overrun.
+func receive(fd int, buf []byte) ([]syscall.NetlinkMessage, error) {
+	n, err := unix.Read(fd, buf)
+	if err != nil {
+		return nil, err
 	}
-	forget := func() {
-		for _, l := range links {
-			l.Addresses = nil
-		}
-	}
-	if err := m.requests.dump(unix.RTM_GETADDR, make([]byte, unix.SizeofIfAddrmsg), anyFamily, forget, each); err != nil {
-		return err
-	}
-	m.Links = links
-	return nil
+	return syscall.ParseNetlinkMessage(buf[:min(len(buf), (n+3)&^3)])
 }
 
-func (m *Monitor) apply(msg message, links map[int]*Link, h *Hints) {
-	switch msg.kind {
+// Refresh asks the kernel about one interface, and reports whether it has lost or
+// regained its carrier. The kernel may hold that event back for up to a second.
+func (m *Monitor) Refresh(index int) bool {
+	l := m.Links[index]
+	current, err := m.requests.LinkByIndex(index)
+	if l == nil || err != nil {
+		return false
+	}
+	had := l.Carrier
+	l.update(current)
+	return l.Carrier != had
+}
+
+func (m *Monitor) apply(msg syscall.NetlinkMessage, h *Hints) {
+	switch kind := msg.Header.Type; kind {
 	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
 		// Other families speak of an interface only as a bridge's port.
-		if len(msg.body) >= unix.SizeofIfInfomsg && msg.body[0] == unix.AF_UNSPEC && links != nil {
-			applyLink(msg, links)
-			h.Links, h.Routes = true, true
+		if len(msg.Data) < unix.SizeofIfInfomsg || msg.Data[0] != unix.AF_UNSPEC {
+			return
+		}
+		h.Links, h.Routes = true, true
+		if link, err := netlink.LinkDeserialize(nil, msg.Data); err != nil {
+			h.Overrun = true
+		} else if kind == unix.RTM_DELLINK {
+			delete(m.Links, link.Attrs().Index)
+		} else {
+			m.Links[link.Attrs().Index] = m.updated(link)
 		}
 	case unix.RTM_NEWADDR, unix.RTM_DELADDR:
-		if len(msg.body) >= unix.SizeofIfAddrmsg {
-			applyAddress(msg, links)
-			h.Links, h.Routes = true, h.Routes || msg.kind == unix.RTM_DELADDR
-		}
+		m.staleAddresses, h.Routes = true, h.Routes || kind == unix.RTM_DELADDR
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
-		if r, ok := parseRoute(msg.body); ok {
+		if r, ok := parseRoute(msg.Data); ok {
 			h.Others[r.Protocol] = true
 			h.Routes = h.Routes || r.Protocol == Protocol || r.Metric-Metric <= 1
 		}
+	case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
+		// Routes change and go with their next-hop object, and send no event.
+		h.anyRoute()
+	case unix.RTM_NEWNETCONF:
+		h.Sysctls = true
 	}
 }
 
-func applyLink(msg message, links map[int]*Link) {
-	index, flags := int(native.Uint32(msg.body[4:])), native.Uint32(msg.body[8:])
-	if msg.kind == unix.RTM_DELLINK {
-		delete(links, index)
-		return
-	}
-	l := links[index]
+func (m *Monitor) updated(from netlink.Link) *Link {
+	l := m.Links[from.Attrs().Index]
 	if l == nil {
-		l = &Link{Index: index}
-		links[index] = l
+		l = new(Link)
 	}
-	l.Up, l.Carrier = flags&unix.IFF_UP != 0, flags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP
-	l.Loopback, l.NoMulti, l.Master = flags&unix.IFF_LOOPBACK != 0, flags&unix.IFF_MULTICAST == 0, 0
-	for kind, value := range attributes(msg.body[unix.SizeofIfInfomsg:]) {
-		switch kind {
-		case unix.IFLA_IFNAME:
-			l.Name = text(value)
-		case unix.IFLA_MTU:
-			l.MTU = int(uint32Of(value))
-		case unix.IFLA_MASTER:
-			l.Master = int(uint32Of(value))
-		}
-	}
+	l.update(from)
+	return l
 }
 
-func applyAddress(msg message, links map[int]*Link) {
-	l := links[int(native.Uint32(msg.body[4:]))]
-	var addr netip.Addr
-	for kind, value := range attributes(msg.body[unix.SizeofIfAddrmsg:]) {
-		// On a point-to-point link IFA_ADDRESS is the far end's.
-		if kind == unix.IFA_LOCAL || kind == unix.IFA_ADDRESS && !addr.IsValid() {
-			addr, _ = netip.AddrFromSlice(value)
+// load lists what is stale.
+func (m *Monitor) load() error {
+	if m.staleLinks {
+		if err := whole(m.loadLinks); err != nil {
+			return err
 		}
 	}
-	flags := msg.body[2]
-	a := Address{
-		Prefix:    netip.PrefixFrom(addr, int(msg.body[1])),
-		Tentative: flags&(unix.IFA_F_TENTATIVE|unix.IFA_F_OPTIMISTIC) == unix.IFA_F_TENTATIVE, Duplicate: flags&unix.IFA_F_DADFAILED != 0,
+	if m.staleAddresses {
+		return whole(m.loadAddresses)
 	}
-	if l == nil || !a.Prefix.IsValid() {
-		return
+	return nil
+}
+
+func (m *Monitor) loadLinks() error {
+	list, err := m.requests.LinkList()
+	if err != nil {
+		return err
 	}
-	i := slices.IndexFunc(l.Addresses, func(other Address) bool { return other.Prefix == a.Prefix })
-	switch {
-	case msg.kind == unix.RTM_DELADDR && i >= 0:
-		l.Addresses = slices.Delete(l.Addresses, i, i+1)
-	case msg.kind == unix.RTM_DELADDR:
-	case i >= 0:
-		l.Addresses[i] = a
-	default:
-		l.Addresses = append(l.Addresses, a)
+	links := make(map[int]*Link, len(list))
+	for _, link := range list {
+		links[link.Attrs().Index] = m.updated(link)
 	}
+	m.Links, m.staleLinks, m.staleAddresses = links, false, true
+	return nil
+}
+
+func (m *Monitor) loadAddresses() error {
+	list, err := m.requests.AddrList(nil, netlink.FAMILY_ALL)
+	if err != nil {
+		return err
+	}
+	found := map[int][]Address{}
+	for _, a := range list {
+		if address := addressOf(a); address.Prefix.IsValid() {
+			found[a.LinkIndex] = append(found[a.LinkIndex], address)
+		}
+	}
+	for index, l := range m.Links {
+		l.Addresses = oldestFirst(found[index], l.Addresses)
+	}
+	m.staleAddresses = false
+	return nil
+}
+
+// oldestFirst keeps known addresses ahead of new ones, which the kernel lists
+// first for IPv6, so that a choice of "the first" does not change for nothing.
+func oldestFirst(addresses, known []Address) []Address {
+	rank := make(map[Address]int, len(known))
+	for i, a := range known {
+		rank[Address{Prefix: a.Prefix}] = i - len(known)
+	}
+	slices.SortStableFunc(addresses, func(a, b Address) int {
+		return rank[Address{Prefix: a.Prefix}] - rank[Address{Prefix: b.Prefix}]
+	})
+	return addresses
 }

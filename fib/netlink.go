@@ -27,12 +27,9 @@ type conn struct {
 const (
 	// A dump's datagrams are at most 32 KiB.
 	receiveSize = 32 << 10
-	// socketBuffer is a ceiling, not an allocation.
-	socketBuffer = 4 << 20
-	dumpTries    = 5
 )
 
-func dial(groups uint32) (*conn, error) {
+func dialRaw(groups uint32) (*conn, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, fmt.Errorf("opening a netlink socket: %w", err)
@@ -55,13 +52,7 @@ func dial(groups uint32) (*conn, error) {
 }
 
 // GrowBuffers makes a socket's buffers as large as privilege allows.
-func GrowBuffers(fd int) {
-	for _, options := range [][2]int{{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF}, {unix.SO_SNDBUFFORCE, unix.SO_SNDBUF}} {
-		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, options[0], socketBuffer) != nil {
-			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, options[1], socketBuffer)
-		}
-	}
-}
+func GrowBuffers(fd int) { growBuffers(fd) }
 
 // request builds netlink messages, one after another.
 type request []byte

@@ -187,7 +187,7 @@ func (c *conn) remove(routes []Route) (failure error) {
 // Flush removes all of keiro's routes from the calling thread's network
 // namespace, and returns how many there were.
 func Flush() (int, error) {
-	c, err := dial(0)
+	c, err := dialRaw(0)
 	if err != nil {
 		return 0, err
 	}

@@ -20,6 +20,9 @@ const (
 	MainTable = unix.RT_TABLE_MAIN
 	// maxHops bounds the next hops of one route.
 	maxHops = 64
+
+	deadHop      = unix.RTNH_F_LINKDOWN | unix.RTNH_F_DEAD
+	rtaNexthopID = 30
 )
 
 // Hop is a next hop. Without a gateway it is an interface alone.
@@ -38,10 +41,13 @@ type Route struct {
 	Table, Metric uint32
 	Protocol      uint8
 	Type          uint8
-	// LinkDown means that no next hop has a carrier.
+	// LinkDown means that the route has next hops, and that none of them is alive.
 	LinkDown bool
 	Hops     []Hop
 	Source   netip.Addr
+
+	// object is the next-hop object that the route points at, or 0.
+	object uint32
 }
 
 var protocolNames = map[uint8]string{
@@ -117,7 +123,7 @@ func parseRoute(body []byte) (Route, bool) {
 		return Route{}, false
 	}
 	flags := native.Uint32(body[8:])
-	r := Route{Table: uint32(body[4]), Protocol: body[5], Type: body[7], LinkDown: flags&unix.RTNH_F_LINKDOWN != 0}
+	r := Route{Table: uint32(body[4]), Protocol: body[5], Type: body[7], LinkDown: flags&deadHop != 0}
 	dst := netip.IPv6Unspecified()
 	if body[0] == unix.AF_INET {
 		dst = netip.IPv4Unspecified()
@@ -135,24 +141,28 @@ func parseRoute(body []byte) (Route, bool) {
 		case unix.RTA_OIF:
 			r.Hops = []Hop{{int(uint32Of(value)), parseGateway(body[unix.SizeofRtMsg:])}}
 		case unix.RTA_MULTIPATH:
-			r.Hops = parseHops(value)
+			r.Hops, r.LinkDown = parseHops(value)
+		case rtaNexthopID:
+			r.object = uint32Of(value)
 		}
 	}
 	r.Prefix = netip.PrefixFrom(dst, int(body[1]))
 	return r, r.Prefix.IsValid() && body[2] == 0 && flags&unix.RTM_F_CLONED == 0
 }
 
-func parseHops(data []byte) (hops []Hop) {
+func parseHops(data []byte) (hops []Hop, dead bool) {
+	dead = true
 	for len(data) >= unix.SizeofRtNexthop {
 		size := int(native.Uint16(data))
 		if size < unix.SizeofRtNexthop || size > len(data) {
 			break
 		}
+		dead = dead && data[2]&deadHop != 0
 		hops = append(hops, Hop{int(native.Uint32(data[4:])), parseGateway(data[unix.SizeofRtNexthop:size])})
 		data = data[min(aligned(size), len(data)):]
 	}
 	slices.SortFunc(hops, Hop.compare)
-	return hops
+	return hops, dead
 }
 
 func parseGateway(data []byte) (gateway netip.Addr) {

@@ -40,11 +40,5 @@ func FuzzKernelMessages(f *testing.F) {
 		if r, ok := parseRoute(data); ok && !r.Prefix.IsValid() {
 			t.Fatalf("%x gave %+v", data, r)
 		}
-		links := map[int]*Link{0: {}}
-		for _, kind := range []uint16{unix.RTM_NEWLINK, unix.RTM_NEWADDR, unix.RTM_DELADDR, unix.RTM_DELLINK, unix.NLMSG_ERROR} {
-			m := message{kind: kind, flags: unix.NLM_F_CAPPED, body: data}
-			new(Monitor).apply(m, links, &Hints{})
-			_ = m.err()
-		}
 	})
 }

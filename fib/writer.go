@@ -112,7 +112,7 @@ type write struct {
 // adopts the routes that an earlier process left, and sweeps those that are not
 // wanted after a while.
 func NewWriter(now time.Duration, table uint32, want func(netip.Prefix, *Want), log *slog.Logger) (*Writer, error) {
-	c, err := dial(0)
+	c, err := dialRaw(0)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,109 @@
+package fib
+
+import (
+	"net"
+	"net/netip"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Link is a network interface.
+type Link struct {
+	Index int
+	Name  string
+	// Kind is as in "ip link add type KIND", or "device" for a network card.
+	Kind string
+	MTU  int
+	// Master is the bridge, bond or VRF that the interface belongs to, or 0. The
+	// master's own Kind tells which.
+	Master            int
+	Up, Carrier       bool
+	Loopback, NoMulti bool
+	// Remote is the far end of a tunnel, if the interface is one and has one.
+	Remote    netip.Addr
+	Addresses []Address
+}
+
+// Address is an interface's address.
+type Address struct {
+	// Prefix is the address with the length of its subnet. With a Peer that is
+	// the full length, as the subnet is then the peer's.
+	Prefix netip.Prefix
+	// Peer is the far end of a point-to-point address, or zero.
+	Peer netip.Prefix
+	// Scope is one of the kernel's RT_SCOPE values: 0 for a global address.
+	Scope uint8
+	// Tentative means that duplicate detection has not passed, and Duplicate
+	// that it has failed.
+	Tentative, Duplicate bool
+	// Deprecated means that new traffic should not come from the address, and
+	// Temporary that it is an IPv6 privacy address.
+	Deprecated, Temporary bool
+	// NoRoute means that the kernel makes no route to the address's subnet.
+	NoRoute bool
+}
+
+// update takes over all but the addresses.
+func (l *Link) update(from netlink.Link) {
+	a := from.Attrs()
+	*l = Link{
+		Index: a.Index, Name: a.Name, Kind: from.Type(), MTU: a.MTU, Master: a.MasterIndex, Addresses: l.Addresses,
+		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP,
+		Loopback: a.RawFlags&unix.IFF_LOOPBACK != 0, NoMulti: a.RawFlags&unix.IFF_MULTICAST == 0,
+	}
+	if remote := addrOf(remoteOf(from)); !remote.IsUnspecified() && !remote.IsMulticast() {
+		l.Remote = remote
+	}
+}
+
+func remoteOf(link netlink.Link) net.IP {
+	switch l := link.(type) {
+	case *netlink.Vxlan:
+		return l.Group
+	case *netlink.Geneve:
+		return l.Remote
+	case *netlink.Gretap:
+		return l.Remote
+	case *netlink.Gretun:
+		return l.Remote
+	case *netlink.Iptun:
+		return l.Remote
+	case *netlink.Ip6tnl:
+		return l.Remote
+	case *netlink.Sittun:
+		return l.Remote
+	case *netlink.Vti:
+		return l.Remote
+	}
+	return nil
+}
+
+func addressOf(a netlink.Addr) Address {
+	has := func(flag int) bool { return a.Flags&flag != 0 }
+	p := prefixOf(a.IPNet)
+	return Address{
+		Prefix: p, Peer: prefixOf(a.Peer), Scope: uint8(a.Scope),
+		Tentative: has(unix.IFA_F_TENTATIVE) && !has(unix.IFA_F_OPTIMISTIC), Duplicate: has(unix.IFA_F_DADFAILED),
+		// For IPv4 the bit of a temporary address marks a secondary one.
+		Deprecated: has(unix.IFA_F_DEPRECATED), Temporary: has(unix.IFA_F_TEMPORARY) && p.Addr().Is6(),
+		NoRoute: has(unix.IFA_F_NOPREFIXROUTE),
+	}
+}
+
+func addrOf(ip net.IP) netip.Addr {
+	addr, _ := netip.AddrFromSlice(ip)
+	return addr.Unmap()
+}
+
+func prefixOf(n *net.IPNet) netip.Prefix {
+	if n == nil {
+		return netip.Prefix{}
+	}
+	bits, size := n.Mask.Size()
+	addr, _ := netip.AddrFromSlice(n.IP)
+	if size == 32 {
+		addr = addr.Unmap()
+	}
+	return netip.PrefixFrom(addr, bits)
+}
