@@ -1,91 +1,80 @@
-// Package daemon runs a node on a real kernel. One event loop (loop.go) owns
-// the link layer, the router and the route writer. Other goroutines reach it
-// only through post, and optional parts plug in as services (service.go).
 package daemon
 
 import (
+	"cmp"
+	"context"
 	"crypto/rand"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net/netip"
 	"os"
 	"os/signal"
+	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 
+	"keiro/daemon/internal/journal"
+	"keiro/daemon/internal/service"
+	"keiro/daemon/internal/state"
 	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/control"
-	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/proto"
 )
 
-// Options is how the daemon was called.
+// Options says how to run the daemon. The zero value runs it as "keiro run" does.
 type Options struct {
-	Config   config.Origin
-	Socket   string
-	StateDir string
-	// Log receives the log, and Verbose adds debug lines to it.
+	// ConfigFile names the config. Without it, that is the text in $KEIRO_CONFIG,
+	// or else /etc/keiro/keiro.yaml if it exists.
+	ConfigFile string
+	// Interfaces, if any, are the names or patterns to run on, in place of the config's.
+	Interfaces []string
+	// Socket is the path of the control socket, and StateDir that of the state directory.
+	Socket, StateDir string
+	// Log receives the log in place of standard error, and Verbose adds debug lines to it.
 	Log     io.Writer
 	Verbose bool
 }
 
-type daemon struct {
-	options Options
-	log     *slog.Logger
-	events  *journal
-	store   *store
-	clock   clock
-	// now is the time of the loop's current turn, and started that of its first.
-	now, started proto.Time
+func (o Options) origin() config.Origin {
+	return config.Origin{File: o.ConfigFile, Interfaces: o.Interfaces}
+}
 
-	config *config.Config
+// node is what every part knows: who this is, the config in force, and the log.
+type node struct {
 	id     proto.NodeID
-
-	// state is held by the loop while it may change a protocol, so that other
-	// goroutines can call a proto.Switch under it.
-	state  sync.Mutex
-	router *router.Router
-	links  links
-	// ports holds the adjacencies that the router knows of.
-	ports map[proto.Port]link.Adjacency
-
-	poller  *poller
-	writer  *fib.Writer
-	monitor *fib.Monitor
-	interfaces
-	origins
-
-	services []namedService
-	// tun is the index of the interface that label and catch routes lead into,
-	// and packets is the way out for caught packets. The label service sets both.
-	tun      int
-	packets  packetSink
-	outgoing []func()
-
-	commands    map[uint64]func(proto.Report, error)
-	lastCommand uint64
-	// saveErr is a failure to store a protocol's state in this turn.
-	saveErr  error
-	counters counters
-	lifecycle
+	config *config.Config
+	log    *slog.Logger
 }
 
-type counters struct {
-	sent, received          [256]uint64
-	neighborsLost, overruns uint64
-	// lastMessage is when a protocol message last came or went.
-	lastMessage proto.Time
+// daemon holds the parts. No part is given the whole.
+type daemon struct {
+	*node
+	options Options
+	journal *journal.Journal
+	store   *state.Dir
+
+	loop       *loop
+	interfaces *interfaces
+	origins    *origins
+	links      *links
+	routing    *routing
+	kernel     *kernel
+	life       *lifecycle
+	reports    *reports
+	services   *services
+
+	closers []func()
+	// reloads keeps reloads in order.
+	reloads sync.Mutex
 }
 
-// Run runs the daemon until a signal ends it: SIGTERM and SIGINT stop it,
-// SIGUSR2 ends it for a warm restart, and SIGHUP reloads.
+// Run runs the daemon until a signal to the process ends it: SIGTERM and SIGINT
+// stop it, SIGUSR2 ends it for a warm restart, and SIGHUP reloads.
 func Run(options Options) error {
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP, unix.SIGUSR2)
@@ -93,23 +82,23 @@ func Run(options Options) error {
 	// The reader of the log may go away.
 	signal.Ignore(unix.SIGPIPE)
 
-	c, err := options.Config.Load()
+	c, err := options.origin().Load()
 	if err != nil {
 		return err
 	}
 	if err := checkPrivilege(); err != nil {
 		return err
 	}
-	d := &daemon{
-		options: options, config: c, clock: newClock(), events: newJournal(options.Log, options.Verbose),
-		ports: map[proto.Port]link.Adjacency{}, commands: map[uint64]func(proto.Report, error){},
+	if options.Log == nil {
+		options.Log = os.Stderr
 	}
-	d.log, d.now, d.started = slog.New(d.events.handler()), d.clock.now(), d.clock.now()
+	d := &daemon{options: options, loop: newLoop(), journal: journal.New(options.Log, options.Verbose)}
+	d.node = &node{id: c.ID, config: c, log: slog.New(d.journal.Handler())}
 	defer d.closeAll()
 	if err := d.open(); err != nil {
 		return err
 	}
-	server, err := control.Listen(options.Socket)
+	server, err := control.Listen(cmp.Or(options.Socket, control.DefaultSocket()))
 	if err != nil {
 		return err
 	}
@@ -118,154 +107,131 @@ func Run(options Options) error {
 		return err
 	}
 	go server.Serve(d.serve)
-	go func() {
-		for sig := range signals {
-			d.post(func() { d.signalled(sig) })
-		}
-	}()
-	if err := d.loop(); err != nil {
+	go d.obey(signals)
+	if err := d.run(); err != nil {
 		return err
 	}
 	return d.finish()
 }
 
+func (d *daemon) obey(signals <-chan os.Signal) {
+	for sig := range signals {
+		if sig == unix.SIGHUP {
+			go func() { _ = d.reload(context.Background()) }() // It logs its failure.
+		} else {
+			d.loop.post(func() { d.life.signalled(sig) })
+		}
+	}
+}
+
 // open takes the daemon's resources, and changes nothing yet. The UDP port goes
 // first, as it is also the lock on the network namespace.
-func (d *daemon) open() (err error) {
-	if d.links.socket, err = openSocket(); err != nil {
+func (d *daemon) open() error {
+	socket, err := openSocket()
+	if err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.links.socket.close)
-	if d.store, err = openStore(d.options.StateDir); err != nil {
+	d.closers = append(d.closers, socket.close)
+	if d.store, err = state.Open(cmp.Or(d.options.StateDir, control.DefaultStateDir())); err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.store.close)
-	if d.id = d.config.ID; d.id == 0 {
-		if d.id, err = d.store.id(); err != nil {
+	d.closers = append(d.closers, d.store.Close)
+	if d.id == 0 {
+		if d.id, err = d.store.ID(); err != nil {
 			return err
 		}
 	}
-	if err := d.store.loadProtocols(d.config.Protocols); err != nil {
+	if err := d.store.LoadProtocols(d.config.Protocols); err != nil {
 		return err
 	}
-	if d.writer, err = fib.NewWriter(d.now, d.config.Table, d.want, d.log); err != nil {
+	writer, err := fib.NewWriter(d.loop.now, d.config.Table, func(p netip.Prefix, w *fib.Want) { d.kernel.want(p, w) }, d.log)
+	if err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.writer.Close)
-	if d.monitor, err = fib.NewMonitor(d.writer); err != nil {
+	d.closers = append(d.closers, writer.Close)
+	monitor, err := fib.NewMonitor(writer)
+	if err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.monitor.Close)
-	if d.poller, err = newPoller(d.links.socket.fd, d.monitor.FD()); err != nil {
+	d.closers = append(d.closers, monitor.Close)
+	if d.loop.poller, err = newPoller(socket.fd, monitor.FD()); err != nil {
 		return err
 	}
-	d.closers = append(d.closers, d.poller.close)
+	d.closers = append(d.closers, d.loop.poller.close)
+	d.assemble(socket, writer, monitor)
 	return nil
 }
 
-func (d *daemon) start() error {
-	d.state.Lock()
-	defer d.state.Unlock()
+// assemble makes the parts, and gives each the others that it uses.
+func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monitor) {
 	var seed [40]byte
 	_, _ = rand.Read(seed[:])
-	d.links.open(d, [32]byte(seed[:]))
-	d.router = router.New(routerHost{d}, binary.BigEndian.Uint64(seed[32:]), &proto.Effects{})
+	d.services = &services{log: d.log}
+	d.interfaces = &interfaces{node: d.node, loop: d.loop, monitor: monitor}
+	d.origins = &origins{node: d.node, loop: d.loop, interfaces: d.interfaces, writer: writer, services: d.services}
+	d.links = &links{node: d.node, loop: d.loop, socket: socket}
+	d.links.open([32]byte(seed[:]))
+	d.routing = &routing{log: d.log, loop: d.loop, links: d.links, store: d.store, writer: writer, services: d.services}
+	d.routing.open(binary.BigEndian.Uint64(seed[32:]))
+	d.kernel = &kernel{writer: writer, table: &d.routing.router.Table, links: d.links, origins: d.origins}
+	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, services: d.services}
+	d.reports = &reports{
+		node: d.node, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links,
+		routing: d.routing, kernel: d.kernel, life: d.life, journal: d.journal, services: d.services,
+	}
+}
 
+func (d *daemon) closeAll() {
+	for _, release := range slices.Backward(d.closers) {
+		release()
+	}
+}
+
+func (d *daemon) start() error {
+	d.loop.state.Lock()
+	defer d.loop.state.Unlock()
 	previous := d.takeHandover()
-	if err := d.openServices(previous); err != nil {
+	var saved map[string][]byte
+	if previous != nil {
+		saved = previous.Services
+	}
+	if err := d.services.open(d.listServices(saved), d.config); err != nil {
+		// What an earlier run left goes on forwarding.
+		d.services.stop(d.kernel.writer.Stats.Adopted > 0)
 		return err
 	}
-	d.prepareHost()
-	d.readOrigins()
+	d.interfaces.prepareHost()
+	d.origins.read()
 	if previous == nil {
-		d.router.Configure(d.now, d.settings())
+		d.routing.router.Configure(d.loop.now, d.settings())
 	} else {
 		d.resume(previous)
 	}
 	d.followInterfaces()
-	d.log.Info("started", "name", d.config.Name, "id", d.id, "protocols", d.protocolNames(), "resumed", d.resumed)
+	d.log.Info("started", "name", d.config.Name, "id", d.id, "protocols", d.routing.protocolNames(), "resumed", d.life.resumed)
 	d.warnOfConfig()
-	d.eachService(service.started)
+	d.services.each(service.Service.Started)
 	return nil
-}
-
-func (d *daemon) warnOfGuesses() {
-	for _, warning := range d.config.Warnings() {
-		d.log.Warn(warning)
-	}
-}
-
-func (d *daemon) warnOfConfig() {
-	d.warnOfGuesses()
-	if len(d.config.Keys) == 0 {
-		d.log.Warn(`no "keys" are set, so any device on these links can become a neighbour`)
-	}
-	if len(d.announced) == 0 && d.config.Announce == nil && d.config.Redistribute == nil {
-		d.log.Info(`nothing to announce yet; add an address to lo, or set "announce"`)
-	}
 }
 
 func (d *daemon) settings() router.Settings {
 	node := d.config.Node(d.id)
-	node.Announce = d.announced
+	node.Announce = d.origins.announced
 	return router.Settings{Config: node, Protocols: d.config.Protocols}
 }
 
-func (d *daemon) protocolNames() []string {
-	var names []string
-	for _, def := range d.router.Running() {
-		names = append(names, def.Name)
+// finish hands the node over, or removes it from the kernel.
+func (d *daemon) finish() error {
+	d.loop.state.Lock()
+	defer d.loop.state.Unlock()
+	if d.life.warm {
+		return d.handOver()
 	}
-	return names
-}
-
-// want tells the writer what the kernel should hold for p.
-func (d *daemon) want(p netip.Prefix, w *fib.Want) {
-	e := d.router.Table.Best(p)
-	if e == nil {
-		return
+	removed, err := fib.Flush()
+	d.services.stop(false)
+	if err != nil {
+		return fmt.Errorf("removing the routes: %w; try \"keiro flush\"", err)
 	}
-	w.Source = d.source(p.Addr())
-	if e.Catches() || len(e.Via) == 0 {
-		if d.tun != 0 {
-			w.Via = append(w.Via, fib.Hop{Index: d.tun})
-		}
-		return
-	}
-	hops := func(into []fib.Hop, ports []proto.Port) []fib.Hop {
-		for _, port := range ports {
-			if a, up := d.ports[port]; up {
-				into = append(into, fib.Hop{Index: a.Index, Gateway: a.Addr})
-			}
-		}
-		return into
-	}
-	if w.Via, w.Backup = hops(w.Via, e.Via), hops(w.Backup, e.Backup); len(w.Via) == 0 {
-		w.Via, w.Backup = w.Backup, w.Via
-	}
-}
-
-func checkPrivilege() error {
-	var data [2]unix.CapUserData
-	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &data[0]); err != nil {
-		return fmt.Errorf("reading this process's capabilities: %w", err)
-	}
-	if data[0].Effective&(1<<unix.CAP_NET_ADMIN) == 0 {
-		return errors.New("changing routes takes CAP_NET_ADMIN; use sudo, or give a container --cap-add NET_ADMIN")
-	}
+	d.log.Info("stopped", "routes_removed", removed)
 	return nil
 }
-
-// clock reads CLOCK_MONOTONIC, which carries on from one process to the next.
-type clock struct {
-	base  time.Duration
-	since time.Time
-}
-
-func newClock() clock {
-	var ts unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &ts) // It fails only for an unknown clock.
-	return clock{time.Duration(ts.Nano()), time.Now()}
-}
-
-func (c clock) now() proto.Time { return c.base + time.Since(c.since) }

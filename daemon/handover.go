@@ -41,18 +41,18 @@ func place() string {
 }
 
 func (d *daemon) handOver() error {
-	for d.writer.Deadline() == 0 {
-		d.writer.Apply(d.now)
+	for d.kernel.writer.Deadline() == 0 {
+		d.kernel.writer.Apply(d.loop.now)
 	}
-	h := handover{Place: place(), At: d.now, ID: d.id, Name: d.config.Name, Services: d.stopServices(true)}
+	h := handover{Place: place(), At: d.loop.now, ID: d.id, Name: d.config.Name, Services: d.services.stop(true)}
 	d.links.with(func(l *link.Layer) { h.Link = l.Snapshot() })
 	var data []byte
 	var err error
-	if h.Router, err = d.router.Snapshot(); err == nil {
+	if h.Router, err = d.routing.router.Snapshot(); err == nil {
 		data, err = versioned.Freeze(handoverVersion, &h)
 	}
 	if err == nil {
-		err = d.store.write(handoverFile, data, false)
+		err = d.store.Write(handoverFile, data, false)
 	}
 	if err != nil {
 		return fmt.Errorf("the next start will be a cold one: %w", err)
@@ -64,15 +64,15 @@ func (d *daemon) handOver() error {
 // takeHandover returns the predecessor's handover if it can be used. It is used
 // at most once, since two processes must not continue one session.
 func (d *daemon) takeHandover() *handover {
-	data, err := d.store.read(handoverFile)
+	data, err := d.store.Read(handoverFile)
 	if data == nil && err == nil {
 		return nil
 	}
 	h := &handover{}
-	if err = errors.Join(err, discardHandover(d.store.dir.Name())); err == nil {
+	if err = errors.Join(err, discardHandover(d.store.Path())); err == nil {
 		err = versioned.Thaw(handoverVersion, data, h)
 	}
-	switch age := d.now - h.At; {
+	switch age := d.loop.now - h.At; {
 	case err != nil:
 	case h.Place != place():
 		err = errors.New("it is from before a reboot, or from another network namespace")
@@ -97,21 +97,17 @@ func discardHandover(stateDir string) error {
 }
 
 func (d *daemon) resume(h *handover) {
-	d.resumed = true
-	var known []link.Status
-	d.links.with(func(l *link.Layer) {
-		l.Resume(d.now, h.Link)
-		known = l.Status(d.now)
-	})
+	d.life.resumed = true
+	d.links.with(func(l *link.Layer) { l.Resume(d.loop.now, h.Link) })
 	// The sessions keep the addresses that they were made with.
-	d.active = map[int]link.Interface{}
+	d.interfaces.active = map[int]link.Interface{}
 	for _, i := range h.Link.State.Interfaces {
-		d.active[i.Interface.Index] = i.Interface
+		d.interfaces.active[i.Interface.Index] = i.Interface
 	}
-	for _, n := range known {
+	for _, n := range d.links.status() {
 		if n.Port != proto.Local {
 			d.addPort(n.Adjacency)
 		}
 	}
-	d.router.Resume(d.now, d.settings(), h.Router)
+	d.routing.router.Resume(d.loop.now, d.settings(), h.Router)
 }

@@ -17,6 +17,12 @@ import (
 
 // interfaces is what the daemon makes of the kernel's interfaces.
 type interfaces struct {
+	*node
+	loop    *loop
+	monitor *fib.Monitor
+	// overruns counts the times that the kernel's events were lost.
+	overruns uint64
+
 	// active holds, by index, those that can carry datagrams.
 	active map[int]link.Interface
 	// states holds, by name, every one that the config names.
@@ -24,8 +30,8 @@ type interfaces struct {
 	// tuned holds, by index, those whose sysctls were seen to.
 	tuned        map[int]tuning
 	hostProblems []error
-	// reloadLinksAt is when to try again to read them, or zero.
-	reloadLinksAt proto.Time
+	// reloadAt is when to try again to read them, or zero.
+	reloadAt proto.Time
 }
 
 type tuning struct {
@@ -36,54 +42,47 @@ type tuning struct {
 // ownPrefix begins the names of the interfaces that keiro makes for itself.
 const ownPrefix = "keiro"
 
-func (d *daemon) readKernel() {
-	hints, err := d.monitor.Read()
-	if hints.Overrun && d.reloadLinksAt == 0 {
-		d.counters.overruns++
-		d.log.Warn("the kernel's events came faster than they were read; reading its tables again")
+// read takes in the kernel's events.
+func (f *interfaces) read() fib.Hints {
+	hints, err := f.monitor.Read()
+	if hints.Overrun && f.reloadAt == 0 {
+		f.overruns++
+		f.log.Warn("the kernel's events came faster than they were read; reading its tables again")
 	}
-	if d.reloadLinksAt = 0; err != nil {
-		d.log.Debug("could not read the interfaces; trying again", "error", err)
-		d.reloadLinksAt = d.now + 50*time.Millisecond
+	if f.reloadAt = 0; err != nil {
+		f.log.Debug("could not read the interfaces; trying again", "error", err)
+		f.reloadAt = f.loop.now + 50*time.Millisecond
 	}
-	if hints.Links {
-		d.followInterfaces()
-		d.reannounce(d.readAddresses())
-	}
-	if hints.Routes {
-		d.writer.Suspect(d.now)
-	}
-	d.noticeRoutes(&hints)
+	return hints
 }
 
 // settingsOf returns the config's entry for an interface, or nil.
-func (d *daemon) settingsOf(l *fib.Link) *config.Interface {
+func (f *interfaces) settingsOf(l *fib.Link) *config.Interface {
 	if l.Loopback || strings.HasPrefix(l.Name, ownPrefix) && strings.Trim(l.Name[len(ownPrefix):], "0123456789") == "" {
 		return nil
 	}
-	return d.config.Interface(l.Name)
+	return f.config.Interface(l.Name)
 }
 
-func (d *daemon) prepareHost() {
+func (f *interfaces) prepareHost() {
 	var others []string
-	for _, l := range d.monitor.Links {
-		if settings := d.settingsOf(l); !l.Loopback && (settings == nil || settings.Passive) && !strings.HasPrefix(l.Name, ownPrefix) {
+	for _, l := range f.monitor.Links {
+		if settings := f.settingsOf(l); !l.Loopback && (settings == nil || settings.Passive) && !strings.HasPrefix(l.Name, ownPrefix) {
 			others = append(others, l.Name)
 		}
 	}
-	d.hostProblems, d.tuned = fib.PrepareHost(others), map[int]tuning{}
-	for _, problem := range d.hostProblems {
-		d.log.Warn(problem.Error())
+	f.hostProblems, f.tuned = fib.PrepareHost(others), map[int]tuning{}
+	for _, problem := range f.hostProblems {
+		f.log.Warn(problem.Error())
 	}
 }
 
-// followInterfaces brings the link layer in line with the kernel and the config.
-func (d *daemon) followInterfaces() {
+// follow returns the interfaces that can carry datagrams now.
+func (f *interfaces) follow() (usable []link.Interface) {
 	states, active := map[string]control.Interface{}, map[int]link.Interface{}
-	var usable []link.Interface
-	for _, index := range sorted.Keys(d.monitor.Links) {
-		l := d.monitor.Links[index]
-		settings := d.settingsOf(l)
+	for _, index := range sorted.Keys(f.monitor.Links) {
+		l := f.monitor.Links[index]
+		settings := f.settingsOf(l)
 		if settings == nil {
 			continue
 		}
@@ -91,12 +90,12 @@ func (d *daemon) followInterfaces() {
 			states[l.Name] = control.Interface{Name: l.Name, State: "passive"}
 			continue
 		}
-		addr, problem := d.linkLocal(l)
+		addr, problem := f.linkLocal(l)
 		if problem != "" {
 			states[l.Name] = control.Interface{Name: l.Name, State: "waiting", Problem: problem}
 			continue
 		}
-		d.tune(l)
+		f.tune(l)
 		state := control.Interface{Name: l.Name, State: "active"}
 		if l.NoMulti && len(settings.Neighbors) == 0 {
 			state.Problem = `it has no multicast; if no neighbour appears, list their addresses under "neighbors"`
@@ -107,32 +106,31 @@ func (d *daemon) followInterfaces() {
 		}
 		usable = append(usable, active[index])
 	}
-	d.addMissing(states)
-	d.links.with(func(layer *link.Layer) {
-		layer.SetInterfaces(d.now, usable, func(index int) string {
-			if l := d.monitor.Links[index]; l != nil {
-				return cmp.Or(states[l.Name].Problem, "the config no longer runs keiro on the interface")
-			}
-			return "the interface was deleted"
-		})
-	})
-	for index := range d.tuned {
-		if d.monitor.Links[index] == nil {
-			delete(d.tuned, index)
+	f.addMissing(states)
+	for index := range f.tuned {
+		if f.monitor.Links[index] == nil {
+			delete(f.tuned, index)
 		}
 	}
 	for _, name := range sorted.Keys(states) {
-		if state := states[name]; state != d.states[name] && state.Problem != "" {
-			d.log.Info("interface "+state.State, "interface", name, "reason", state.Problem)
+		if state := states[name]; state != f.states[name] && state.Problem != "" {
+			f.log.Info("interface "+state.State, "interface", name, "reason", state.Problem)
 		}
 	}
-	d.states, d.active = states, active
-	d.eachService(service.interfacesChanged)
+	f.states, f.active = states, active
+	return usable
+}
+
+func (f *interfaces) whyUnusable(index int) string {
+	if l := f.monitor.Links[index]; l != nil {
+		return cmp.Or(f.states[l.Name].Problem, "the config no longer runs keiro on the interface")
+	}
+	return "the interface was deleted"
 }
 
 // addMissing adds the config's entries that no interface matches.
-func (d *daemon) addMissing(states map[string]control.Interface) {
-	for _, settings := range d.config.Interfaces {
+func (f *interfaces) addMissing(states map[string]control.Interface) {
+	for _, settings := range f.config.Interfaces {
 		_, found := states[settings.Name]
 		for name := range states {
 			if found = found || config.Matches(settings.Name, name); found {
@@ -146,8 +144,8 @@ func (d *daemon) addMissing(states map[string]control.Interface) {
 }
 
 // linkLocal returns the address to speak from, or why there is none.
-func (d *daemon) linkLocal(l *fib.Link) (addr netip.Addr, problem string) {
-	switch master := d.monitor.Links[l.Master]; {
+func (f *interfaces) linkLocal(l *fib.Link) (addr netip.Addr, problem string) {
+	switch master := f.monitor.Links[l.Master]; {
 	case !l.Up:
 		return addr, "the interface is down"
 	case !l.Carrier:
@@ -162,7 +160,7 @@ func (d *daemon) linkLocal(l *fib.Link) (addr netip.Addr, problem string) {
 			problem = "its link-local address " + candidate.String() + " is a duplicate on the link; give it another"
 		case a.Tentative:
 			problem = "its link-local address " + candidate.String() + " is still tentative"
-		case !addr.IsValid() || candidate == d.active[l.Index].Addr:
+		case !addr.IsValid() || candidate == f.active[l.Index].Addr:
 			addr = candidate
 		}
 	}
@@ -177,22 +175,22 @@ func (d *daemon) linkLocal(l *fib.Link) (addr netip.Addr, problem string) {
 	return addr, "it has no IPv6 link-local address; if none comes, add one such as fe80::1/64"
 }
 
-func (d *daemon) tune(l *fib.Link) {
-	if d.tuned[l.Index].name == l.Name {
+func (f *interfaces) tune(l *fib.Link) {
+	if f.tuned[l.Index].name == l.Name {
 		return
 	}
 	problems := fib.PrepareInterface(l.Name)
-	d.tuned[l.Index] = tuning{l.Name, problems}
+	f.tuned[l.Index] = tuning{l.Name, problems}
 	for _, problem := range problems {
-		d.log.Warn(problem.Error())
+		f.log.Warn(problem.Error())
 	}
 }
 
 // problems lists the settings that the daemon needs and could not make.
-func (d *daemon) problems() []string {
-	all := slices.Clone(d.hostProblems)
-	for _, index := range sorted.Keys(d.tuned) {
-		all = append(all, d.tuned[index].problems...)
+func (f *interfaces) problems() []string {
+	all := slices.Clone(f.hostProblems)
+	for _, index := range sorted.Keys(f.tuned) {
+		all = append(all, f.tuned[index].problems...)
 	}
 	texts := make([]string, len(all))
 	for i, err := range all {

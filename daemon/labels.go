@@ -2,10 +2,12 @@ package daemon
 
 import (
 	"context"
+	"log/slog"
 	"net/netip"
 	"slices"
 	"time"
 
+	"keiro/daemon/internal/service"
 	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/link"
@@ -13,19 +15,20 @@ import (
 	"keiro/proto"
 )
 
-func init() {
-	serviceKinds = append(serviceKinds, serviceKind{
-		name:  "dataplane",
-		open:  func(d *daemon, saved []byte) service { return &labels{d: d, learned: saved} },
-		flush: fib.FlushForwarder,
-	})
-}
-
 // labels runs the label forwarder while some protocol forwards by label or
 // catches traffic, and tells it what the router knows.
 type labels struct {
-	passive
-	d *daemon
+	service.Passive
+	log        *slog.Logger
+	loop       *loop
+	interfaces *interfaces
+	origins    *origins
+	links      *links
+	routing    *routing
+	kernel     *kernel
+	// beforeOffer lets the watcher speak first. A reply is caught after its request
+	// was seen, and should find the way back already learned.
+	beforeOffer func()
 
 	// What the config asks for.
 	needed   bool
@@ -41,12 +44,12 @@ type labels struct {
 	changed   []netip.Prefix
 }
 
-func (s *labels) configure(c *config.Config) error {
+func (s *labels) Configure(c *config.Config) error {
 	switches, mode := s.switchesOf(c), fib.Mode(c.Dataplane)
 	needed := len(switches) > 0 || slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Catches })
 	if needed && (s.forwarder == nil || mode != s.mode) {
 		wasOpen := s.forwarder != nil
-		s.d.unlocked(func() { s.shut(true) })
+		s.loop.unlocked(func() { s.shut(true) })
 		if err := s.open(mode); err != nil {
 			if wasOpen {
 				s.reopen()
@@ -62,13 +65,13 @@ func (s *labels) configure(c *config.Config) error {
 }
 
 func (s *labels) open(mode fib.Mode) error {
-	f, err := fib.OpenForwarder(fib.ForwarderOptions{Mode: mode, Lock: &s.d.state, Log: s.d.log, Learned: s.learned})
+	f, err := fib.OpenForwarder(fib.ForwarderOptions{Mode: mode, Lock: &s.loop.state, Log: s.log, Learned: s.learned})
 	if err != nil {
 		return err
 	}
 	s.forwarder, s.learned = f, nil
-	s.d.tun, s.d.packets = f.Index(), labelSink{f}
-	s.d.writer.MarkAll()
+	s.kernel.tun, s.routing.packets = f.Index(), labelSink{f}
+	s.kernel.writer.MarkAll()
 	return nil
 }
 
@@ -79,8 +82,8 @@ func (s *labels) reopen() {
 	}
 	if err := s.open(s.mode); err != nil {
 		const pause = 5 * time.Second
-		s.d.log.Error("labels are not forwarded; trying again", "in", pause, "error", err)
-		time.AfterFunc(pause, func() { s.d.post(s.reopen) })
+		s.log.Error("labels are not forwarded; trying again", "in", pause, "error", err)
+		time.AfterFunc(pause, func() { s.loop.post(s.reopen) })
 	}
 }
 
@@ -96,24 +99,24 @@ func (s *labels) shut(keep bool) {
 		s.learned = s.forwarder.Detach()
 	} else {
 		if err := s.forwarder.Close(); err != nil {
-			s.d.log.Error(`could not remove the label forwarder; try "keiro flush"`, "error", err)
+			s.log.Error(`could not remove the label forwarder; try "keiro flush"`, "error", err)
 		}
-		s.d.tun = 0
-		s.d.writer.MarkAll()
+		s.kernel.tun = 0
+		s.kernel.writer.MarkAll()
 	}
-	s.forwarder, s.live, s.changed, s.d.packets = nil, false, nil, nil
+	s.forwarder, s.live, s.changed, s.routing.packets = nil, false, nil, nil
 }
 
 // An earlier run's forwarder shows by its interface. Filters remain without that
 // only if someone deleted it, so the search for them need not delay the start.
-func (s *labels) started() {
-	for _, l := range s.d.monitor.Links {
+func (s *labels) Started() {
+	for _, l := range s.interfaces.monitor.Links {
 		if l.Name == fib.ForwarderInterface {
 			s.sweep()
 			return
 		}
 	}
-	time.AfterFunc(time.Second, func() { s.d.post(s.sweep) })
+	time.AfterFunc(time.Second, func() { s.loop.post(s.sweep) })
 }
 
 func (s *labels) sweep() {
@@ -121,45 +124,45 @@ func (s *labels) sweep() {
 		return
 	}
 	if err := fib.FlushForwarder(); err != nil {
-		s.d.log.Warn("could not look for an earlier run's label forwarder, or remove it", "error", err)
+		s.log.Warn("could not look for an earlier run's label forwarder, or remove it", "error", err)
 	}
 }
 
-func (s *labels) portUp(a link.Adjacency) {
-	iface, active := s.d.active[a.Index]
-	if l := s.d.monitor.Links[a.Index]; s.live && active && l != nil {
+func (s *labels) PortUp(a link.Adjacency) {
+	iface, active := s.interfaces.active[a.Index]
+	if l := s.interfaces.monitor.Links[a.Index]; s.live && active && l != nil {
 		s.forwarder.SetPort(fib.ForwarderPort{Number: a.Port, Interface: a.Index, Local: iface.Addr, Remote: a.Addr, MTU: l.MTU})
 	}
 }
 
-func (s *labels) portDown(a link.Adjacency) {
+func (s *labels) PortDown(a link.Adjacency) {
 	if s.live {
 		s.forwarder.RemovePort(a.Port)
 	}
 }
 
-func (s *labels) interfacesChanged() {
+func (s *labels) InterfacesChanged() {
 	if !s.live {
 		return
 	}
-	s.forwarder.SetAddresses(s.d.addresses)
-	for _, a := range s.d.ports {
-		s.portUp(a)
+	s.forwarder.SetAddresses(s.origins.addresses)
+	for _, a := range s.links.ports {
+		s.PortUp(a)
 	}
-	if l := s.d.monitor.Links[s.d.tun]; l != nil && !l.Up {
+	if l := s.interfaces.monitor.Links[s.kernel.tun]; l != nil && !l.Up {
 		if err := s.forwarder.SetUp(); err == nil { // Else it is being deleted, which listen hears of.
-			s.d.log.Warn(fib.ForwarderInterface + " was set down, and is up again")
+			s.log.Warn(fib.ForwarderInterface + " was set down, and is up again")
 		}
 	}
 }
 
-func (s *labels) routeChanged(p netip.Prefix) {
+func (s *labels) RouteChanged(p netip.Prefix) {
 	if s.live {
 		s.changed = append(s.changed, p)
 	}
 }
 
-func (s *labels) decided(active bool) {
+func (s *labels) Decided(active bool) {
 	if s.forwarder != nil && !s.live {
 		s.begin()
 	}
@@ -174,19 +177,19 @@ func (s *labels) decided(active bool) {
 func (s *labels) begin() {
 	s.live = true
 	s.forwarder.SetSwitches(s.switches)
-	s.interfacesChanged()
-	for p := range s.d.router.Table.All() {
+	s.InterfacesChanged()
+	for p := range s.routing.router.Table.All() {
 		s.steer(p)
 	}
 	s.forwarder.Start()
 	var ctx context.Context
 	ctx, s.hangUp = context.WithCancel(context.Background())
 	go s.listen(ctx, s.forwarder)
-	s.d.log.Info("forwarding labels", "forwarder", string(s.forwarder.Status().Forwarder), "interface", fib.ForwarderInterface)
+	s.log.Info("forwarding labels", "forwarder", string(s.forwarder.Status().Forwarder), "interface", fib.ForwarderInterface)
 }
 
 func (s *labels) steer(p netip.Prefix) {
-	switch e := s.d.router.Table.Best(p); {
+	switch e := s.routing.router.Table.Best(p); {
 	case e == nil || len(e.Via) > 0:
 		s.forwarder.Unsteer(p)
 	case e.Catches():
@@ -196,23 +199,23 @@ func (s *labels) steer(p netip.Prefix) {
 	}
 }
 
-// written closes a forwarder that a reload has made needless, now that other
+// Written closes a forwarder that a reload has made needless, now that other
 // routes have taken the place of its own.
-func (s *labels) written() {
+func (s *labels) Written() {
 	if !s.needed {
 		s.shut(false)
 	}
 }
 
-func (s *labels) report() proto.Report {
+func (s *labels) Report() proto.Report {
 	if s.forwarder == nil {
 		return &fib.ForwarderStatus{Forwarder: fib.None, Drops: map[string]uint64{}}
 	}
 	return s.forwarder.Status()
 }
 
-func (s *labels) stop(warm bool) []byte {
+func (s *labels) Stop(warm bool) []byte {
 	s.needed = false
-	s.d.unlocked(func() { s.shut(warm) })
+	s.loop.unlocked(func() { s.shut(warm) })
 	return s.learned
 }

@@ -2,11 +2,13 @@ package daemon
 
 import (
 	"context"
+	"log/slog"
 	"runtime/debug"
 	"sync"
 
 	"keiro/fib"
 	"keiro/internal/config"
+	"keiro/internal/router"
 	"keiro/proto"
 	"keiro/proto/label"
 )
@@ -21,10 +23,10 @@ func (s *labels) listen(ctx context.Context, f *fib.Forwarder) {
 		case <-ctx.Done():
 			return
 		case err := <-f.Failed():
-			s.d.post(func() {
+			s.loop.post(func() {
 				if s.forwarder == f {
-					s.d.log.Warn("the label forwarder has stopped; starting it again", "error", err)
-					s.d.unlocked(func() { s.shut(false) })
+					s.log.Warn("the label forwarder has stopped; starting it again", "error", err)
+					s.loop.unlocked(func() { s.shut(false) })
 					s.reopen()
 				}
 			})
@@ -34,18 +36,18 @@ func (s *labels) listen(ctx context.Context, f *fib.Forwarder) {
 			for range min(len(f.Packets()), caughtPerTurn-1) {
 				batch = append(batch, <-f.Packets())
 			}
-			_ = s.d.call(ctx, func() { s.offer(batch) }) // It fails only when ctx ends.
+			_ = s.loop.call(ctx, func() { s.offer(batch) }) // It fails only when ctx ends.
 		}
 	}
 }
 
 func (s *labels) offer(batch []fib.Caught) {
-	s.d.drainTraffic()
+	s.beforeOffer()
 	for _, c := range batch {
 		if c.Packet.Label == nil {
-			s.d.router.Catch(s.d.now, c.Packet)
+			s.routing.router.Catch(s.loop.now, c.Packet)
 		} else {
-			s.d.router.Punt(s.d.now, c.Protocol, c.Packet)
+			s.routing.router.Punt(s.loop.now, c.Protocol, c.Packet)
 		}
 	}
 }
@@ -69,7 +71,7 @@ func (s *labels) switchesOf(c *config.Config) map[uint8]proto.Switch {
 	switches := map[uint8]proto.Switch{}
 	for _, p := range c.Protocols {
 		if _, ok := p.Definition.New().(proto.Switch); ok {
-			switches[p.Definition.Number] = &currentSwitch{d: s.d, def: p.Definition}
+			switches[p.Definition.Number] = &currentSwitch{log: s.log, router: s.routing.router, def: p.Definition}
 		}
 	}
 	return switches
@@ -78,13 +80,14 @@ func (s *labels) switchesOf(c *config.Config) map[uint8]proto.Switch {
 // currentSwitch asks whichever instance of a protocol runs now, and keeps its
 // panics from ending the daemon. The forwarder calls it under the state lock.
 type currentSwitch struct {
-	d      *daemon
+	log    *slog.Logger
+	router *router.Router
 	def    *proto.Definition
 	logged sync.Once
 }
 
 func (c *currentSwitch) Switch(in proto.Port, bytes []byte) (verdict proto.Verdict) {
-	sw := c.d.router.Switch(c.def.Number)
+	sw := c.router.Switch(c.def.Number)
 	if sw == nil {
 		return proto.Verdict{Reason: label.ReasonProtocol}
 	}
@@ -94,7 +97,7 @@ func (c *currentSwitch) Switch(in proto.Port, bytes []byte) (verdict proto.Verdi
 }
 
 func (c *currentSwitch) Labels(yield func(proto.Port, []byte) bool) {
-	if preloader, ok := c.d.router.Switch(c.def.Number).(proto.Preloader); ok {
+	if preloader, ok := c.router.Switch(c.def.Number).(proto.Preloader); ok {
 		defer c.survive()
 		preloader.Labels(yield)
 	}
@@ -103,7 +106,7 @@ func (c *currentSwitch) Labels(yield func(proto.Port, []byte) bool) {
 func (c *currentSwitch) survive() {
 	if cause := recover(); cause != nil {
 		c.logged.Do(func() {
-			c.d.log.Error("a protocol failed on a label; this is a bug in keiro", "protocol", c.def.Name, "cause", cause, "stack", string(debug.Stack()))
+			c.log.Error("a protocol failed on a label; this is a bug in keiro", "protocol", c.def.Name, "cause", cause, "stack", string(debug.Stack()))
 		})
 	}
 }

@@ -23,9 +23,8 @@ func (statelessHost) Load(*proto.Definition) []byte { return nil }
 func TestASwitchThatPanicsDropsThePacket(t *testing.T) {
 	var log strings.Builder
 	def := &proto.Definition{Name: "sixth", Number: 200, New: func() proto.Protocol { return panickySwitch{} }}
-	d := &daemon{log: slog.New(slog.NewTextHandler(&log, nil)), router: router.New(statelessHost{}, 1, &proto.Effects{})}
-	d.router.Configure(0, router.Settings{Protocols: []router.Choice{{Definition: def}}})
-	sw := &currentSwitch{d: d, def: def}
+	sw := &currentSwitch{def: def, log: slog.New(slog.NewTextHandler(&log, nil)), router: router.New(statelessHost{}, 1, &proto.Effects{})}
+	sw.router.Configure(0, router.Settings{Protocols: []router.Choice{{Definition: def}}})
 	if got := sw.Switch(1, nil); got != (proto.Verdict{Reason: "protocol_failed"}) {
 		t.Errorf("got %+v", got)
 	}

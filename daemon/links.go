@@ -16,7 +16,8 @@ import (
 // this node for dead. So the layer has a lock of its own, and its events are
 // queued for the loop to handle outside it.
 type links struct {
-	d      *daemon
+	*node
+	loop   *loop
 	socket *socket
 
 	mu    sync.Mutex
@@ -25,6 +26,10 @@ type links struct {
 	busySince proto.Time
 	beatEvery time.Duration
 	heartbeat *time.Timer
+
+	// ports holds the adjacencies that the router knows of, and lost counts those that have ended.
+	ports map[proto.Port]link.Adjacency
+	lost  uint64
 
 	events []linkEvent
 	// emptied is when the socket was last read to its end.
@@ -49,8 +54,8 @@ type linkEvent struct {
 	data      []byte
 }
 
-func (l *links) open(d *daemon, seed [32]byte) {
-	l.d, l.layer = d, link.New(l, d.config.Link(d.id), seed)
+func (l *links) open(seed [32]byte) {
+	l.layer, l.ports = link.New(l, l.config.Link(l.id), seed), map[proto.Port]link.Adjacency{}
 	l.heartbeat = time.AfterFunc(time.Hour, l.beat)
 	l.heartbeat.Stop()
 }
@@ -89,7 +94,7 @@ func (l *links) deadline() (at proto.Time) {
 func (l *links) busy() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.busySince, l.beatEvery = l.d.now, l.d.config.Liveness.Interval/2
+	l.busySince, l.beatEvery = l.loop.now, l.config.Liveness.Interval/2
 	l.heartbeat.Reset(l.beatEvery)
 }
 
@@ -103,7 +108,7 @@ func (l *links) idle() {
 func (l *links) beat() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if now := l.d.clock.now(); l.busySince != 0 && now-l.busySince < stallLimit {
+	if now := l.loop.clock.now(); l.busySince != 0 && now-l.busySince < stallLimit {
 		l.layer.Keepalive(now)
 		l.heartbeat.Reset(l.beatEvery)
 	}
@@ -130,37 +135,11 @@ func (l *links) Deliver(port proto.Port, protocol uint8, data []byte) {
 }
 
 func (l *links) Refused(a link.Adjacency, reason string) {
-	l.d.log.Warn("refusing a neighbour", "name", a.Name, "interface", a.Interface, "address", a.Addr, "reason", reason)
+	l.log.Warn("refusing a neighbour", "name", a.Name, "interface", a.Interface, "address", a.Addr, "reason", reason)
 }
 
-// dispatch gives the link layer's events to the router.
-func (d *daemon) dispatch() {
-	events := d.links.events
-	d.links.events = nil
-	for _, ev := range events {
-		switch a := ev.adjacency; {
-		case ev.up:
-			d.addPort(a)
-			d.router.LinkUp(a.Neighbor)
-			d.log.Info("neighbour up", "name", a.Name, "interface", a.Interface, "cost", a.Cost)
-		case ev.down:
-			delete(d.ports, a.Port)
-			d.counters.neighborsLost++
-			d.eachService(func(s service) { s.portDown(a) })
-			d.router.LinkDown(d.now, a.Port)
-			d.log.Info("neighbour down", "name", a.Name, "interface", a.Interface, "reason", ev.reason)
-		case ev.data != nil:
-			d.counters.received[ev.protocol]++
-			d.counters.lastMessage = d.now
-			d.router.Receive(d.now, a.Port, ev.protocol, ev.data)
-		default:
-			d.router.LinkCost(d.now, a.Port, a.Cost)
-			d.log.Info("link cost changed", "name", d.ports[a.Port].Name, "interface", d.ports[a.Port].Interface, "cost", a.Cost)
-		}
-	}
-}
-
-func (d *daemon) addPort(a link.Adjacency) {
-	d.ports[a.Port] = a
-	d.eachService(func(s service) { s.portUp(a) })
+// status returns every neighbour that the layer knows.
+func (l *links) status() (known []link.Status) {
+	l.with(func(layer *link.Layer) { known = layer.Status(l.loop.now) })
+	return known
 }

@@ -5,21 +5,18 @@ import (
 	"encoding/json"
 
 	"keiro/daemon/internal/gpsd"
+	"keiro/daemon/internal/service"
 	"keiro/proto"
 	"keiro/proto/zone"
 )
 
-func init() {
-	serviceKinds = append(serviceKinds, serviceKind{
-		name: "position",
-		open: func(d *daemon, _ []byte) service { return &position{d: d, hangUp: func() {}} },
-	})
-}
-
 // position passes gpsd's fixes to the zone protocol.
 type position struct {
-	passive
-	d *daemon
+	service.Passive
+	*node
+	loop    *loop
+	routing *routing
+
 	// address is that of the gpsd being followed, or empty.
 	address string
 	hangUp  context.CancelFunc
@@ -27,11 +24,11 @@ type position struct {
 	fixed bool
 }
 
-func (s *position) started() { s.reloaded() }
+func (s *position) Started() { s.Reloaded() }
 
-func (s *position) reloaded() {
+func (s *position) Reloaded() {
 	var address string
-	if options, ok := s.d.config.Options(zone.Definition); ok {
+	if options, ok := s.config.Options(zone.Definition); ok {
 		address = options.(*zone.Config).GPSD
 	}
 	if address == s.address {
@@ -46,13 +43,13 @@ func (s *position) reloaded() {
 	// Waiting for the loop keeps a fast receiver from piling up work. The only
 	// error is that of hanging up.
 	onLoop := func(f func()) {
-		_ = s.d.call(ctx, func() {
+		_ = s.loop.call(ctx, func() {
 			if ctx.Err() == nil {
 				f()
 			}
 		})
 	}
-	s.d.log.Info("zone: waiting for a position", "gpsd", address)
+	s.log.Info("zone: waiting for a position", "gpsd", address)
 	go gpsd.Follow(ctx, address,
 		func(fix gpsd.Fix) { onLoop(func() { s.move(fix) }) },
 		func(err error) { onLoop(func() { s.lost(err) }) })
@@ -62,21 +59,21 @@ func (s *position) move(fix gpsd.Fix) {
 	first := !s.fixed
 	s.fixed = true
 	args, _ := json.Marshal(map[string][2]float64{"position": {fix.Longitude, fix.Latitude}}) // Fixes are finite.
-	s.d.command(zone.Definition, "move", args, func(_ proto.Report, err error) {
+	s.routing.command(zone.Definition, "move", args, func(_ proto.Report, err error) {
 		if first && err != nil {
-			s.d.log.Warn("zone: cannot use gpsd's position", "error", err)
+			s.log.Warn("zone: cannot use gpsd's position", "error", err)
 		} else if first {
-			s.d.log.Info("zone: gpsd has a position", "gpsd", s.address)
+			s.log.Info("zone: gpsd has a position", "gpsd", s.address)
 		}
 	})
 }
 
 func (s *position) lost(err error) {
 	s.fixed = false
-	s.d.log.Warn("zone: no position updates, so the node stays in its zone; trying again", "error", err)
+	s.log.Warn("zone: no position updates, so the node stays in its zone; trying again", "error", err)
 }
 
-func (s *position) stop(bool) []byte {
+func (s *position) Stop(bool) []byte {
 	s.hangUp()
 	return nil
 }

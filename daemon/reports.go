@@ -16,14 +16,12 @@ import (
 	"keiro/proto"
 )
 
-func (d *daemon) neighbors() control.Neighbors {
-	r := control.Neighbors{Name: d.config.Name, ID: d.id, Neighbors: []control.Neighbor{}, Interfaces: []control.Interface{}}
-	var known []link.Status
-	d.links.with(func(l *link.Layer) { known = l.Status(d.now) })
-	for _, n := range known {
+func (v *reports) Neighbors() control.Neighbors {
+	r := control.Neighbors{Name: v.config.Name, ID: v.id, Neighbors: []control.Neighbor{}, Interfaces: []control.Interface{}}
+	for _, n := range v.links.status() {
 		shared := []string{}
-		for _, def := range d.router.Running() {
-			if d.router.Shares(n.Port, def.Number) {
+		for _, def := range v.routing.router.Running() {
+			if v.routing.router.Shares(n.Port, def.Number) {
 				shared = append(shared, def.Name)
 			}
 		}
@@ -35,17 +33,17 @@ func (d *daemon) neighbors() control.Neighbors {
 	slices.SortFunc(r.Neighbors, func(a, b control.Neighbor) int {
 		return cmp.Or(cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.Name, b.Name))
 	})
-	for _, name := range sorted.Keys(d.states) {
-		r.Interfaces = append(r.Interfaces, d.states[name])
+	for _, name := range sorted.Keys(v.interfaces.states) {
+		r.Interfaces = append(r.Interfaces, v.interfaces.states[name])
 	}
 	return r
 }
 
-func (d *daemon) routes() control.Routes {
-	r := control.Routes{Routes: []control.Route{}, Announced: append([]netip.Prefix{}, d.announced...)}
-	for _, p := range d.router.Table.Prefixes() {
-		if e := d.router.Table.Best(p); e != nil {
-			r.Routes = append(r.Routes, d.selected(e))
+func (v *reports) routes() control.Routes {
+	r := control.Routes{Routes: []control.Route{}, Announced: append([]netip.Prefix{}, v.origins.announced...)}
+	for _, p := range v.routing.router.Table.Prefixes() {
+		if e := v.routing.router.Table.Best(p); e != nil {
+			r.Routes = append(r.Routes, v.selected(e))
 		}
 	}
 	return r
@@ -59,20 +57,20 @@ func ownerName(e *router.Entry) string {
 }
 
 // selected describes a route that the kernel should hold.
-func (d *daemon) selected(e *router.Entry) control.Route {
-	r := d.describe(e)
+func (v *reports) selected(e *router.Entry) control.Route {
+	r := v.describe(e)
 	var err error
-	if r.Installed, err = d.writer.Installed(e.Prefix); err != nil {
+	if r.Installed, err = v.kernel.writer.Installed(e.Prefix); err != nil {
 		r.Error = err.Error()
 	}
 	return r
 }
 
-func (d *daemon) describe(e *router.Entry) control.Route {
+func (v *reports) describe(e *router.Entry) control.Route {
 	hops := func(ports []proto.Port) []control.Hop {
 		list := make([]control.Hop, 0, len(ports))
 		for _, port := range ports {
-			if a, up := d.ports[port]; up {
+			if a, up := v.links.ports[port]; up {
 				list = append(list, control.Hop{Neighbor: a.Name, Interface: a.Interface, Address: a.Addr})
 			}
 		}
@@ -85,30 +83,30 @@ func (d *daemon) describe(e *router.Entry) control.Route {
 	return r
 }
 
-func (d *daemon) status() control.Status {
-	kernel := d.writer.Stats
+func (v *reports) Status() control.Status {
+	kernel := v.kernel.writer.Stats
 	s := control.Status{
-		Name: d.config.Name, ID: d.id, Seconds: (d.now - d.started).Seconds(), Protocols: d.protocolNames(), Resumed: d.resumed,
-		Neighbors: len(d.ports), NeighborsLost: d.counters.neighborsLost,
+		Name: v.config.Name, ID: v.id, Seconds: (v.loop.now - v.loop.started).Seconds(), Protocols: v.routing.protocolNames(), Resumed: v.life.resumed,
+		Neighbors: len(v.links.ports), NeighborsLost: v.links.lost,
 		Routes: map[string]int{}, MessagesSent: map[string]uint64{}, MessagesReceived: map[string]uint64{},
 		KernelWrites: kernel.Writes, KernelErrors: kernel.Errors, KernelRepairs: kernel.Repairs,
-		KernelAdopted: kernel.Adopted, KernelSwept: kernel.Swept, KernelOverruns: d.counters.overruns,
-		Goroutines: runtime.NumGoroutine(), Problems: d.problems(),
+		KernelAdopted: kernel.Adopted, KernelSwept: kernel.Swept, KernelOverruns: v.interfaces.overruns,
+		Goroutines: runtime.NumGoroutine(), Problems: v.interfaces.problems(),
 	}
-	d.links.with(func(l *link.Layer) {
+	v.links.with(func(l *link.Layer) {
 		s.DatagramsSent, s.DatagramBytesSent, s.DatagramsReceived = l.Stats.Sent, l.Stats.SentBytes, l.Stats.Received
 		s.DatagramsMalformed, s.DatagramsUnauthentic, s.DatagramsDuplicate = l.Stats.Malformed, l.Stats.Unauthentic, l.Stats.Duplicates
-		s.DatagramsOffLink = d.links.socket.offLink
+		s.DatagramsOffLink = v.links.socket.offLink
 	})
-	for _, def := range d.router.Running() {
+	for _, def := range v.routing.router.Running() {
 		s.Routes[def.Name] = 0
-		s.MessagesSent[def.Name], s.MessagesReceived[def.Name] = d.counters.sent[def.Number], d.counters.received[def.Number]
-		if sizer, ok := d.router.Protocol(def.Number).(proto.Sizer); ok {
+		s.MessagesSent[def.Name], s.MessagesReceived[def.Name] = v.routing.sent[def.Number], v.routing.received[def.Number]
+		if sizer, ok := v.routing.router.Protocol(def.Number).(proto.Sizer); ok {
 			s.StateBytes += sizer.Size().StateBytes
 		}
 	}
-	for p := range d.router.Table.All() {
-		if e := d.router.Table.Best(p); e != nil {
+	for p := range v.routing.router.Table.All() {
+		if e := v.routing.router.Table.Best(p); e != nil {
 			s.Routes[ownerName(e)]++
 		}
 	}

@@ -8,13 +8,58 @@ import (
 	"net/netip"
 	"runtime/debug"
 
+	"keiro/daemon/internal/state"
+	"keiro/fib"
 	"keiro/internal/control"
 	"keiro/internal/link"
+	"keiro/internal/router"
 	"keiro/proto"
 )
 
-// routerHost carries out the router's effects.
-type routerHost struct{ *daemon }
+// routing runs the router, and is the router.Host that carries out its effects.
+type routing struct {
+	log      *slog.Logger
+	loop     *loop
+	links    *links
+	store    *state.Dir
+	writer   *fib.Writer
+	services *services
+
+	router *router.Router
+	// deadline is the router's, as of its last flush.
+	deadline proto.Time
+	// packets is the way out for caught packets. The label service sets it.
+	packets packetSink
+
+	commands    map[uint64]func(proto.Report, error)
+	lastCommand uint64
+	// saveErr is a failure to store a protocol's state in this turn.
+	saveErr error
+
+	// sent and received count messages by protocol number, and lastMessage is when
+	// one last came or went.
+	sent, received [256]uint64
+	lastMessage    proto.Time
+}
+
+func (r *routing) open(seed uint64) {
+	r.router, r.commands = router.New(r, seed, &proto.Effects{}), map[uint64]func(proto.Report, error){}
+}
+
+// flush lets the protocols decide, and reports whether any had an event.
+func (r *routing) flush() (active bool) {
+	active = r.router.Flush(r.loop.now)
+	r.deadline, r.saveErr = r.router.Deadline(), nil
+	return active
+}
+
+func (r *routing) protocolNames() []string {
+	var names []string
+	for _, def := range r.router.Running() {
+		names = append(names, def.Name)
+	}
+	return names
+}
 
 // packetSink is the way out for caught packets. It is called on the loop once
 // the turn's routes are written, without the state lock.
@@ -25,78 +70,78 @@ type packetSink interface {
 	drop(reason string)
 }
 
-func (h routerHost) Send(port proto.Port, protocol uint8, data []byte) {
-	h.counters.sent[protocol]++
-	h.counters.lastMessage = h.now
-	h.links.with(func(l *link.Layer) { l.Send(port, protocol, data) })
+func (r *routing) Send(port proto.Port, protocol uint8, data []byte) {
+	r.sent[protocol]++
+	r.lastMessage = r.loop.now
+	r.links.with(func(l *link.Layer) { l.Send(port, protocol, data) })
 }
 
-func (h routerHost) Changed(p netip.Prefix) {
-	h.writer.Mark(p)
-	for _, s := range h.services {
-		s.routeChanged(p)
+func (r *routing) Changed(p netip.Prefix) {
+	r.writer.Mark(p)
+	for _, s := range r.services.list {
+		s.RouteChanged(p)
 	}
 }
 
-func (h routerHost) later(f func(packetSink)) {
-	h.outgoing = append(h.outgoing, func() {
-		if h.packets != nil {
-			f(h.packets)
+func (r *routing) later(f func(packetSink)) {
+	r.loop.later(func() {
+		if r.packets != nil {
+			f(r.packets)
 		}
 	})
 }
 
-func (h routerHost) Forward(def *proto.Definition, p proto.Packet) {
-	h.later(func(sink packetSink) { sink.forward(def, p) })
+func (r *routing) Forward(def *proto.Definition, p proto.Packet) {
+	r.later(func(sink packetSink) { sink.forward(def, p) })
 }
 
-func (h routerHost) Reject(p proto.Packet) { h.later(func(sink packetSink) { sink.reject(p) }) }
+func (r *routing) Reject(p proto.Packet) { r.later(func(sink packetSink) { sink.reject(p) }) }
 
-func (h routerHost) Drop(_ proto.Packet, reason string) {
-	h.later(func(sink packetSink) { sink.drop(reason) })
+func (r *routing) Drop(_ proto.Packet, reason string) {
+	r.later(func(sink packetSink) { sink.drop(reason) })
 }
 
 // Reply answers once the command's routes are in the kernel.
-func (h routerHost) Reply(r proto.Reply) {
-	answer := h.commands[r.ID]
+func (r *routing) Reply(reply proto.Reply) {
+	answer := r.commands[reply.ID]
 	if answer == nil {
 		return
 	}
-	delete(h.commands, r.ID)
+	delete(r.commands, reply.ID)
 	var report proto.Report
-	rendered, err := control.Render(r.Report)
+	rendered, err := control.Render(reply.Report)
 	if rendered != nil {
 		report = rendered
 	}
-	err = errors.Join(r.Err, err, h.saveErr)
-	h.outgoing = append(h.outgoing, func() { answer(report, err) })
+	err = errors.Join(reply.Err, err, r.saveErr)
+	r.loop.later(func() { answer(report, err) })
 }
 
 // command gives a protocol a command. answer runs on the loop, and must not wait.
-func (d *daemon) command(def *proto.Definition, verb string, args []byte, answer func(proto.Report, error)) (id uint64) {
-	d.lastCommand++
-	d.commands[d.lastCommand] = answer
-	d.router.Command(d.now, def, proto.Command{ID: d.lastCommand, Verb: verb, Args: args})
-	return d.lastCommand
+func (r *routing) command(def *proto.Definition, verb string, args []byte, answer func(proto.Report, error)) (id uint64) {
+	r.lastCommand++
+	r.commands[r.lastCommand] = answer
+	r.router.Command(r.loop.now, def, proto.Command{ID: r.lastCommand, Verb: verb, Args: args})
+	return r.lastCommand
 }
 
-func (h routerHost) Note(def *proto.Definition, n proto.Note) {
+func (r *routing) Note(def *proto.Definition, n proto.Note) {
 	level := slog.LevelInfo
 	if n.Warning {
 		level = slog.LevelWarn
 	}
-	h.log.Log(context.Background(), level, def.Name+": "+n.Text)
+	r.log.Log(context.Background(), level, def.Name+": "+n.Text)
 }
 
-func (h routerHost) Save(def *proto.Definition, data []byte) {
-	if err := h.store.saveProtocol(def, data); err != nil {
-		h.saveErr = fmt.Errorf("the change is in effect, but will not survive a restart: %w", err)
-		h.log.Error("could not store a protocol's state", "protocol", def.Name, "error", err)
+func (r *routing) Save(def *proto.Definition, data []byte) {
+	if err := r.store.SaveProtocol(def, data); err != nil {
+		r.saveErr = fmt.Errorf("the change is in effect, but will not survive a restart: %w", err)
+		r.log.Error("could not store a protocol's state", "protocol", def.Name, "error", err)
 	}
 }
 
-func (h routerHost) Load(def *proto.Definition) []byte { return h.store.protocols[def.Name] }
+func (r *routing) Load(def *proto.Definition) []byte { return r.store.Protocol(def) }
 
-func (h routerHost) Panicked(def *proto.Definition, cause any) {
-	h.log.Error("a protocol failed, and starts again; this is a bug in keiro", "protocol", def.Name, "cause", cause, "stack", string(debug.Stack()))
+func (r *routing) Panicked(def *proto.Definition, cause any) {
+	r.log.Error("a protocol failed, and starts again; this is a bug in keiro", "protocol", def.Name, "cause", cause, "stack", string(debug.Stack()))
 }

@@ -4,18 +4,19 @@ import (
 	"os"
 	"runtime"
 	"time"
-)
 
-func init() {
-	serviceKinds = append(serviceKinds, serviceKind{name: "threads", open: func(d *daemon, _ []byte) service { return &threads{d: d} }})
-}
+	"keiro/daemon/internal/service"
+)
 
 // threads keeps a daemon that has only its event loop to run on one thread. With
 // more, the Go runtime wakes a second at every event to look for work, which
 // takes a quarter of a repair's time where routers share few cores.
 type threads struct {
-	passive
-	d             *daemon
+	service.Passive
+	loop    *loop
+	origins *origins
+	kernel  *kernel
+
 	reload, alone bool
 }
 
@@ -23,12 +24,12 @@ type threads struct {
 // heartbeat or the garbage collector beside it.
 const smallTable = 4096
 
-func (t *threads) reloading() { t.reload = true }
-func (t *threads) reloaded()  { t.reload = false }
+func (t *threads) Reloading() { t.reload = true }
+func (t *threads) Reloaded()  { t.reload = false }
 
-func (t *threads) written() {
+func (t *threads) Written() {
 	// The change itself takes a millisecond, so it waits until the start is over.
-	alone := t.d.now-t.d.started >= time.Second && !t.reload && t.d.tun == 0 && len(t.d.announced)+t.d.router.Table.Len() < smallTable
+	alone := t.loop.now-t.loop.started >= time.Second && !t.reload && t.kernel.tun == 0 && len(t.origins.announced)+t.kernel.table.Len() < smallTable
 	if alone == t.alone || os.Getenv("GOMAXPROCS") != "" {
 		return
 	}

@@ -14,41 +14,41 @@ import (
 	"keiro/proto"
 )
 
-func (d *daemon) why(subject string) (proto.Report, error) {
+func (v *reports) why(subject string) (proto.Report, error) {
 	addr, err := netip.ParseAddr(subject)
 	if err != nil {
 		return nil, fmt.Errorf("%q is not an address", subject)
 	}
 	addr = addr.Unmap().WithZone("")
-	table := &d.router.Table
+	table := &v.routing.router.Table
 	x := control.Explanation{Address: addr, Lost: []control.Loser{}, Protocols: []control.Account{}}
 	used, own := table.Lookup(addr)
 	if own {
 		x.Local, _ = table.Own(addr)
 	} else if used != nil {
-		route := d.selected(used)
+		route := v.selected(used)
 		x.Route = &route
 	}
 	for p := range table.Matches(addr, addr.BitLen()) {
 		for i := range table.Offers(p) {
 			if e := &table.Offers(p)[i]; e != used && !e.Catches() {
-				x.Lost = append(x.Lost, control.Loser{Route: d.describe(e), Reason: d.whyLost(e, used, x.Local)})
+				x.Lost = append(x.Lost, control.Loser{Route: v.describe(e), Reason: v.whyLost(e, used, x.Local)})
 			}
 		}
 	}
-	for _, def := range d.router.Running() {
-		if explainer, ok := d.router.Protocol(def.Number).(proto.Explainer); ok {
+	for _, def := range v.routing.router.Running() {
+		if explainer, ok := v.routing.router.Protocol(def.Number).(proto.Explainer); ok {
 			if lines := explainer.Explain(addr); len(lines) > 0 {
 				x.Protocols = append(x.Protocols, control.Account{Protocol: def.Name, Lines: lines})
 			}
 		}
 	}
-	x.Kernel = d.askKernel(&x)
+	x.Kernel = v.askKernel(&x)
 	return x, nil
 }
 
-func (d *daemon) whyLost(e, used *router.Entry, local netip.Prefix) string {
-	cover := d.router.Table.Cover(e)
+func (v *reports) whyLost(e, used *router.Entry, local netip.Prefix) string {
+	cover := v.routing.router.Table.Cover(e)
 	switch {
 	case local.IsValid():
 		return fmt.Sprintf("this node announces %s itself", local)
@@ -61,15 +61,15 @@ func (d *daemon) whyLost(e, used *router.Entry, local netip.Prefix) string {
 }
 
 // askKernel compares the explanation with the route that the kernel takes.
-func (d *daemon) askKernel(x *control.Explanation) control.Verdict {
+func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 	verdict := func(agrees bool, format string, args ...any) control.Verdict {
 		return control.Verdict{Agrees: agrees, Detail: fmt.Sprintf(format, args...)}
 	}
-	actual, err := d.writer.Lookup(x.Address)
+	actual, err := v.kernel.writer.Lookup(x.Address)
 	ours := err == nil && actual.Protocol == fib.Protocol
 	takes := "it has no route"
 	if err == nil {
-		takes = "it takes " + d.kernelRoute(actual)
+		takes = "it takes " + v.kernelRoute(actual)
 	}
 	switch {
 	case x.Local.IsValid() && (err != nil || ours || actual.Prefix.Bits() == 0):
@@ -82,13 +82,13 @@ func (d *daemon) askKernel(x *control.Explanation) control.Verdict {
 		return verdict(true, "it holds no route of keiro's for the address; %s", takes)
 	case x.Route.Error != "":
 		return verdict(false, "it refused the route (%s); %s", x.Route.Error, takes)
-	case !ours && d.config.Table != fib.MainTable && (err != nil || actual.Table != d.config.Table):
-		return verdict(false, "%s; keiro's route is in table %d, which needs a rule such as \"ip rule add lookup %[2]d\"", takes, d.config.Table)
+	case !ours && v.config.Table != fib.MainTable && (err != nil || actual.Table != v.config.Table):
+		return verdict(false, "%s; keiro's route is in table %d, which needs a rule such as \"ip rule add lookup %[2]d\"", takes, v.config.Table)
 	case err == nil && !ours && actual.Prefix.Bits() >= x.Route.Prefix.Bits():
 		return verdict(false, "%s, which shadows keiro's route; keiro leaves it alone", takes)
 	}
 	var want fib.Want
-	d.want(x.Route.Prefix, &want)
+	v.kernel.want(x.Route.Prefix, &want)
 	switch {
 	case !ours || actual.Prefix != x.Route.Prefix:
 		return verdict(false, "%s; keiro's route is missing, and will be put back", takes)
@@ -101,14 +101,14 @@ func (d *daemon) askKernel(x *control.Explanation) control.Verdict {
 }
 
 // kernelRoute words a route much as "ip route" does.
-func (d *daemon) kernelRoute(r fib.Route) string {
+func (v *reports) kernelRoute(r fib.Route) string {
 	if r.Type == unix.RTN_LOCAL {
 		return "the address as its own"
 	}
 	var hops []string
 	for _, h := range r.Hops {
 		text := fmt.Sprint("dev #", h.Index)
-		if l := d.monitor.Links[h.Index]; l != nil {
+		if l := v.interfaces.monitor.Links[h.Index]; l != nil {
 			text = "dev " + l.Name
 		}
 		if h.Gateway.IsValid() {

@@ -15,7 +15,7 @@ import (
 )
 
 func runCommand() *cobra.Command {
-	options := daemon.Options{Log: os.Stderr}
+	var options daemon.Options
 	cmd := &cobra.Command{
 		Use:   "run [INTERFACE...]",
 		Short: "Run the routing daemon",
@@ -31,11 +31,11 @@ SIGUSR2 exits for a restart that loses no packet: start again within 15 seconds.
 					return command.Usagef("%s looks like a config, not an interface; did you mean --config %[1]s?", arg)
 				}
 			}
-			options.Config.Interfaces, options.Socket, options.StateDir = args, socketOf(cmd), stateDirOf(cmd)
+			options.Interfaces, options.Socket, options.StateDir = args, socketOf(cmd), stateDirOf(cmd)
 			return daemon.Run(options)
 		},
 	}
-	cmd.Flags().StringVar(&options.Config.File, "config", "", "config `file` (default: the text in $"+config.EnvVar+", else "+config.DefaultFile+" if it exists)")
+	cmd.Flags().StringVar(&options.ConfigFile, "config", "", "config `file` (default: the text in $"+config.EnvVar+", else "+config.DefaultFile+" if it exists)")
 	cmd.Flags().BoolVar(&options.Verbose, "verbose", false, "log debug lines too")
 	return stateDirFlag(socketFlag(cmd))
 }

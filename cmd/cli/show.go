@@ -12,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"keiro/daemon"
 	"keiro/internal/command"
 	"keiro/internal/control"
 	"keiro/internal/mistake"
@@ -40,7 +39,7 @@ func callDaemon(cmd *cobra.Command, request control.Request) error {
 
 func showCommand() *cobra.Command {
 	var follow bool
-	topics := daemon.Topics()
+	topics := control.Topics()
 	cmd := &cobra.Command{
 		Use:       "show " + strings.Join(topics, "|"),
 		Short:     "Show what the daemon knows",

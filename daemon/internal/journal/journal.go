@@ -1,4 +1,5 @@
-package daemon
+// Package journal is the daemon's log.
+package journal
 
 import (
 	"context"
@@ -19,8 +20,8 @@ import (
 	"keiro/internal/wire"
 )
 
-// journal writes the log, and keeps its latest lines for "keiro show events".
-type journal struct {
+// Journal writes the log, and keeps its latest lines for "keiro show events".
+type Journal struct {
 	out     io.Writer
 	verbose bool
 	// systemd adds the time itself, and reads the level from a prefix.
@@ -42,15 +43,16 @@ const (
 	lineBurst      = 2000
 )
 
-func newJournal(out io.Writer, verbose bool) *journal {
+// New returns a journal that writes to out, with debug lines if verbose.
+func New(out io.Writer, verbose bool) *Journal {
 	var stat unix.Stat_t
 	systemd := unix.Fstat(unix.Stderr, &stat) == nil && os.Getenv("JOURNAL_STREAM") == fmt.Sprintf("%d:%d", stat.Dev, stat.Ino)
-	return &journal{out: out, verbose: verbose, systemd: systemd, began: time.Now()}
+	return &Journal{out: out, verbose: verbose, systemd: systemd, began: time.Now()}
 }
 
 var syslogLevels = map[string]string{"debug": "<7>", "info": "<6>", "warn": "<4>", "error": "<3>"}
 
-func (j *journal) add(e control.Event) {
+func (j *Journal) add(e control.Event) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if !j.limiter.Allow(time.Since(j.began), linesPerSecond, lineBurst) {
@@ -78,9 +80,9 @@ func (j *journal) add(e control.Event) {
 	_, _ = io.WriteString(j.out, line)
 }
 
-// after returns the kept events that follow serial, and a channel that is closed
+// After returns the kept events that follow serial, and a channel that is closed
 // at the next one.
-func (j *journal) after(serial uint64) ([]control.Event, <-chan struct{}) {
+func (j *Journal) After(serial uint64) ([]control.Event, <-chan struct{}) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if j.grew == nil {
@@ -90,10 +92,11 @@ func (j *journal) after(serial uint64) ([]control.Event, <-chan struct{}) {
 	return append([]control.Event{}, j.recent[len(j.recent)-count:]...), j.grew
 }
 
-func (j *journal) handler() slog.Handler { return logHandler{journal: j} }
+// Handler returns the way in.
+func (j *Journal) Handler() slog.Handler { return logHandler{Journal: j} }
 
 type logHandler struct {
-	*journal
+	*Journal
 	attrs []slog.Attr
 }
 
@@ -102,7 +105,7 @@ func (h logHandler) Enabled(_ context.Context, level slog.Level) bool {
 }
 
 func (h logHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return logHandler{h.journal, slices.Concat(h.attrs, attrs)}
+	return logHandler{h.Journal, slices.Concat(h.attrs, attrs)}
 }
 
 func (h logHandler) WithGroup(string) slog.Handler { return h }

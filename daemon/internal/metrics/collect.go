@@ -1,4 +1,4 @@
-package daemon
+package metrics
 
 import (
 	"fmt"
@@ -15,13 +15,13 @@ import (
 
 // collect writes what the loop knows.
 func (e *exporter) collect(x *exposition) {
-	s := e.d.status()
+	s := e.host.Status()
 	single(x, "keiro_node_info", "The node's name and id.", 1, "name", s.Name, "id", s.ID.String())
 	single(x, "keiro_problems", "Kernel settings that the daemon needs and could not make.", len(s.Problems))
 
 	neighbors := map[string]int{link.StateUp: 0, link.StateDraining: 0, link.StateRestarting: 0, link.StateDamped: 0, link.StateDown: 0}
 	interfaces := map[string]int{"active": 0, "passive": 0, "waiting": 0}
-	report := e.d.neighbors()
+	report := e.host.Neighbors()
 	for _, n := range report.Neighbors {
 		neighbors[n.State]++
 	}
@@ -42,9 +42,7 @@ func (e *exporter) collect(x *exposition) {
 	labelled(x, "keiro_datagrams_ignored_total", "Control datagrams ignored.", "reason", map[string]uint64{
 		"malformed": s.DatagramsMalformed, "unauthentic": s.DatagramsUnauthentic, "duplicate": s.DatagramsDuplicate, "off_link": s.DatagramsOffLink,
 	})
-	if report, _ := e.d.show("dataplane"); report != nil {
-		collectLabels(x, report.(*fib.ForwarderStatus))
-	}
+	collectLabels(x, e.host.Dataplane())
 
 	single(x, "keiro_kernel_writes_total", "Route changes sent to the kernel.", s.KernelWrites)
 	single(x, "keiro_kernel_errors_total", "Route changes that the kernel refused.", s.KernelErrors)
@@ -52,13 +50,13 @@ func (e *exporter) collect(x *exposition) {
 	single(x, "keiro_kernel_overruns_total", "Times that kernel events were lost, and its tables read again.", s.KernelOverruns)
 	single(x, "keiro_protocol_state_bytes", "The protocols' own count of their state.", s.StateBytes)
 	single(x, "keiro_heap_bytes", "Memory in heap objects.", s.HeapBytes)
-	single(x, "process_start_time_seconds", "When the process started, as Unix time.", float64(e.d.clock.since.UnixMilli())/1000)
+	single(x, "process_start_time_seconds", "When the process started, as Unix time.", float64(e.began.UnixMilli())/1000)
 }
 
 func (e *exporter) collectRepairs(x *exposition) {
 	const name = "keiro_repair_duration_seconds"
 	t := &e.repairs
-	t.expire(e.d.now)
+	t.expire(e.host.TurnBegan())
 	x.header(name, "histogram", "Time from noticing the loss of a neighbour until the kernel holds the last route change that follows.")
 	for i, bound := range repairBounds {
 		x.sample(name+"_bucket", float64(t.within[i]), "le", decimal(bound))

@@ -1,4 +1,5 @@
-package daemon
+// Package metrics serves Prometheus metrics and a health check.
+package metrics
 
 import (
 	"context"
@@ -15,20 +16,41 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 
+	"keiro/daemon/internal/service"
+	"keiro/fib"
 	"keiro/internal/config"
+	"keiro/internal/control"
 	"keiro/internal/link"
+	"keiro/proto"
 )
 
-func init() {
-	serviceKinds = append(serviceKinds, serviceKind{name: "metrics", open: func(d *daemon, _ []byte) service {
-		return &exporter{d: d, turn: make(chan struct{}, 1)}
-	}})
+// Host is what the exporter needs of the daemon. All but Inspect is called on the loop.
+type Host interface {
+	// Inspect runs f on the loop at the end of a turn, unless ctx ends first.
+	Inspect(ctx context.Context, f func()) error
+	// Now reads the clock, and TurnBegan says what it read when this turn began.
+	Now() proto.Time
+	TurnBegan() proto.Time
+	Running() bool
+	// Queued reports whether routes still wait to be written.
+	Queued() bool
+
+	Status() control.Status
+	Neighbors() control.Neighbors
+	Dataplane() *fib.ForwarderStatus
+}
+
+// New returns the service.
+func New(host Host, log *slog.Logger) service.Service {
+	return &exporter{host: host, log: log, began: time.Now(), turn: make(chan struct{}, 1)}
 }
 
 // exporter serves /metrics and /healthz, if the config asks for them.
 type exporter struct {
-	passive
-	d       *daemon
+	service.Passive
+	host    Host
+	log     *slog.Logger
+	began   time.Time
 	address string
 	// listener and server are nil while the endpoint is off.
 	listener net.Listener
@@ -45,7 +67,7 @@ const (
 	clientLimit = 5 * time.Second
 )
 
-func (e *exporter) configure(c *config.Config) error {
+func (e *exporter) Configure(c *config.Config) error {
 	old := e.address
 	if c.Metrics.Listen == old {
 		return nil
@@ -78,12 +100,12 @@ func (e *exporter) listen(address string) error {
 	mux.HandleFunc("GET /healthz", e.serveHealth)
 	server := &http.Server{
 		Handler: mux, ReadTimeout: clientLimit, WriteTimeout: clientLimit, MaxHeaderBytes: 16 << 10,
-		ErrorLog: slog.NewLogLogger(e.d.log.Handler(), slog.LevelWarn),
+		ErrorLog: slog.NewLogLogger(e.log.Handler(), slog.LevelWarn),
 	}
 	server.SetKeepAlivesEnabled(false)
 	go func() { _ = server.Serve(netutil.LimitListener(listener, maxScrapers)) }() // Only close ends it.
 	e.address, e.listener, e.server = address, listener, server
-	e.d.log.Info("serving /metrics and /healthz", "address", listener.Addr())
+	e.log.Info("serving /metrics and /healthz", "address", listener.Addr())
 	return nil
 }
 
@@ -96,7 +118,7 @@ func (e *exporter) close() {
 	e.address, e.listener, e.server = "", nil, nil
 }
 
-func (e *exporter) stop(bool) []byte {
+func (e *exporter) Stop(bool) []byte {
 	e.close()
 	return nil
 }
@@ -108,7 +130,7 @@ func (e *exporter) onLoop(w http.ResponseWriter, r *http.Request, f func()) bool
 	defer cancel()
 	select {
 	case e.turn <- struct{}{}:
-		if e.d.inspect(ctx, func() { f(); <-e.turn }) == nil {
+		if e.host.Inspect(ctx, func() { f(); <-e.turn }) == nil {
 			return true
 		}
 	case <-ctx.Done():
@@ -127,29 +149,28 @@ func (e *exporter) serveMetrics(w http.ResponseWriter, r *http.Request) {
 }
 
 func (e *exporter) serveHealth(w http.ResponseWriter, r *http.Request) {
-	var now phase
+	var running bool
 	switch {
-	case !e.onLoop(w, r, func() { now = e.d.phase }):
-	case now != running:
+	case !e.onLoop(w, r, func() { running = e.host.Running() }):
+	case !running:
 		http.Error(w, "stopping", http.StatusServiceUnavailable)
 	default:
 		_, _ = io.WriteString(w, "ok\n")
 	}
 }
 
-func (e *exporter) portUp(link.Adjacency) { e.repairs.finish() }
+func (e *exporter) PortUp(link.Adjacency) { e.repairs.finish() }
 
-func (e *exporter) portDown(link.Adjacency) {
-	if e.d.phase == running {
-		e.repairs.begin(e.d.now)
+func (e *exporter) PortDown(link.Adjacency) {
+	if e.host.Running() {
+		e.repairs.begin(e.host.TurnBegan())
 	}
 }
 
-func (e *exporter) routeChanged(netip.Prefix) { e.repairs.changed(e.d.now) }
+func (e *exporter) RouteChanged(netip.Prefix) { e.repairs.changed(e.host.TurnBegan()) }
 
-func (e *exporter) written() {
-	// A deadline of zero means that routes are still queued.
-	if e.repairs.unwritten && e.d.writer.Deadline() != 0 {
-		e.repairs.written(e.d.clock.now())
+func (e *exporter) Written() {
+	if e.repairs.unwritten && !e.host.Queued() {
+		e.repairs.written(e.host.Now())
 	}
 }

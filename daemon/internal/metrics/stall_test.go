@@ -1,4 +1,4 @@
-package daemon
+package metrics
 
 import (
 	"context"
@@ -7,8 +7,21 @@ import (
 	"testing"
 )
 
+// stalled is a loop that never gets to its work.
+type stalled struct {
+	Host
+	waiting int
+}
+
+func (s *stalled) Inspect(ctx context.Context, _ func()) error {
+	s.waiting++
+	<-ctx.Done()
+	return ctx.Err()
+}
+
 func TestStalledLoopIsUnhealthyAndQueuesOneRequest(t *testing.T) {
-	e := &exporter{d: &daemon{poller: &poller{wakeFD: -1}}, turn: make(chan struct{}, 1)}
+	loop := &stalled{}
+	e := &exporter{host: loop, turn: make(chan struct{}, 1)}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	for range 100 {
@@ -17,7 +30,7 @@ func TestStalledLoopIsUnhealthyAndQueuesOneRequest(t *testing.T) {
 			t.Fatalf("the status is %d", response.Code)
 		}
 	}
-	if waiting := len(e.d.poller.posted); waiting != 1 {
+	if waiting := loop.waiting; waiting != 1 {
 		t.Errorf("%d requests wait for the loop", waiting)
 	}
 }

@@ -1,4 +1,5 @@
-package daemon
+// Package state keeps the daemon's state directory.
+package state
 
 import (
 	"bytes"
@@ -17,9 +18,9 @@ import (
 	"keiro/proto"
 )
 
-// store is the state directory. Each file is one line, "keiro-state VERSION
+// Dir is the state directory. Each file is one line, "keiro-state VERSION
 // CRC32", and then its content.
-type store struct {
+type Dir struct {
 	dir *os.File
 	// protocols holds what each protocol last saved.
 	protocols map[string][]byte
@@ -31,7 +32,8 @@ const (
 	idFile       = "id"
 )
 
-func openStore(path string) (*store, error) {
+// Open makes the directory if need be, and locks it.
+func Open(path string) (*Dir, error) {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return nil, fmt.Errorf("making the state directory: %w; choose another with --state-dir", err)
 	}
@@ -43,15 +45,19 @@ func openStore(path string) (*store, error) {
 		dir.Close()
 		return nil, fmt.Errorf("another daemon uses the state directory %s; give this one its own --state-dir", path)
 	}
-	return &store{dir: dir, protocols: map[string][]byte{}}, nil
+	return &Dir{dir: dir, protocols: map[string][]byte{}}, nil
 }
 
-func (s *store) close() { s.dir.Close() }
+// Close unlocks the directory.
+func (s *Dir) Close() { s.dir.Close() }
 
-func (s *store) path(name string) string { return filepath.Join(s.dir.Name(), name) }
+// Path returns where the directory is.
+func (s *Dir) Path() string { return s.dir.Name() }
 
-// read returns nil for a file that does not exist.
-func (s *store) read(name string) ([]byte, error) {
+func (s *Dir) path(name string) string { return filepath.Join(s.dir.Name(), name) }
+
+// Read returns nil for a file that does not exist.
+func (s *Dir) Read(name string) ([]byte, error) {
 	data, err := os.ReadFile(s.path(name))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -84,8 +90,8 @@ func unwrap(data []byte) ([]byte, error) {
 	return content, nil
 }
 
-// write replaces a file atomically. durable makes it outlast a power cut.
-func (s *store) write(name string, content []byte, durable bool) error {
+// Write replaces a file atomically. durable makes it outlast a power cut.
+func (s *Dir) Write(name string, content []byte, durable bool) error {
 	f, err := os.OpenFile(s.path(name+".new"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
@@ -106,9 +112,9 @@ func (s *store) write(name string, content []byte, durable bool) error {
 	return nil
 }
 
-// id returns the node's id, which is drawn at the first start.
-func (s *store) id() (id proto.NodeID, err error) {
-	text, err := s.read(idFile)
+// ID returns the node's id, which is drawn at the first start.
+func (s *Dir) ID() (id proto.NodeID, err error) {
+	text, err := s.Read(idFile)
 	if err == nil && text != nil {
 		if id.UnmarshalText(bytes.TrimSpace(text)) != nil || id == 0 {
 			err = fmt.Errorf("%s is damaged: it holds no node id", s.path(idFile))
@@ -123,7 +129,7 @@ func (s *store) id() (id proto.NodeID, err error) {
 	var random [8]byte
 	_, _ = rand.Read(random[:])
 	id = proto.NodeID(max(binary.BigEndian.Uint64(random[:]), 1))
-	if err := s.write(idFile, []byte(id.String()+"\n"), true); err != nil {
+	if err := s.Write(idFile, []byte(id.String()+"\n"), true); err != nil {
 		return 0, fmt.Errorf("storing the node id: %w; choose another --state-dir, or set \"id\" in the config", err)
 	}
 	return id, nil
@@ -131,14 +137,14 @@ func (s *store) id() (id proto.NodeID, err error) {
 
 func protocolFile(def *proto.Definition) string { return def.Name + ".state" }
 
-// loadProtocols reads what the protocols saved. A damaged file stops the start,
+// LoadProtocols reads what the protocols saved. A damaged file stops the start,
 // because the protocol's next save would destroy it.
-func (s *store) loadProtocols(chosen config.Protocols) error {
+func (s *Dir) LoadProtocols(chosen config.Protocols) error {
 	for _, c := range chosen {
 		if _, loaded := s.protocols[c.Definition.Name]; loaded {
 			continue
 		}
-		data, err := s.read(protocolFile(c.Definition))
+		data, err := s.Read(protocolFile(c.Definition))
 		if err != nil {
 			return fmt.Errorf("%w; restore it, or move it away to start %s without it", err, c.Definition.Name)
 		}
@@ -147,7 +153,11 @@ func (s *store) loadProtocols(chosen config.Protocols) error {
 	return nil
 }
 
-func (s *store) saveProtocol(def *proto.Definition, data []byte) error {
+// Protocol returns what a protocol last saved.
+func (s *Dir) Protocol(def *proto.Definition) []byte { return s.protocols[def.Name] }
+
+// SaveProtocol stores what a protocol saves.
+func (s *Dir) SaveProtocol(def *proto.Definition, data []byte) error {
 	s.protocols[def.Name] = data
-	return s.write(protocolFile(def), data, true)
+	return s.Write(protocolFile(def), data, true)
 }

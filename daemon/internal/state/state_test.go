@@ -1,4 +1,4 @@
-package daemon
+package state
 
 import (
 	"bytes"
@@ -7,22 +7,22 @@ import (
 	"testing"
 )
 
-func testStore(t *testing.T) *store {
-	s, err := openStore(t.TempDir())
+func testStore(t *testing.T) *Dir {
+	s, err := Open(t.TempDir())
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(s.close)
+	t.Cleanup(s.Close)
 	return s
 }
 
 func TestTheIDIsKeptAndTheDirectoryLocked(t *testing.T) {
 	s := testStore(t)
-	first, err := s.id()
-	if again, _ := s.id(); err != nil || first == 0 || again != first {
+	first, err := s.ID()
+	if again, _ := s.ID(); err != nil || first == 0 || again != first {
 		t.Fatalf("got %v, then %v: %v", first, again, err)
 	}
-	if _, err := openStore(s.dir.Name()); err == nil || !strings.Contains(err.Error(), "another daemon") {
+	if _, err := Open(s.dir.Name()); err == nil || !strings.Contains(err.Error(), "another daemon") {
 		t.Fatalf("a second daemon got %v", err)
 	}
 }
@@ -42,7 +42,7 @@ func TestStateFilesOpenOrSayWhyNot(t *testing.T) {
 		if err := os.WriteFile(s.path(idFile), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		id, err := s.id()
+		id, err := s.ID()
 		if want == "" && id != 0x0123456789abcdef || want != "" && (err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), s.path(idFile))) {
 			t.Errorf("%q: got %v, %v", content, id, err)
 		}

@@ -1,26 +1,43 @@
-package daemon
+// Package systemd tells a service manager how the daemon is.
+package systemd
 
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"os"
 	"strconv"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"keiro/daemon/internal/service"
+	"keiro/proto"
 )
 
-func init() { serviceKinds = append(serviceKinds, serviceKind{name: "systemd", open: openNotifier}) }
+// Host is what the notifier needs of the daemon.
+type Host interface {
+	// Inspect runs f on the loop at the end of a turn, unless ctx ends first.
+	Inspect(ctx context.Context, f func()) error
+	// Wake makes an idle loop take a turn.
+	Wake()
+	// Now reads CLOCK_MONOTONIC.
+	Now() proto.Time
+	Running() bool
+	NeighborCount() int
+	ProtocolNames() []string
+}
 
 // notifier keeps a service manager informed, by the protocol of sd_notify(3).
 type notifier struct {
-	passive
-	d      *daemon
+	service.Passive
+	host   Host
+	log    *slog.Logger
 	socket string
 	// unfeed stops the watchdog's goroutine.
 	unfeed context.CancelFunc
-	// wake makes an idle loop take a turn, and so reach written.
+	// wake makes an idle loop take a turn, and so reach Written.
 	wake *time.Timer
 
 	// ready says that READY=1 was sent since the start or the last reload, and
@@ -32,16 +49,17 @@ type notifier struct {
 	failing bool
 }
 
-func openNotifier(d *daemon, _ []byte) service {
+// New returns the service, which does nothing unless a manager started the process.
+func New(host Host, log *slog.Logger) service.Service {
 	socket := os.Getenv("NOTIFY_SOCKET")
 	if socket == "" {
-		return passive{}
+		return service.Passive{}
 	}
-	return &notifier{d: d, socket: socket, unfeed: func() {}}
+	return &notifier{host: host, log: log, socket: socket, unfeed: func() {}}
 }
 
-func (n *notifier) started() {
-	n.wake = time.AfterFunc(0, func() { n.d.post(func() {}) })
+func (n *notifier) Started() {
+	n.wake = time.AfterFunc(0, n.host.Wake)
 	micros, _ := strconv.ParseInt(os.Getenv("WATCHDOG_USEC"), 10, 64)
 	if pid := os.Getenv("WATCHDOG_PID"); micros <= 0 || pid != "" && pid != strconv.Itoa(os.Getpid()) {
 		return
@@ -53,7 +71,7 @@ func (n *notifier) started() {
 
 // feed has the loop itself send each keep-alive, so they stop when it hangs.
 func (n *notifier) feed(ctx context.Context, every time.Duration) {
-	for n.d.inspect(ctx, func() { n.send("WATCHDOG=1") }) == nil {
+	for n.host.Inspect(ctx, func() { n.send("WATCHDOG=1") }) == nil {
 		select {
 		case <-time.After(every):
 		case <-ctx.Done():
@@ -61,22 +79,22 @@ func (n *notifier) feed(ctx context.Context, every time.Duration) {
 	}
 }
 
-func (n *notifier) reloading() {
-	if n.d.phase == running {
+func (n *notifier) Reloading() {
+	if n.host.Running() {
 		n.ready, n.inReload = false, true
-		n.send(fmt.Sprintf("RELOADING=1\nMONOTONIC_USEC=%d", n.d.now.Microseconds()))
+		n.send(fmt.Sprintf("RELOADING=1\nMONOTONIC_USEC=%d", n.host.Now().Microseconds()))
 	}
 }
 
-func (n *notifier) reloaded() { n.inReload = false }
+func (n *notifier) Reloaded() { n.inReload = false }
 
-// written is where the daemon becomes ready: its first turn has reached the kernel.
-func (n *notifier) written() {
-	if n.d.phase != running || n.inReload || n.ready && n.neighbors == len(n.d.ports) {
+// Written is where the daemon becomes ready: its first turn has reached the kernel.
+func (n *notifier) Written() {
+	if !n.host.Running() || n.inReload || n.ready && n.neighbors == n.host.NeighborCount() {
 		return
 	}
-	n.neighbors = len(n.d.ports)
-	message := fmt.Sprintf("STATUS=Running %s; neighbours up: %d", strings.Join(n.d.protocolNames(), ", "), n.neighbors)
+	n.neighbors = n.host.NeighborCount()
+	message := fmt.Sprintf("STATUS=Running %s; neighbours up: %d", strings.Join(n.host.ProtocolNames(), ", "), n.neighbors)
 	if !n.ready {
 		message += "\nREADY=1"
 	}
@@ -87,9 +105,9 @@ func (n *notifier) written() {
 	}
 }
 
-func (n *notifier) stopping() { n.send("STOPPING=1\nSTATUS=Stopping") }
+func (n *notifier) Stopping() { n.send("STOPPING=1\nSTATUS=Stopping") }
 
-func (n *notifier) stop(bool) []byte {
+func (n *notifier) Stop(bool) []byte {
 	n.unfeed()
 	return nil
 }
@@ -103,7 +121,7 @@ func (n *notifier) send(message string) (sent bool) {
 		unix.Close(fd)
 	}
 	if err != nil && !n.failing {
-		n.d.log.Warn("could not notify the service manager", "error", err)
+		n.log.Warn("could not notify the service manager", "error", err)
 	}
 	n.failing = err != nil
 	return err == nil

@@ -1,0 +1,71 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"keiro/daemon/internal/service"
+	"keiro/internal/config"
+	"keiro/internal/link"
+)
+
+// reload reads the config again, off the loop, and applies the difference.
+func (d *daemon) reload(ctx context.Context) error {
+	d.reloads.Lock()
+	defer d.reloads.Unlock()
+	d.loop.post(func() { d.services.each(service.Service.Reloading) })
+	defer d.loop.post(func() { d.services.each(service.Service.Reloaded) })
+	c, err := d.options.origin().Load()
+	if err == nil {
+		// Once begun, a reload runs to its end, whether or not its client waits.
+		_ = d.loop.call(context.WithoutCancel(ctx), func() { err = d.apply(c) })
+	}
+	if err != nil {
+		d.log.Error("reload refused; nothing has changed", "error", err)
+		return fmt.Errorf("%w\nThe daemon goes on with its old config", err)
+	}
+	d.log.Info("reloaded the config")
+	return nil
+}
+
+func (d *daemon) apply(c *config.Config) error {
+	switch {
+	case d.life.phase != running:
+		return errors.New("the daemon is stopping")
+	case c.ID != 0 && c.ID != d.id:
+		return fmt.Errorf("the id cannot change from %s while the daemon runs; stop it and start it again", d.id)
+	}
+	if err := d.store.LoadProtocols(c.Protocols); err != nil {
+		return err
+	}
+	if err := d.services.configure(c, d.config); err != nil {
+		return err
+	}
+	d.config = c
+	d.warnOfGuesses()
+	d.links.with(func(l *link.Layer) { l.Configure(d.loop.now, c.Link(d.id)) })
+	d.kernel.writer.SetTable(d.loop.now, c.Table)
+	d.interfaces.prepareHost()
+	d.origins.read()
+	d.followInterfaces()
+	d.dispatch()
+	d.routing.router.Configure(d.loop.now, d.settings())
+	return nil
+}
+
+func (d *daemon) warnOfGuesses() {
+	for _, warning := range d.config.Warnings() {
+		d.log.Warn(warning)
+	}
+}
+
+func (d *daemon) warnOfConfig() {
+	d.warnOfGuesses()
+	if len(d.config.Keys) == 0 {
+		d.log.Warn(`no "keys" are set, so any device on these links can become a neighbour`)
+	}
+	if len(d.origins.announced) == 0 && d.config.Announce == nil && d.config.Redistribute == nil {
+		d.log.Info(`nothing to announce yet; add an address to lo, or set "announce"`)
+	}
+}

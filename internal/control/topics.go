@@ -1,0 +1,12 @@
+package control
+
+import (
+	"slices"
+
+	"keiro/internal/catalog"
+)
+
+// Topics lists what "keiro show" can show.
+func Topics() []string {
+	return slices.Concat([]string{"neighbors", "routes", "status", "events", "dataplane"}, catalog.Names())
+}
