@@ -1,6 +1,9 @@
 package proto
 
-import "net/netip"
+import (
+	"net/netip"
+	"time"
+)
 
 // Event is one of the types in this file. Later releases may add more, so a
 // protocol ignores those it does not know.
@@ -29,6 +32,22 @@ type LinkDown struct{ Port Port }
 type LinkCost struct {
 	Port Port
 	Cost uint32
+}
+
+// LinkDelay gives a port's measured round trip, whenever that has moved by a
+// quarter and a millisecond. A protocol's timeouts should follow it.
+type LinkDelay struct {
+	Port Port
+	RTT  time.Duration
+}
+
+// LinkBypass says that a port's link has failed, and that its messages and
+// packets go round by other nodes. A [LinkCost] of [MaxCost] follows, and some
+// seconds later [LinkDown]. If the link returns before that, the event comes
+// again without Active. A protocol that follows costs may ignore it.
+type LinkBypass struct {
+	Port   Port
+	Active bool
 }
 
 // Message is a neighbour's [Effects.Send]. Data is never empty. It may be kept,
@@ -83,6 +102,8 @@ func (Reconfigure) event() {}
 func (LinkUp) event()      {}
 func (LinkDown) event()    {}
 func (LinkCost) event()    {}
+func (LinkDelay) event()   {}
+func (LinkBypass) event()  {}
 func (Message) event()     {}
 func (Tick) event()        {}
 func (Flush) event()       {}

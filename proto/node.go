@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"time"
 )
 
 // NodeID identifies a node for good. It is never zero.
@@ -48,6 +49,9 @@ type Neighbor struct {
 	Cost uint32
 	// Link is the same at both ends, and tells parallel links apart.
 	Link uint64
+	// RTT is the measured round trip, or zero if there is none yet. [LinkDelay]
+	// brings later values.
+	RTT time.Duration
 }
 
 // Config is what a protocol knows of its own node. Its slices are read-only.

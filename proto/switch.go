@@ -51,4 +51,7 @@ type Verdict struct {
 	Port   Port
 	// Reason is a constant in snake_case.
 	Reason string
+	// Pinned keeps a forwarded packet off the port's bypass: if the link has
+	// failed, the packet is dropped.
+	Pinned bool
 }

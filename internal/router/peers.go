@@ -2,6 +2,7 @@ package router
 
 import (
 	"slices"
+	"time"
 
 	"keiro/internal/sorted"
 	"keiro/proto"
@@ -65,6 +66,14 @@ func (r *Router) LinkCost(now proto.Time, port proto.Port, cost uint32) {
 	if p := r.peers[port]; p != nil && p.Neighbor.Cost != cost {
 		p.Neighbor.Cost = cost
 		r.tell(now, p, proto.LinkCost{Port: port, Cost: cost})
+	}
+}
+
+// LinkDelay passes on a port's measured round trip.
+func (r *Router) LinkDelay(now proto.Time, port proto.Port, rtt time.Duration) {
+	if p := r.peers[port]; p != nil && p.Neighbor.RTT != rtt {
+		p.Neighbor.RTT = rtt
+		r.tell(now, p, proto.LinkDelay{Port: port, RTT: rtt})
 	}
 }
 
