@@ -9,15 +9,14 @@ import (
 	"strconv"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"keiro/internal/mistake"
+	"keiro/internal/yamltree"
 )
 
 // decode stores n in v. It follows json tags, so that a protocol's config needs
 // no YAML library. what names the value in errors.
-func decode(n node, v reflect.Value, what string) error {
-	if n.null() {
+func decode(n *yamltree.Node, v reflect.Value, what string) error {
+	if n.Null() {
 		return nil
 	}
 	if v.Kind() == reflect.Pointer {
@@ -45,12 +44,12 @@ func decode(n node, v reflect.Value, what string) error {
 	return decodeScalar(n, what, func(text string) error { return parsePlain(text, v) })
 }
 
-func decodeScalar(n node, what string, parse func(string) error) error {
-	if n.Kind != yaml.ScalarNode {
-		return n.errorf("%s takes a single value, not a list or a mapping", what)
+func decodeScalar(n *yamltree.Node, what string, parse func(string) error) error {
+	if !n.Is(yamltree.Scalar) {
+		return n.Errorf("%s takes a single value, not a list or a mapping", what)
 	}
-	if err := parse(n.Value); err != nil {
-		return n.errorf("%s: %v", what, err)
+	if err := parse(n.Text()); err != nil {
+		return n.Errorf("%s: %v", what, err)
 	}
 	return nil
 }
@@ -65,65 +64,56 @@ func scalarParser(target any) func(string) error {
 	return nil
 }
 
-func decodeAsJSON(n node, target any, what string) error {
-	var plain any
-	err := n.Decode(&plain)
-	var text []byte
-	if err == nil {
-		text, err = json.Marshal(plain)
-	}
+func decodeAsJSON(n *yamltree.Node, target any, what string) error {
+	text, err := json.Marshal(n.Plain())
 	if err == nil {
 		err = json.Unmarshal(text, target)
 	}
 	if err != nil {
-		return n.errorf("%s: %v", what, err)
+		return n.Errorf("%s: %v", what, err)
 	}
 	return nil
 }
 
-func decodeStruct(n node, v reflect.Value, what string) error {
+func decodeStruct(n *yamltree.Node, v reflect.Value, what string) error {
 	fields, names := map[string][]int{}, []string(nil)
 	for _, f := range reflect.VisibleFields(v.Type()) {
 		if name, _, _ := strings.Cut(f.Tag.Get("json"), ","); name != "" && name != "-" {
 			fields[name], names = f.Index, append(names, name)
 		}
 	}
-	if n.Kind != yaml.MappingNode {
+	if !n.Is(yamltree.Mapping) {
 		if len(names) == 0 {
-			return n.errorf("%s has no settings; write {}", what)
+			return n.Errorf("%s has no settings; write {}", what)
 		}
-		return n.errorf("%s takes keys and values, such as \"%s: ...\"", what, names[0])
+		return n.Errorf("%s takes keys and values, such as \"%s: ...\"", what, names[0])
 	}
-	pairs, err := n.pairs()
-	if err != nil {
-		return err
-	}
-	for _, p := range pairs {
-		index, known := fields[p.key.Value]
+	for _, p := range n.Pairs() {
+		index, known := fields[p.Key.Text()]
 		switch _, isKey := v.Addr().Interface().(*Key); {
 		case !known && isKey:
 			// What stands where a key should may be the rest of a secret.
-			return p.key.errorf("unknown key here; an entry of keys has %s, and a secret belongs in quotes", strings.Join(names, ", "))
+			return p.Key.Errorf("unknown key here; an entry of keys has %s, and a secret belongs in quotes", strings.Join(names, ", "))
 		case !known:
-			return p.key.errorf("unknown key %q%s", p.key.Value, mistake.Suggest(p.key.Value, names))
+			return p.Key.Errorf("unknown key %q%s", p.Key.Text(), mistake.Suggest(p.Key.Text(), names))
 		}
-		if err := decode(p.value, v.FieldByIndex(index), p.key.Value); err != nil {
+		if err := decode(p.Value, v.FieldByIndex(index), p.Key.Text()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func decodeList(n node, v reflect.Value, what string) error {
-	items := n.items()
+func decodeList(n *yamltree.Node, v reflect.Value, what string) error {
+	items := n.Items()
 	if v.Kind() == reflect.Slice {
 		v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	} else if len(items) != v.Len() {
-		return n.errorf("%s takes a list of %d values, and has %d", what, v.Len(), len(items))
+		return n.Errorf("%s takes a list of %d values, and has %d", what, v.Len(), len(items))
 	}
 	for i, item := range items {
-		if item.null() {
-			return item.errorf("%s has an empty entry", what)
+		if item.Null() {
+			return item.Errorf("%s has an empty entry", what)
 		}
 		if err := decode(item, v.Index(i), what); err != nil {
 			return err

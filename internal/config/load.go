@@ -10,6 +10,7 @@ import (
 	"reflect"
 
 	"keiro/internal/textfile"
+	"keiro/internal/yamltree"
 	"keiro/proto"
 )
 
@@ -95,7 +96,7 @@ func Parse(name string, data []byte) (*Config, error) {
 	if guessed {
 		c.warnings = []string{name + ": " + textfile.Guessed}
 	}
-	root, err := parseTree(text)
+	root, err := yamltree.Parse(text, yamltree.Limits{Bytes: 2 * maxFileSize, Depth: 32, Single: true})
 	if err == nil {
 		err = decode(root, reflect.ValueOf(c).Elem(), "the config")
 	}
@@ -104,7 +105,7 @@ func Parse(name string, data []byte) (*Config, error) {
 	}
 	var blamed *proto.ConfigError
 	if errors.As(err, &blamed) {
-		err = root.find(blamed.Key).errorf("%s", blamed.Error())
+		err = root.Find(blamed.Key).Errorf("%s", blamed.Error())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", name, err)

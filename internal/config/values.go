@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"go.yaml.in/yaml/v3"
 	"golang.org/x/sys/unix"
 
 	"keiro/fib"
@@ -18,11 +17,12 @@ import (
 	"keiro/internal/mistake"
 	"keiro/internal/router"
 	"keiro/internal/sorted"
+	"keiro/internal/yamltree"
 	"keiro/proto"
 )
 
 // decodeShape decodes the values that can be written in more than one shape.
-func decodeShape(n node, target any, what string) (done bool, err error) {
+func decodeShape(n *yamltree.Node, target any, what string) (done bool, err error) {
 	switch v := target.(type) {
 	case *Interface:
 		v.Cost.Value = DefaultCost
@@ -37,42 +37,37 @@ func decodeShape(n node, target any, what string) (done bool, err error) {
 }
 
 // shorthand lets a plain value stand for a mapping with only its main key.
-func shorthand(n node, main any, what string) (bool, error) {
-	if n.Kind != yaml.ScalarNode {
+func shorthand(n *yamltree.Node, main any, what string) (bool, error) {
+	if !n.Is(yamltree.Scalar) {
 		return false, nil
 	}
 	return true, decode(n, reflect.ValueOf(main).Elem(), what)
 }
 
 // decode takes names with their sections, or a list of names.
-func (p *Protocols) decode(n node) error {
-	var pairs []pair
-	if n.Kind == yaml.MappingNode {
-		var err error
-		if pairs, err = n.pairs(); err != nil {
-			return err
-		}
-	} else {
-		for _, item := range n.items() {
-			pairs = append(pairs, pair{item, node{&yaml.Node{}}})
+func (p *Protocols) decode(n *yamltree.Node) error {
+	pairs := n.Pairs()
+	if !n.Is(yamltree.Mapping) {
+		for _, item := range n.Items() {
+			pairs = append(pairs, yamltree.Pair{Key: item})
 		}
 	}
 	for _, entry := range pairs {
-		if entry.key.Kind != yaml.ScalarNode {
-			return entry.key.errorf("protocols takes names with their settings, such as \"spt: {}\", without dashes")
+		if !entry.Key.Is(yamltree.Scalar) {
+			return entry.Key.Errorf("protocols takes names with their settings, such as \"spt: {}\", without dashes")
 		}
-		def, err := catalog.Find(entry.key.Value)
+		def, err := catalog.Find(entry.Key.Text())
 		if err != nil {
-			return entry.key.errorf("%v", err)
+			return entry.Key.Errorf("%v", err)
 		}
 		if slices.ContainsFunc(*p, func(c router.Choice) bool { return c.Definition == def }) {
-			return entry.key.errorf("protocol %s is named twice", def.Name)
+			return entry.Key.Errorf("protocol %s is named twice", def.Name)
 		}
 		choice, section := choose(def), any(&struct{}{})
 		if choice.Options != nil {
 			section = choice.Options
 		}
-		if err := decode(entry.value, reflect.ValueOf(section).Elem(), def.Name); err != nil {
+		if err := decode(entry.Value, reflect.ValueOf(section).Elem(), def.Name); err != nil {
 			return err
 		}
 		*p = append(*p, choice)

@@ -2,16 +2,14 @@ package topo
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"path"
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"keiro/internal/lazy"
 	"keiro/internal/mistake"
+	"keiro/internal/yamltree"
 )
 
 const (
@@ -30,9 +28,9 @@ var ownSysctl = lazy.Regexp(`\.(ip_forward|forwarding|rp_filter|ignore_routes_wi
 type containerlab struct {
 	*draft
 	folder   *folder
-	topology *tree
+	topology *yamltree.Node
 	// bound holds the config file that each group of settings binds, or "".
-	bound       map[*tree]string
+	bound       map[*yamltree.Node]string
 	configBytes int
 }
 
@@ -40,7 +38,7 @@ func readContainerlab(d *draft, text string) error {
 	if len(text) > maxLabBytes {
 		return fmt.Errorf("%w for containerlab", tooLarge(maxLabBytes))
 	}
-	c := containerlab{draft: d, folder: newFolder(d), bound: map[*tree]string{}}
+	c := containerlab{draft: d, folder: newFolder(d), bound: map[*yamltree.Node]string{}}
 	expanded, err := render(c.folder, text)
 	if err != nil {
 		return err
@@ -48,54 +46,54 @@ func readContainerlab(d *draft, text string) error {
 	if expanded, err = substitute(expanded); err == nil {
 		err = c.read(expanded)
 	}
-	if at := (lineError{}); errors.As(err, &at) && strings.Contains(text, "{{") {
+	if at, found := placeOf(err); found && strings.Contains(text, "{{") {
 		return fmt.Errorf("line %d of the template's output: %w", at.line, at.error)
 	}
 	return err
 }
 
 func (c *containerlab) read(text string) error {
-	top, err := parseYAML(text, MaxFileBytes)
+	top, err := yamltree.Parse(text, yamltree.Limits{Bytes: MaxFileBytes, Depth: maxDepth})
 	if err != nil {
 		return err
 	}
-	if c.topology = top.get("topology"); c.topology == nil {
+	if c.topology = top.Get("topology"); c.topology == nil {
 		return fmt.Errorf(`%w: a containerlab file lists them under "topology" and "nodes"`, errNoNode)
 	}
-	c.name = top.get("name").text()
-	nodes, links := c.topology.get("nodes"), c.topology.get("links")
+	c.name = top.Get("name").Text()
+	nodes, links := c.topology.Get("nodes"), c.topology.Get("links")
 	if err := cmp.Or(
-		c.topology.expect(yaml.MappingNode, "topology"),
-		nodes.expect(yaml.MappingNode, "nodes"), links.expect(yaml.SequenceNode, "links"),
+		c.topology.Expect(yamltree.Mapping, "topology"),
+		nodes.Expect(yamltree.Mapping, "nodes"), links.Expect(yamltree.Sequence, "links"),
 	); err != nil {
 		return err
 	}
 	c.ignoreOthers(top, "", "name", "topology")
 	sections := []string{"defaults", "kinds", "groups", "nodes", "links"}
-	for _, key := range c.topology.names() {
+	for _, key := range c.topology.Keys() {
 		if !slices.Contains(sections, key) {
 			return fmt.Errorf(`unknown key %q under "topology"%s`, brief(key), mistake.Suggest(brief(key), sections))
 		}
 	}
-	for _, name := range nodes.names() {
-		if err := c.node(name, nodes.get(name)); err != nil {
+	for _, name := range nodes.Keys() {
+		if err := c.node(name, nodes.Get(name)); err != nil {
 			return err
 		}
 	}
-	for _, link := range links.list() {
-		if link == nil {
+	for _, link := range links.List() {
+		if link.Null() {
 			continue
 		}
 		if err := c.edge(link); err != nil {
-			return atLine(link.source.Line, err)
+			return atLine(link.Line(), err)
 		}
 	}
 	return nil
 }
 
 // ignoreOthers warns of the keys of t that are not among those used.
-func (c *containerlab) ignoreOthers(t *tree, prefix string, used ...string) {
-	for _, key := range t.names() {
+func (c *containerlab) ignoreOthers(t *yamltree.Node, prefix string, used ...string) {
+	for _, key := range t.Keys() {
 		if !slices.Contains(used, key) {
 			c.warnings.add(warnIgnored, prefix+key)
 		}
@@ -104,15 +102,15 @@ func (c *containerlab) ignoreOthers(t *tree, prefix string, used ...string) {
 
 // layers returns a node's kind, and its settings from the strongest to the
 // weakest: its own, its group's, its kind's and the defaults.
-func (c *containerlab) layers(own *tree) (kind string, layers []*tree) {
-	defaults, kinds, groups := c.topology.get("defaults"), c.topology.get("kinds"), c.topology.get("groups")
-	groupOf := func(t *tree) *tree { return groups.get(t.get("group").text()) }
-	kind = cmp.Or(own.get("kind"), groupOf(own).get("kind"), groupOf(defaults).get("kind"), defaults.get("kind")).text()
-	group := groups.get(cmp.Or(own.get("group"), kinds.get(kind).get("group"), defaults.get("group")).text())
-	return kind, []*tree{own, group, kinds.get(kind), defaults}
+func (c *containerlab) layers(own *yamltree.Node) (kind string, layers []*yamltree.Node) {
+	defaults, kinds, groups := c.topology.Get("defaults"), c.topology.Get("kinds"), c.topology.Get("groups")
+	groupOf := func(t *yamltree.Node) *yamltree.Node { return groups.Get(t.Get("group").Text()) }
+	kind = cmp.Or(own.Get("kind"), groupOf(own).Get("kind"), groupOf(defaults).Get("kind"), defaults.Get("kind")).Text()
+	group := groups.Get(cmp.Or(own.Get("group"), kinds.Get(kind).Get("group"), defaults.Get("group")).Text())
+	return kind, []*yamltree.Node{own, group, kinds.Get(kind), defaults}
 }
 
-func (c *containerlab) node(name string, own *tree) error {
+func (c *containerlab) node(name string, own *yamltree.Node) error {
 	kind, layers := c.layers(own)
 	var file string
 	for _, layer := range layers {
@@ -123,8 +121,8 @@ func (c *containerlab) node(name string, own *tree) error {
 	}
 	inherited := func(section, key string) string {
 		for _, layer := range layers {
-			if value := layer.get(section).get(key); value != nil {
-				return value.text()
+			if value := layer.Get(section).Get(key); value != nil {
+				return value.Text()
 			}
 		}
 		return ""
@@ -157,36 +155,36 @@ func (c *containerlab) node(name string, own *tree) error {
 
 // study checks a group of settings, once however many nodes share it, and finds
 // the config file that it binds.
-func (c *containerlab) study(layer *tree, node string) error {
+func (c *containerlab) study(layer *yamltree.Node, node string) error {
 	if _, known := c.bound[layer]; known {
 		return nil
 	}
-	env, binds := layer.get("env"), layer.get("binds")
+	env, binds := layer.Get("env"), layer.Get("binds")
 	if err := cmp.Or(
-		layer.expect(yaml.MappingNode, "the settings of "+node), env.expect(yaml.MappingNode, "env"),
-		env.get("KEIRO_CONFIG").expect(yaml.ScalarNode, "KEIRO_CONFIG"),
-		layer.get("labels").expect(yaml.MappingNode, "labels"), binds.expect(yaml.SequenceNode, "binds"),
+		layer.Expect(yamltree.Mapping, "the settings of "+node), env.Expect(yamltree.Mapping, "env"),
+		env.Get("KEIRO_CONFIG").Expect(yamltree.Scalar, "KEIRO_CONFIG"),
+		layer.Get("labels").Expect(yamltree.Mapping, "labels"), binds.Expect(yamltree.Sequence, "binds"),
 	); err != nil {
 		return err
 	}
-	if max(len(layer.get("kind").text()), len(layer.get("group").text())) > maxNameBytes {
-		return layer.errorf("the name of a kind or group is longer than %d bytes", maxNameBytes)
+	if max(len(layer.Get("kind").Text()), len(layer.Get("group").Text())) > maxNameBytes {
+		return layer.Errorf("the name of a kind or group is longer than %d bytes", maxNameBytes)
 	}
 	// A router in a namespace has whatever the last three grant a container.
 	used := []string{"kind", "group", "labels", "env", "binds", "privileged", "cap-add", "devices"}
-	if !slices.ContainsFunc(layer.get("sysctls").names(), func(name string) bool { return !ownSysctl().MatchString(name) }) {
+	if !slices.ContainsFunc(layer.Get("sysctls").Keys(), func(name string) bool { return !ownSysctl().MatchString(name) }) {
 		used = append(used, "sysctls")
 	}
-	if strings.Contains(layer.get("image").text(), "keiro") {
+	if strings.Contains(layer.Get("image").Text(), "keiro") {
 		used = append(used, "image")
 	}
 	c.ignoreOthers(layer, "", used...)
-	if slices.ContainsFunc(env.names(), func(name string) bool { return name != "KEIRO_CONFIG" }) {
+	if slices.ContainsFunc(env.Keys(), func(name string) bool { return name != "KEIRO_CONFIG" }) {
 		c.warnings.add(warnIgnored, "env")
 	}
 	c.bound[layer] = ""
-	for _, bind := range binds.list() {
-		from, to, _ := strings.Cut(bind.text(), ":")
+	for _, bind := range binds.List() {
+		from, to, _ := strings.Cut(bind.Text(), ":")
 		switch to, _, _ = strings.Cut(to, ":"); path.Clean(to) {
 		case configPath:
 			c.bound[layer] = clip(from, maxPathBytes)

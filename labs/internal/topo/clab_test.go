@@ -100,7 +100,7 @@ func TestContainerlabMistakes(t *testing.T) {
 		head + "  - router1:e1":                                            "a link must be a mapping",
 		"topology:\n  nodes: {a: }\n  link: []":                            `did you mean "links"`,
 		"topology:\n  nodes: [a, b]":                                       "lab.yml:2: nodes must be a mapping, and is a list",
-		"topology:\n  nodes:\n    a:\n    a:":                              `lab.yml:4: "a" is defined twice`,
+		"topology:\n  nodes:\n    a:\n    a:":                              `lab.yml:4: key "a" was already given on line 3`,
 		"topology:\n\tnodes:":                                              "not tabs",
 		"topology: {nodes: {sw: {kind: bridge}}}":                          "no usable node",
 		"topology: {nodes: {a: {env: {KEIRO_CONFIG: {}}}}}":                "KEIRO_CONFIG must be text",

@@ -11,6 +11,7 @@ import (
 
 	"keiro/internal/mistake"
 	"keiro/internal/sorted"
+	"keiro/internal/yamltree"
 )
 
 // Load returns the topology that source names: a file in any known format, a
@@ -18,7 +19,7 @@ import (
 // same source and seed give the same topology, which has at least one router.
 func Load(source string, seed uint64) (*Topology, error) {
 	t, err := load(source, seed)
-	if at := (lineError{}); errors.As(err, &at) {
+	if at, found := placeOf(err); found {
 		return nil, fmt.Errorf("%s:%d: %w", source, at.line, at.error)
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", source, err)
@@ -107,10 +108,19 @@ func (e lineError) Unwrap() error { return e.error }
 
 // atLine gives err, which may be nil, a line unless it has one.
 func atLine(line int, err error) error {
-	if err == nil || errors.As(err, new(lineError)) {
+	if _, placed := placeOf(err); placed || err == nil {
 		return err
 	}
 	return lineError{err, line}
+}
+
+// placeOf finds the mistake in err that has a line.
+func placeOf(err error) (at lineError, found bool) {
+	if inYAML := new(yamltree.Error); errors.As(err, &inYAML) {
+		return lineError{inYAML.Problem, inYAML.Line}, true
+	}
+	found = errors.As(err, &at)
+	return at, found
 }
 
 // lineAt is the number of the line that holds the byte at offset.

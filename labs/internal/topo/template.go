@@ -7,7 +7,7 @@ import (
 	"strings"
 	"text/template"
 
-	"go.yaml.in/yaml/v3"
+	"keiro/internal/yamltree"
 )
 
 // maxActions bounds the {{ }} in a lab's templates, and with them the recursion
@@ -71,16 +71,16 @@ func readVars(f *folder, stem string) (map[string]any, error) {
 		if err != nil {
 			return nil, err
 		}
-		t, err := parseYAML(text, maxLabBytes)
+		t, err := yamltree.Parse(text, yamltree.Limits{Bytes: maxLabBytes, Depth: maxDepth})
 		if err == nil {
-			err = t.expect(yaml.MappingNode, "the file")
+			err = t.Expect(yamltree.Mapping, "the file")
 		}
-		if at := (lineError{}); errors.As(err, &at) {
+		if at, found := placeOf(err); found {
 			return nil, fmt.Errorf("%s:%d: %w", name, at.line, at.error)
 		} else if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
-		more, _ := t.plain().(map[string]any)
+		more, _ := t.Plain().(map[string]any)
 		mergeVars(vars, more)
 	}
 	return vars, nil
