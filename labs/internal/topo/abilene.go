@@ -16,7 +16,7 @@ func abilene() *Topology {
 		newYork
 	)
 	city := func(name string, longitude, latitude float64) Node {
-		return Node{Name: name, X: longitude, Y: latitude, Placed: true}
+		return Node{Name: name, X: longitude, Y: latitude, Placed: true, Geographic: true}
 	}
 	t := &Topology{Name: "abilene", Nodes: []Node{
 		seattle:      city("seattle", -122.33, 47.61),

@@ -130,6 +130,7 @@ func (c *containerlab) node(name string, own *yamltree.Node) error {
 	n := Node{LAN: kind == "bridge" || kind == "ovs-bridge"}
 	if c.position(&n, name, inherited("labels", "graph-posX"), inherited("labels", "graph-posY")); !n.Placed {
 		c.position(&n, name, inherited("labels", "graph-geoCoordinateLng"), inherited("labels", "graph-geoCoordinateLat"))
+		n.Geographic = n.Placed
 	}
 	if n.LAN {
 		return c.declare(name, n)

@@ -66,5 +66,9 @@ func (c *containerlab) edge(link *yamltree.Node) error {
 	if err := cmp.Or(stated.Expect(yamltree.Scalar, "a cost"), err); err != nil {
 		return err
 	}
-	return c.link(a.node, b.node, draftLink{ifaceA: a.iface, ifaceB: b.iface, cost: cost})
+	stating := record{}
+	for _, what := range []string{"delay", "jitter", "rate"} {
+		stating.set(what, cmp.Or(link.Get("vars").Get(what), labels.Get("keiro-"+what)).Text())
+	}
+	return c.link(a.node, b.node, draftLink{ifaceA: a.iface, ifaceB: b.iface, cost: cost, shape: c.parseShape(stating)})
 }

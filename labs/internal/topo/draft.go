@@ -19,6 +19,7 @@ var (
 // it the properties that Topology promises, in the same way for every format.
 type draft struct {
 	path, name string
+	options    Options
 	nodes      []draftNode
 	links      []draftLink
 	byID       map[string]int
@@ -38,6 +39,7 @@ type draftLink struct {
 	ifaceA, ifaceB string
 	// cost is in the file's own unit, or unstated.
 	cost float64
+	shape
 	// directed marks what may be one direction of a link.
 	directed bool
 }
@@ -115,7 +117,9 @@ func (d *draft) finish() (*Topology, error) {
 	}
 	for i, cost := range d.wholeCosts() {
 		l := d.links[i]
-		t.Links = append(t.Links, Link{A: l.a, B: l.b, Cost: cost, IfaceA: l.ifaceA, IfaceB: l.ifaceB})
+		t.Links = append(t.Links, Link{
+			A: l.a, B: l.b, Cost: cost, Delay: l.delay, Jitter: l.jitter, Rate: l.rate, IfaceA: l.ifaceA, IfaceB: l.ifaceB,
+		})
 	}
 	t.Warnings = d.warnings.lines()
 	return t, nil

@@ -32,6 +32,7 @@ func (d *draft) pairDirections() {
 			if first.cost != l.cost && first.cost != unstated && l.cost != unstated {
 				d.warnings.add("links with a different cost in each direction got the higher one", d.describe(*first))
 			}
+			first.shape = first.worse(l.shape)
 			first.cost, first.directed, gone[i] = max(first.cost, l.cost), false, true
 		}
 	}

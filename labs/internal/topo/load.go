@@ -14,11 +14,22 @@ import (
 	"keiro/internal/yamltree"
 )
 
+// Options says how to load a topology.
+type Options struct {
+	// Seed decides the random generators.
+	Seed uint64
+	// Format names a file's format. If it is empty, the content decides.
+	Format string
+}
+
+// Load is [Options.Load] with only a seed.
+func Load(source string, seed uint64) (*Topology, error) { return Options{Seed: seed}.Load(source) }
+
 // Load returns the topology that source names: a file in any known format, a
 // generator such as "ring:8", or "abilene". A file wins over the other two. The
 // same source and seed give the same topology, which has at least one router.
-func Load(source string, seed uint64) (*Topology, error) {
-	t, err := load(source, seed)
+func (o Options) Load(source string) (*Topology, error) {
+	t, err := o.load(source)
 	if at, found := placeOf(err); found {
 		return nil, fmt.Errorf("%s:%d: %w", source, at.line, at.error)
 	} else if err != nil {
@@ -27,14 +38,14 @@ func Load(source string, seed uint64) (*Topology, error) {
 	return t, nil
 }
 
-func load(source string, seed uint64) (*Topology, error) {
+func (o Options) load(source string) (*Topology, error) {
 	info, err := os.Stat(source)
 	if err == nil && !info.IsDir() {
 		data, err := readFile(source, MaxFileBytes)
 		if err != nil {
 			return nil, err
 		}
-		return parse(source, data)
+		return o.parse(source, data)
 	}
 	kind, size, _ := strings.Cut(strings.ToLower(source), ":")
 	switch {
@@ -43,7 +54,7 @@ func load(source string, seed uint64) (*Topology, error) {
 	case err == nil && size == "":
 		return nil, errors.New("this is a folder; name a topology file in it")
 	case generators[kind].build != nil:
-		return generate(kind, size, seed)
+		return generate(kind, size, o.Seed)
 	case !errors.Is(err, fs.ErrNotExist) || strings.ContainsAny(kind, "./"):
 		return nil, withoutPath(err)
 	}
@@ -80,8 +91,9 @@ func withoutPath(err error) error {
 }
 
 // parse reads the content of the file at path.
-func parse(path string, data []byte) (*Topology, error) {
+func (o Options) parse(path string, data []byte) (*Topology, error) {
 	d := newDraft(path)
+	d.options = o
 	text, err := decode(data, &d.warnings)
 	if err != nil {
 		return nil, err

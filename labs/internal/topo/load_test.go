@@ -142,10 +142,10 @@ func TestEveryFormatAndEncodingGivesTheSameNetwork(t *testing.T) {
 	for _, name := range samples {
 		want := mustLoad(t, filepath.Join("testdata", name))
 		wantLinks(t, want, sampleLinks, "multiplied by 10,")
-		if name != "tri.csv" && name != "tri.edges" && !slices.Equal(want.Nodes, []Node{
+		if name != "tri.csv" && name != "tri.edges" && !slices.EqualFunc(want.Nodes, []Node{
 			{Name: "Zürich", X: 8.5, Y: 47.4, Placed: true, Zone: "east"},
 			{Name: "São Paulo", X: -46.6, Y: -23.5, Placed: true}, {Name: "007"},
-		}) {
+		}, func(got, want Node) bool { got.Geographic = false; return got == want }) {
 			t.Errorf("%s has the nodes %+v", name, want.Nodes)
 		}
 		for how, save := range savings {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -16,7 +17,7 @@ var attributes = map[string]string{
 	"id": "id", "label": "label", "name": "name", "network": "name", "hostname": "name",
 	"longitude": "longitude", "lon": "longitude", "lng": "longitude", "long": "longitude",
 	"latitude": "latitude", "lat": "latitude", "x": "x", "y": "y",
-	"zone": "zone", "keiro-zone": "zone", "lan": "lan", "directed": "directed",
+	"zone": "zone", "keiro-zone": "zone", "lan": "lan", "host": "host", "router": "router", "geographic": "geographic", "directed": "directed",
 	"source": "source", "from": "source", "a": "source", "target": "target", "to": "target", "b": "target",
 	"cost": "cost", "weight": "weight", "metric": "metric",
 	"a_interface": "a_interface", "b_interface": "b_interface",
@@ -29,8 +30,15 @@ const maxAttributeBytes = 1024
 // set keeps the first value of each known attribute.
 func (r record) set(name, value string) {
 	name = clip(name, maxNameBytes)
-	if key := attributes[strings.ToLower(strings.TrimSpace(name))]; key != "" && r[key] == "" {
-		r[key] = clip(strings.TrimSpace(value), maxAttributeBytes)
+	key, unit := attributes[strings.ToLower(strings.TrimSpace(name))], ""
+	if key == "" {
+		key, unit = shapeName(name)
+	}
+	if key == "" || r[key] != "" {
+		return
+	}
+	if r[key] = clip(strings.TrimSpace(value), maxAttributeBytes); unit != "" {
+		r[key] = withUnit(r[key], unit)
 	}
 }
 
@@ -42,8 +50,14 @@ func (d *draft) nodeRecord(r record) error {
 		return errors.New("a node has no id")
 	}
 	n := Node{Name: cmp.Or(r["label"], r["name"]), LAN: r.is("lan"), Zone: r["zone"]}
-	if d.position(&n, id, r["longitude"], r["latitude"]); !n.Placed {
+	if router := strings.ToLower(r["router"]); !n.LAN && slices.Contains(Routers, router) {
+		n.Router = router
+	}
+	n.Host = r.is("host") && !n.LAN && n.Router == ""
+	d.position(&n, id, r["longitude"], r["latitude"])
+	if n.Geographic = n.Placed; !n.Placed {
 		d.position(&n, id, r["x"], r["y"])
+		n.Geographic = n.Placed && r.is("geographic")
 	}
 	return d.declare(id, n)
 }
@@ -69,7 +83,7 @@ func (d *draft) linkRecord(r record, directed bool) error {
 		return err
 	}
 	return d.link(r["source"], r["target"],
-		draftLink{cost: cost, directed: directed, ifaceA: r["a_interface"], ifaceB: r["b_interface"]})
+		draftLink{cost: cost, shape: d.parseShape(r), directed: directed, ifaceA: r["a_interface"], ifaceB: r["b_interface"]})
 }
 
 // maxDepth bounds the nesting of every format.

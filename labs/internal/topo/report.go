@@ -3,6 +3,7 @@ package topo
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,21 +20,27 @@ type Report struct {
 }
 
 type nodeReport struct {
-	Name   string   `json:"name"`
-	LAN    bool     `json:"lan,omitempty"`
-	X      *float64 `json:"x,omitempty"`
-	Y      *float64 `json:"y,omitempty"`
-	Zone   string   `json:"zone,omitempty"`
-	Config string   `json:"config,omitempty"`
-	links  int
+	Name       string   `json:"name"`
+	LAN        bool     `json:"lan,omitempty"`
+	Host       bool     `json:"host,omitempty"`
+	Router     string   `json:"router,omitempty"`
+	X          *float64 `json:"x,omitempty"`
+	Y          *float64 `json:"y,omitempty"`
+	Geographic bool     `json:"geographic,omitempty"`
+	Zone       string   `json:"zone,omitempty"`
+	Config     string   `json:"config,omitempty"`
+	links      int
 }
 
 type linkReport struct {
-	A      string `json:"a"`
-	B      string `json:"b"`
-	Cost   uint32 `json:"cost"`
-	IfaceA string `json:"a_interface,omitempty"`
-	IfaceB string `json:"b_interface,omitempty"`
+	A        string  `json:"a"`
+	B        string  `json:"b"`
+	Cost     uint32  `json:"cost"`
+	DelayMS  float64 `json:"delay_ms,omitempty"`
+	JitterMS float64 `json:"jitter_ms,omitempty"`
+	RateMbit float64 `json:"rate_mbit,omitempty"`
+	IfaceA   string  `json:"a_interface,omitempty"`
+	IfaceB   string  `json:"b_interface,omitempty"`
 }
 
 // Report describes the topology by names.
@@ -44,13 +51,16 @@ func (t *Topology) Report() *Report {
 	}
 	for i := range t.Nodes {
 		n := &t.Nodes[i]
-		r.Nodes[i] = nodeReport{Name: n.Name, LAN: n.LAN, Zone: n.Zone, Config: n.Config}
+		r.Nodes[i] = nodeReport{Name: n.Name, LAN: n.LAN, Host: n.Host, Router: n.Router, Geographic: n.Geographic, Zone: n.Zone, Config: n.Config}
 		if n.Placed {
 			r.Nodes[i].X, r.Nodes[i].Y = &n.X, &n.Y
 		}
 	}
 	for i, l := range t.Links {
-		r.Links[i] = linkReport{t.Nodes[l.A].Name, t.Nodes[l.B].Name, l.Cost, l.IfaceA, l.IfaceB}
+		r.Links[i] = linkReport{
+			A: t.Nodes[l.A].Name, B: t.Nodes[l.B].Name, Cost: l.Cost, IfaceA: l.IfaceA, IfaceB: l.IfaceB,
+			DelayMS: float64(l.Delay) / 1e6, JitterMS: float64(l.Jitter) / 1e6, RateMbit: float64(l.Rate) / 1e6,
+		}
 		r.Nodes[l.A].links++
 		r.Nodes[l.B].links++
 	}
@@ -60,28 +70,39 @@ func (t *Topology) Report() *Report {
 // Text gives a summary, the nodes, the links and the warnings.
 func (r *Report) Text() string {
 	var nodes, links columns.Table
-	lans := 0
+	lans, hosts := 0, 0
 	nodes.Row("NODE", "KIND", "LINKS", "POSITION", "ZONE")
 	for _, n := range r.Nodes {
-		kind, position := "router", "-"
-		if n.LAN {
-			kind = "LAN"
-			lans++
-		} else if n.Config != "" {
-			kind = "router with config"
+		kind, position := cmp.Or(n.Router, "router"), "-"
+		switch {
+		case n.LAN:
+			kind, lans = "LAN", lans+1
+		case n.Host:
+			kind, hosts = "host", hosts+1
+		case n.Config != "":
+			kind += " with config"
 		}
 		if n.X != nil {
 			position = strconv.FormatFloat(*n.X, 'f', -1, 64) + ", " + strconv.FormatFloat(*n.Y, 'f', -1, 64)
 		}
 		nodes.Row(n.Name, kind, n.links, position, cmp.Or(n.Zone, "-"))
 	}
-	links.Row("A", "B", "COST")
+	width := 3
+	if slices.ContainsFunc(r.Links, func(l linkReport) bool { return l.DelayMS+l.JitterMS+l.RateMbit > 0 }) {
+		width = 6
+	}
+	links.Row([]any{"A", "B", "COST", "DELAY", "JITTER", "RATE"}[:width]...)
 	for _, l := range r.Links {
-		links.Row(endText(l.A, l.IfaceA), endText(l.B, l.IfaceB), l.Cost)
+		links.Row([]any{
+			endText(l.A, l.IfaceA), endText(l.B, l.IfaceB), l.Cost, amount(l.DelayMS, "ms"), amount(l.JitterMS, "ms"), amount(l.RateMbit, "mbit"),
+		}[:width]...)
 	}
 
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s: %s", r.Name, count(len(r.Nodes)-lans, "router"))
+	fmt.Fprintf(&b, "%s: %s", r.Name, count(len(r.Nodes)-lans-hosts, "router"))
+	if hosts > 0 {
+		fmt.Fprintf(&b, ", %s", count(hosts, "host"))
+	}
 	if lans > 0 {
 		fmt.Fprintf(&b, ", %s", count(lans, "LAN"))
 	}
@@ -97,6 +118,13 @@ func (r *Report) Text() string {
 		fmt.Fprintf(&b, "\nwarning: %s\n", strings.Join(r.Warnings, "\nwarning: "))
 	}
 	return b.String()
+}
+
+func amount(number float64, unit string) string {
+	if number == 0 {
+		return "-"
+	}
+	return strconv.FormatFloat(number, 'f', -1, 64) + unit
 }
 
 func endText(node, iface string) string {

@@ -6,6 +6,9 @@ import "time"
 // DefaultCost is the cost of a link that states none.
 const DefaultCost = 10
 
+// Routers lists the programs that a node may run instead of keiro.
+var Routers = []string{"frr", "bird", "babeld"}
+
 // Topology is an undirected multigraph without self loops.
 type Topology struct {
 	// Name is the file's own name for the network, or else its base name.
@@ -24,12 +27,11 @@ type Node struct {
 	LAN bool
 	// Host marks an end host, which has addresses and a default route, and no daemon.
 	Host bool
-	// Router names the program that routes here instead of keiro: "frr", "bird"
-	// or "babeld".
+	// Router names the program that routes here instead of keiro: one of Routers.
 	Router string
-	// X and Y hold if Placed. Geographic ones are longitude and latitude.
-	X, Y   float64
-	Placed bool
+	// X and Y hold if Placed. If Geographic, they are longitude and latitude.
+	X, Y               float64
+	Placed, Geographic bool
 	// Zone is the zone that the source names for the node, if any.
 	Zone string
 	// Config is the config that the source supplies for the node: keiro's, as
