@@ -89,6 +89,13 @@ type Explainer interface {
 	Explain(addr netip.Addr) []string
 }
 
+// Lagger is a protocol whose [Definition.Lag] depends on the network.
+type Lagger interface {
+	// Lag is how long the protocol may now keep traffic on a link whose cost has
+	// risen. The larger of this and the definition's counts.
+	Lag() Time
+}
+
 // Sizer is a protocol whose state the simulator can measure.
 type Sizer interface {
 	Size() Size
