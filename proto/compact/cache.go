@@ -31,42 +31,34 @@ type cached struct {
 	Idle bool
 }
 
-func (n *node) cacheLimit() int {
-	limit := defaultCache
-	if c, ok := n.config.Options.(*Config); ok && c != nil {
-		limit = c.Cache
-	}
-	return max(min(limit, n.entryLimit()), 1)
-}
-
 // remember caches an answer, and steers its address.
-func (n *node) remember(addr netip.Addr, c cached) {
-	old, known := n.Cache.Get(addr)
-	until := n.now + cacheTime
+func (r *resolver) remember(addr netip.Addr, c cached) {
+	old, known := r.Cache.Get(addr)
+	until := r.clock.now + cacheTime
 	if c.Doubtful {
-		until = n.now + recheckDelay
+		until = r.clock.now + recheckDelay
 	}
-	if evicted, ok := n.Cache.Put(addr, c, until, n.cacheLimit()); ok {
-		n.out.Withdraw(cidr.Host(evicted))
+	if evicted, ok := r.Cache.Put(addr, c, until, cacheLimit(r.config)); ok {
+		r.post.out.Withdraw(cidr.Host(evicted))
 	}
 	if !known || old.Idle || old.Owner != c.Owner {
-		n.out.SetRoute(proto.Route{
+		r.post.out.SetRoute(proto.Route{
 			Prefix: cidr.Host(addr), Label: c.Owner.label(), Cached: true,
-			Cost: min(distance(n.Places.Current, c.Owner.Place), maxDistance),
+			Cost: min(distance(r.places.Current, c.Owner.Place), maxDistance),
 		})
 	}
 }
 
-func (n *node) forget(addr netip.Addr) {
-	if _, ok := n.Cache.Get(addr); ok {
-		n.Cache.Delete(addr)
-		n.out.Withdraw(cidr.Host(addr))
+func (r *resolver) forget(addr netip.Addr) {
+	if _, ok := r.Cache.Get(addr); ok {
+		r.Cache.Delete(addr)
+		r.post.out.Withdraw(cidr.Host(addr))
 	}
 }
 
-func (n *node) cachedAddresses() []netip.Addr {
-	all := make([]netip.Addr, 0, n.Cache.Len())
-	for addr := range n.Cache.Values {
+func (r *resolver) cachedAddresses() []netip.Addr {
+	all := make([]netip.Addr, 0, r.Cache.Len())
+	for addr := range r.Cache.Values {
 		all = append(all, addr)
 	}
 	slices.SortFunc(all, netip.Addr.Compare)
@@ -75,47 +67,47 @@ func (n *node) cachedAddresses() []netip.Addr {
 
 // doubtCache schedules a new lookup for whatever the notices concern. The old
 // label stays in use meanwhile.
-func (n *node) doubtCache(notices []notice) {
-	for addr, l := range n.Lookups.Values {
+func (r *resolver) doubtCache(notices []notice) {
+	for addr, l := range r.Lookups.Values {
 		l.Overtaken = true
-		n.Lookups.Values[addr] = l
+		r.Lookups.Values[addr] = l
 	}
-	for _, addr := range n.cachedAddresses() {
-		c := n.Cache.Values[addr]
+	for _, addr := range r.cachedAddresses() {
+		c := r.Cache.Values[addr]
 		if c.Doubtful || !slices.ContainsFunc(notices, func(x notice) bool { return x.covers(c.Owner.Place) || x.Prefix.Contains(addr) }) {
 			continue
 		}
 		if c.Idle {
-			n.Cache.Delete(addr)
+			r.Cache.Delete(addr)
 			continue
 		}
 		c.Doubtful = true
-		n.Cache.Put(addr, c, n.now+recheckDelay, n.cacheLimit())
+		r.Cache.Put(addr, c, r.clock.now+recheckDelay, cacheLimit(r.config))
 	}
 }
 
-func (n *node) ageCache() {
-	for n.Cache.Expiry.Next() <= n.now {
-		addr, _ := n.Cache.Expiry.Pop(n.now)
-		switch c := n.Cache.Values[addr]; {
+func (r *resolver) ageCache() {
+	for r.Cache.Expiry.Next() <= r.clock.now {
+		addr, _ := r.Cache.Expiry.Pop(r.clock.now)
+		switch c := r.Cache.Values[addr]; {
 		case c.Idle:
-			n.Cache.Delete(addr)
+			r.Cache.Delete(addr)
 		case c.Doubtful:
-			n.Cache.Expiry.Set(addr, n.now+recheckDelay)
-			n.lookUp(addr)
+			r.Cache.Expiry.Set(addr, r.clock.now+recheckDelay)
+			r.lookUp(addr)
 		default:
 			c.Idle = true
-			n.Cache.Put(addr, c, n.now+cacheTime, n.cacheLimit())
-			n.out.Withdraw(cidr.Host(addr))
+			r.Cache.Put(addr, c, r.clock.now+cacheTime, cacheLimit(r.config))
+			r.post.out.Withdraw(cidr.Host(addr))
 		}
 	}
 }
 
 // trimCache applies a new config.
-func (n *node) trimCache() {
-	for _, addr := range n.cachedAddresses() {
-		if c := n.Cache.Values[addr]; c.Narrowed || !n.config.Accepts(c.Prefix) || n.Cache.Len() > n.cacheLimit() {
-			n.forget(addr)
+func (r *resolver) trimCache() {
+	for _, addr := range r.cachedAddresses() {
+		if c := r.Cache.Values[addr]; c.Narrowed || !r.config.Accepts(c.Prefix) || r.Cache.Len() > cacheLimit(r.config) {
+			r.forget(addr)
 		}
 	}
 }

@@ -14,12 +14,12 @@ func (n *node) Explain(addr netip.Addr) []string {
 }
 
 func (n *node) explainAddress(addr netip.Addr) []string {
-	c, known := n.Cache.Get(addr)
+	c, known := n.Resolver.Cache.Get(addr)
 	if !known {
-		if i := slices.IndexFunc(n.Announced, func(p netip.Prefix) bool { return p.Contains(addr) }); i >= 0 {
-			return []string{fmt.Sprintf("This node announces %v.", n.Announced[i])}
+		if i := slices.IndexFunc(n.Registrar.Announced, func(p netip.Prefix) bool { return p.Contains(addr) }); i >= 0 {
+			return []string{fmt.Sprintf("This node announces %v.", n.Registrar.Announced[i])}
 		}
-		if _, asking := n.Lookups.Get(addr); asking {
+		if _, asking := n.Resolver.Lookups.Get(addr); asking {
 			return []string{fmt.Sprintf("The directory is being asked for %v; packets wait meanwhile.", addr)}
 		}
 		return []string{fmt.Sprintf("No label is cached for %v. The first packet to it will wait while the directory is asked.", addr)}
@@ -29,7 +29,7 @@ func (n *node) explainAddress(addr netip.Addr) []string {
 		lines = append(lines, "That label may have changed, and is being looked up again.")
 	}
 	h := c.Owner.label()
-	nb := n.neighbor(n.Switch(proto.Local, h).Port)
+	nb := n.Links.All.Get(n.Switch(proto.Local, h).Port)
 	switch {
 	case nb == nil:
 		return append(lines, "No neighbour is nearer to that label, so packets wait for a new one.")
@@ -39,25 +39,25 @@ func (n *node) explainAddress(addr netip.Addr) []string {
 	}
 	g := goal{target: h.destination()}
 	return append(lines, fmt.Sprintf("Packets go over %s to %s (%s), whose distance to it in the tree is %d, against %d from here.",
-		nb.Interface, nb.Name, n.role(nb), g.nearest(&nb.Advert.Places), min(g.nearest(&n.Places), maxDistance)))
+		nb.Interface, nb.Name, n.role(nb), g.nearest(&nb.Advert.Places), min(g.nearest(&n.Labelling.Places), maxDistance)))
 }
 
 func (n *node) explainSelf() []string {
-	if !n.labelled() {
+	if !n.Labelling.Places.labelled() {
 		return []string{fmt.Sprintf("This node has no label: it is %s.", n.stateName())}
 	}
 	heavy := "it has no heavy child"
-	for nb := range n.children {
-		if n.isHeavy(nb.Child) {
+	for nb := range n.Links.children {
+		if n.Labelling.isHeavy(nb.Child) {
 			heavy = "its heavy child is " + nb.Name
 		}
 	}
-	parent := n.neighbor(n.Parent)
+	parent := n.Links.All.Get(n.Tree.Up.Parent)
 	if parent == nil {
-		return []string{fmt.Sprintf("This node is the root, with label %v; %s.", n.Places.Current, heavy)}
+		return []string{fmt.Sprintf("This node is the root, with label %v; %s.", n.Labelling.Places.Current, heavy)}
 	}
-	lines := []string{fmt.Sprintf("This node's label is %v, under root %s. Its parent is %s, and %s.", n.Places.Current, n.RootName, parent.Name, heavy)}
-	if r := n.Recovery.Own; r.Branch != "" {
+	lines := []string{fmt.Sprintf("This node's label is %v, under root %s. Its parent is %s, and %s.", n.Labelling.Places.Current, n.Labelling.RootName, parent.Name, heavy)}
+	if r := n.Recovery.Kept.Own; r.Branch != "" {
 		return append(lines, fmt.Sprintf("If the link to %s fails, the recovery link is %s to %s.", parent.Name, r.InnerName, r.OuterName))
 	}
 	return append(lines, fmt.Sprintf("There is no recovery link: the link to %s is the only way to the root.", parent.Name))

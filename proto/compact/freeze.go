@@ -9,63 +9,58 @@ import "keiro/proto"
 // from its own descendant, and a dead root is forgotten in one wave.
 
 // loseParent makes this node the top of a frozen subtree.
-func (n *node) loseParent() {
-	n.Parent = proto.Local
-	if n.Phase == attached {
-		n.freeze()
+func (t *tree) loseParent() {
+	t.Up.Parent = proto.Local
+	if t.Up.Phase == attached {
+		t.freeze()
 	}
 }
 
 // freeze keeps Parent, as the thaw comes down from the top.
-func (n *node) freeze() {
-	n.unlabel()
-	n.Phase, n.Tree, n.Distance = frozen, tree{}, 0
-	for _, nb := range n.Neighbors {
+func (t *tree) freeze() {
+	t.events.uprooted()
+	t.Up.Phase, t.ID, t.Distance = frozen, treeID{}, 0
+	for _, nb := range t.links.All {
 		nb.Awaited = true
 	}
-	n.Timers[freezeTimer], n.Timers[patienceTimer] = n.now+freezeLimit, proto.Never
-	n.Impatient, n.treeChanged = false, true
-	if len(n.Neighbors) == 0 {
-		n.thaw()
+	t.clock.after(freezeTimer, freezeLimit)
+	t.clock.Timers.Stop(patienceTimer)
+	t.Impatient, t.changed = false, true
+	if len(t.links.All) == 0 {
+		t.thaw()
 	}
-}
-
-func (n *node) awaiting() bool {
-	for _, nb := range n.Neighbors {
-		if nb.Awaited {
-			return true
-		}
-	}
-	return false
 }
 
 // thaw ends the freeze if it can, and reports whether it did.
-func (n *node) thaw() bool {
-	if n.Parent != proto.Local || n.awaiting() {
+func (t *tree) thaw() bool {
+	if t.Up.Parent != proto.Local || t.links.awaiting() {
 		return false
 	}
-	n.Phase, n.MayStand = loose, false
-	n.Timers[freezeTimer], n.Timers[standTimer] = proto.Never, n.now+nextStand
+	t.Up.Phase, t.MayStand = loose, false
+	t.clock.Timers.Stop(freezeTimer)
+	t.clock.after(standTimer, nextStand)
 	return true
 }
 
 // acknowledge answers the neighbours' freezes.
-func (n *node) acknowledge() {
-	for _, nb := range n.Neighbors {
-		if nb.Owed && (nb.Port != n.Parent || !n.awaiting()) {
+func (t *tree) acknowledge() {
+	for _, nb := range t.links.All {
+		if nb.Owed && (nb.Port != t.Up.Parent || !t.links.awaiting()) {
 			nb.Owed = false
-			n.send(nb.Port, []byte{msgAck})
+			t.post.send(nb.Port, []byte{msgAck})
 		}
 	}
 }
 
 // abandonFreeze keeps a neighbour that never answers from holding this node.
-func (n *node) abandonFreeze() {
-	for _, nb := range n.Neighbors {
+func (t *tree) abandonFreeze() {
+	for _, nb := range t.links.All {
 		if nb.Awaited {
 			nb.Awaited = false
-			n.out.Warnf("%s on %s did not acknowledge a freeze within %v", nb.Name, nb.Interface, freezeLimit)
+			t.post.out.Warnf("%s on %s did not acknowledge a freeze within %v", nb.Name, nb.Interface, freezeLimit)
 		}
 	}
-	n.Parent, n.treeChanged = proto.Local, true
+	t.Up.Parent, t.changed = proto.Local, true
 }
+
+func (t *tree) onAck(nb *neighbor) { nb.Awaited, t.changed = false, true }

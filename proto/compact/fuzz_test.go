@@ -41,7 +41,7 @@ func newRig() *rig {
 	at := []place{rootPlace(7), rigPlace.heavyChild(10), rigPlace.lightChild(0, 10), rootPlace(7).lightChild(0, 10)}
 	for i, p := range at {
 		port := proto.Port(i + 1)
-		a := advert{Phase: attached, Tree: tree{Root: 1, Rank: 3, Size: 5}, Distance: depth(p), Levels: levelBit(rigAddr, 32), Places: places{Current: p}}
+		a := advert{Phase: attached, Tree: treeID{Root: 1, Rank: 3, Size: 5}, Distance: depth(p), Levels: levelBit(rigAddr, 32), Places: places{Current: p}}
 		r.do(proto.LinkUp{Neighbor: proto.Neighbor{Port: port, ID: proto.NodeID(port), Name: "peer", Cost: 10}},
 			proto.Message{Port: port, Data: encodeCost(10)}, proto.Message{Port: port, Data: a.encode()})
 	}
@@ -59,7 +59,7 @@ func sampleMessages() [][]byte {
 		summary{Weight: 3, Rival: true}.encode(), {msgLeave}, grant{Place: owner.Place, RootName: "root"}.encode(),
 		interval{5, 500}.encode(), encodePlace(msgPivot, owner.Place),
 		x.encode(msgRecord), {msgRecall}, x.encode(msgCopy), {msgFetch}, x.encode(msgFetched),
-		newNode().pack(1, nil, 1, entry{Prefix: prefix, Owner: owner}.encode()),
+		new(post).pack(1, nil, 1, entry{Prefix: prefix, Owner: owner}.encode()),
 		query{Addr: rigAddr, Bits: 32, Asker: owner}.encode(),
 		answer{Addr: rigAddr, Found: true, Prefix: prefix, Owner: owner}.encode(address{Node: 9, Place: rigPlace}.label()),
 		encodeNotices([]notice{{Branch: owner.Place, Keys: allKeys, Prefix: prefix}}),
@@ -69,7 +69,7 @@ func sampleMessages() [][]byte {
 // check fails if the node has sent what its own kind would refuse.
 func (r *rig) check(t *testing.T) {
 	for _, m := range r.last.Messages {
-		if r.neighbor(m.Port) == nil || len(m.Data) > proto.MaxMessage || strings.HasSuffix(describe(m.Data), " malformed") {
+		if r.Links.All.Get(m.Port) == nil || len(m.Data) > proto.MaxMessage || strings.HasSuffix(describe(m.Data), " malformed") {
 			t.Fatalf("sent %x to port %d", m.Data, m.Port)
 		}
 	}
@@ -117,7 +117,7 @@ func FuzzLabel(f *testing.F) {
 		before := slices.Clone(label)
 		switch v := r.Switch(2, label); v.Action {
 		case proto.Forward:
-			if r.neighbor(v.Port) == nil || header(label).stage() < header(before).stage() {
+			if r.Links.All.Get(v.Port) == nil || header(label).stage() < header(before).stage() {
 				t.Fatalf("%x went to port %d as %x", before, v.Port, label)
 			}
 		case proto.Deliver:
@@ -165,8 +165,8 @@ func TestSilentNeighbourCannotHoldAFreeze(t *testing.T) {
 	r := newRig()
 	r.do(proto.LinkDown{Port: 1})
 	r.pass(freezeLimit)
-	if r.Phase != attached || len(r.last.Notes) != 3 || !r.last.Notes[0].Warning {
-		t.Fatalf("the node is %v, with notes %v", r.Phase, r.last.Notes)
+	if r.Tree.Up.Phase != attached || len(r.last.Notes) != 3 || !r.last.Notes[0].Warning {
+		t.Fatalf("the node is %v, with notes %v", r.Tree.Up.Phase, r.last.Notes)
 	}
 }
 

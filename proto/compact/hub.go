@@ -36,32 +36,35 @@ func tourOrder[A, B text](a A, b B) int {
 	return cmp.Compare(len(a)-i, len(b)-j)
 }
 
+// dropIndex says that a link, or a place of this node or a neighbour, has changed.
+func (s *steering) dropIndex() { s.hub = nil }
+
 // indexNeighbors builds the index if a change has dropped it.
-func (n *node) indexNeighbors() {
-	if n.hub != nil || len(n.Neighbors) < hubDegree || !n.labelled() {
+func (s *steering) indexNeighbors() {
+	if s.hub != nil || len(s.links.All) < hubDegree || !s.places.labelled() {
 		return
 	}
-	n.hub = &hubIndex{}
-	own := depth(n.Places.Current)
-	for _, nb := range n.Neighbors {
+	s.hub = &hubIndex{}
+	own := depth(s.places.Current)
+	for _, nb := range s.links.All {
 		switch p := nb.Advert.Places.Current; {
 		case p == "":
 		case depth(p) < own:
-			n.hub.above = append(n.hub.above, nb)
+			s.hub.above = append(s.hub.above, nb)
 		default:
-			n.hub.tour = append(n.hub.tour, nb)
+			s.hub.tour = append(s.hub.tour, nb)
 		}
 	}
-	slices.SortFunc(n.hub.tour, func(a, b *neighbor) int { return tourOrder(a.Advert.Places.Current, b.Advert.Places.Current) })
+	slices.SortFunc(s.hub.tour, func(a, b *neighbor) int { return tourOrder(a.Advert.Places.Current, b.Advert.Places.Current) })
 }
 
 // candidates returns lists that hold every neighbour that is nearer to the goal.
-func (n *node) candidates(g *goal) [2][]*neighbor {
-	if n.hub == nil || !g.currentOnly {
-		return [2][]*neighbor{n.Neighbors}
+func (s *steering) candidates(g *goal) [2][]*neighbor {
+	if s.hub == nil || !g.currentOnly {
+		return [2][]*neighbor{s.links.All}
 	}
-	tour := n.hub.tour
-	own, _ := fork(n.Places.Current, g.target)
+	tour := s.hub.tour
+	own, _ := fork(s.places.Current, g.target)
 	further := func(nb *neighbor) bool {
 		shared, _ := fork(nb.Advert.Places.Current, g.target)
 		return shared > own
@@ -74,5 +77,5 @@ func (n *node) candidates(g *goal) [2][]*neighbor {
 	for high < len(tour) && further(tour[high]) {
 		high++
 	}
-	return [2][]*neighbor{n.hub.above, tour[low:high]}
+	return [2][]*neighbor{s.hub.above, tour[low:high]}
 }

@@ -11,9 +11,9 @@ import (
 // look into a node through the methods in this file. They find them by an
 // interface of their own, so the package exports nothing for them.
 
-func (n *node) Label() string          { return string(n.Places.Current) }
-func (n *node) LightBits() int         { return n.Places.Current.lightBits() }
-func (n *node) ParentPort() proto.Port { return n.Parent }
+func (n *node) Label() string          { return string(n.Labelling.Places.Current) }
+func (n *node) LightBits() int         { return n.Labelling.Places.Current.lightBits() }
+func (n *node) ParentPort() proto.Port { return n.Tree.Up.Parent }
 
 func (*node) Under(label, branch string) bool { return under(label, place(branch)) }
 func (*node) TreeDistance(a, b string) uint64 { return distance(a, b) }
@@ -25,7 +25,7 @@ func (n *node) RecordCount() (count int) {
 			count++
 		}
 	}
-	for nb := range n.children {
+	for nb := range n.Links.children {
 		if nb.Child.passing != nil {
 			count++
 		}
@@ -35,10 +35,10 @@ func (n *node) RecordCount() (count int) {
 
 // AtRest checks what one node alone can tell of a network that has settled.
 func (n *node) AtRest() error {
-	if int(n.Waves)+len(n.Gathered)+n.held.Len()+n.Lookups.Len()+len(n.Notices)+len(n.Detours)+len(n.Places.Former) > 0 {
-		return fmt.Errorf("work is left over: %d held, %v, %v, %v, %v", n.held.Len(), n.Lookups.Values, n.Notices, n.Detours, n.Places.Former)
+	if int(n.Waves.Open)+len(n.Waves.Gathered)+n.Resolver.held.Len()+n.Resolver.Lookups.Len()+len(n.Herald.Waiting)+len(n.Recovery.Detours)+len(n.Labelling.Places.Former) > 0 {
+		return fmt.Errorf("work is left over: %d held, %v, %v, %v, %v", n.Resolver.held.Len(), n.Resolver.Lookups.Values, n.Herald.Waiting, n.Recovery.Detours, n.Labelling.Places.Former)
 	}
-	for nb := range n.children {
+	for nb := range n.Links.children {
 		if c := nb.Child; c.Granted != nb.Advert.Places.Current || c.Recalled || c.Waves > 0 {
 			return fmt.Errorf("child %s has label %v and state %+v", nb.Name, nb.Advert.Places.Current, *c)
 		}
@@ -47,23 +47,23 @@ func (n *node) AtRest() error {
 }
 
 // Frozen reports whether a node is waiting for a freeze to end.
-func (n *node) Frozen() bool { return n.Phase == frozen }
+func (n *node) Frozen() bool { return n.Tree.Up.Phase == frozen }
 
 // Plant makes the next packet to addr leave with owner's id and this label,
 // as if the node had cached it and missed every notice since.
 func (n *node) Plant(owner proto.Protocol, addr netip.Addr, label string) {
-	to := owner.(*node).address()
+	to := owner.(*node).Registrar.address()
 	to.Place = place(label)
-	n.Cache.Put(addr, cached{Prefix: netip.PrefixFrom(addr, addr.BitLen()), Owner: to, Idle: true}, proto.Never, n.cacheLimit())
+	n.Resolver.Cache.Put(addr, cached{Prefix: netip.PrefixFrom(addr, addr.BitLen()), Owner: to, Idle: true}, proto.Never, cacheLimit(&n.config))
 }
 
 // NextHops returns the port toward a label by a hub's index, and by a scan.
 func (n *node) NextHops(label string) (indexed, scanned proto.Port, isHub bool) {
 	to := address{Place: place(label)}
-	index := n.hub
+	index := n.steering.hub
 	indexed = n.Switch(proto.Local, to.label()).Port
-	n.hub = nil
+	n.steering.hub = nil
 	scanned = n.Switch(proto.Local, to.label()).Port
-	n.hub = index
+	n.steering.hub = index
 	return indexed, scanned, index != nil
 }

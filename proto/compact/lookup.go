@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"keiro/internal/cidr"
+	"keiro/internal/expiring"
 	"keiro/proto"
 	"keiro/proto/internal/hold"
 )
@@ -21,6 +22,33 @@ const (
 	maxLookups = 4 * hold.MaxDestinations
 )
 
+// resolver finds the labels of addresses, and holds packets until it has them.
+type resolver struct {
+	Cache   expiring.Cache[netip.Addr, cached]
+	Lookups expiring.Cache[netip.Addr, lookup]
+
+	held hold.Queue
+	// unblocked says that the paths from here have changed in this batch.
+	unblocked bool
+
+	config   *proto.Config
+	clock    *clock
+	post     *post
+	links    *links
+	places   *places
+	levels   *levels
+	self     *registrar
+	steering *steering
+	query    func(from *neighbor, q query)
+}
+
+func (r *resolver) deadline() proto.Time { return min(r.Cache.Expiry.Next(), r.Lookups.Expiry.Next()) }
+
+func (r *resolver) tick() {
+	r.ageCache()
+	r.retryLookups()
+}
+
 // lookup is a question to the directory that has no useful answer yet.
 type lookup struct {
 	Since proto.Time
@@ -31,91 +59,91 @@ type lookup struct {
 	Overtaken bool
 }
 
-func (n *node) lookUp(addr netip.Addr) {
-	if _, asking := n.Lookups.Get(addr); asking || !n.held.Has(addr) && n.Lookups.Len() >= maxLookups-hold.MaxDestinations {
+func (r *resolver) lookUp(addr netip.Addr) {
+	if _, asking := r.Lookups.Get(addr); asking || !r.held.Has(addr) && r.Lookups.Len() >= maxLookups-hold.MaxDestinations {
 		return
 	}
-	n.ask(addr, lookup{Since: n.now, Bits: addr.BitLen()})
+	r.ask(addr, lookup{Since: r.clock.now, Bits: addr.BitLen()})
 }
 
 // ask sends a query, to the other replica than last time.
-func (n *node) ask(addr netip.Addr, l lookup) {
+func (r *resolver) ask(addr netip.Addr, l lookup) {
 	wait := min(firstRetry<<min(l.Tries, 8), lastRetry)
 	l.Tries, l.Overtaken = l.Tries+1, false
-	if evicted, ok := n.Lookups.Put(addr, l, n.now+wait, maxLookups); ok {
-		n.giveUp(evicted)
+	if evicted, ok := r.Lookups.Put(addr, l, r.clock.now+wait, maxLookups); ok {
+		r.giveUp(evicted)
 	}
-	if n.labelled() {
-		first := byte((uint64(n.config.ID) + uint64(l.Tries)) % replicas)
-		n.onQuery(nil, query{Addr: addr, Bits: n.Levels.longest(addr, l.Bits), First: first, Asker: n.address()})
+	if r.places.labelled() {
+		first := byte((uint64(r.config.ID) + uint64(l.Tries)) % replicas)
+		r.query(nil, query{Addr: addr, Bits: r.levels.longest(addr, l.Bits), First: first, Asker: r.self.address()})
 	}
 }
 
-func (n *node) retryLookups() {
-	for n.Lookups.Expiry.Next() <= n.now {
-		addr, _ := n.Lookups.Expiry.Pop(n.now)
+func (r *resolver) retryLookups() {
+	for r.Lookups.Expiry.Next() <= r.clock.now {
+		addr, _ := r.Lookups.Expiry.Pop(r.clock.now)
 		limit := holdTime
-		if len(n.Neighbors) == 0 {
+		if len(r.links.All) == 0 {
 			limit = missTime
 		}
-		if l := n.Lookups.Values[addr]; n.now < l.Since+limit {
-			n.ask(addr, l)
+		if l := r.Lookups.Values[addr]; r.clock.now < l.Since+limit {
+			r.ask(addr, l)
 		} else {
-			n.giveUp(addr)
+			r.giveUp(addr)
 		}
 	}
 }
 
-func (n *node) giveUp(addr netip.Addr) {
-	n.Lookups.Delete(addr)
-	n.forget(addr)
-	for _, p := range n.held.Take(addr) {
-		n.out.Unreachable(p)
+func (r *resolver) giveUp(addr netip.Addr) {
+	r.Lookups.Delete(addr)
+	r.forget(addr)
+	for _, p := range r.held.Take(addr) {
+		r.post.out.Unreachable(p)
 	}
 }
 
 // learn takes the directory's answer. The lookup goes on while packets remain
 // that the answer does not help.
-func (n *node) learn(a answer) {
-	l, asking := n.Lookups.Get(a.Addr)
+func (r *resolver) learn(a answer) {
+	l, asking := r.Lookups.Get(a.Addr)
 	switch {
 	case !asking || a.Found && a.Prefix.Bits() > l.Bits:
 		return
 	case !a.Found:
 		// A sweep of unused addresses must not fill the queue.
-		if n.now >= l.Since+missTime || n.held.Len() > hold.MaxDestinations/2 {
-			n.giveUp(a.Addr)
+		if r.clock.now >= l.Since+missTime || r.held.Len() > hold.MaxDestinations/2 {
+			r.giveUp(a.Addr)
 		}
 		return
-	case a.Owner.Node == n.config.ID:
-		n.learnOwn(a)
+	case a.Owner.Node == r.config.ID:
+		r.learnOwn(a)
 		return
-	case !n.config.Accepts(a.Prefix):
+	case !r.config.Accepts(a.Prefix):
 		l.Bits = a.Prefix.Bits() - 1
-		n.ask(a.Addr, l)
+		r.ask(a.Addr, l)
 		return
 	}
-	n.remember(a.Addr, cached{
+	r.remember(a.Addr, cached{
 		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name,
 		Doubtful: a.Doubtful || l.Overtaken, Narrowed: l.Bits < a.Addr.BitLen(),
 	})
-	if n.release(a.Addr, l.Tries > 1); !n.held.Has(a.Addr) {
-		n.Lookups.Delete(a.Addr)
+	if r.release(a.Addr, l.Tries > 1); !r.held.Has(a.Addr) {
+		r.Lookups.Delete(a.Addr)
 	}
 }
 
 // learnOwn ends a lookup that led back here. A labelled packet has arrived. A
 // plain one came from the IP stack, which has no way to the address.
-func (n *node) learnOwn(a answer) {
-	if !cidr.Listed(a.Prefix, n.Announced) || !n.labelled() {
+func (r *resolver) learnOwn(a answer) {
+	if !cidr.Listed(a.Prefix, r.self.Announced) || !r.places.labelled() {
 		return
 	}
-	for _, p := range n.held.Take(a.Addr) {
+	for _, p := range r.held.Take(a.Addr) {
 		if p.Label == nil {
-			n.out.Unreachable(p)
+			r.post.out.Unreachable(p)
 		} else {
-			n.launch(p, n.address().label())
+			r.launch(p, r.self.address().label())
 		}
 	}
-	n.giveUp(a.Addr)
+	r.giveUp(a.Addr)
 }

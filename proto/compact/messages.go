@@ -117,7 +117,7 @@ func (a *advert) encode() []byte {
 func decodeAdvert(r *wire.Reader) advert {
 	a := advert{
 		Phase:    phase(r.UintMax(uint64(frozen))),
-		Tree:     tree{Root: proto.NodeID(r.Uint64()), Rank: readCount(r), Size: readCount(r)},
+		Tree:     treeID{Root: proto.NodeID(r.Uint64()), Rank: readCount(r), Size: readCount(r)},
 		Distance: r.UintMax(maxDistance),
 		Degree:   readCount(r),
 		Levels:   levels(r.Uint()),

@@ -3,8 +3,6 @@ package compact
 import (
 	"net/netip"
 	"slices"
-
-	"keiro/proto"
 )
 
 // notice tells every node what to stop trusting. It goes up to the root and
@@ -27,12 +25,30 @@ const maxNotices = 128
 
 func (x notice) covers(p place) bool { return x.All || under(p, x.Branch) }
 
-func (n *node) notify(x notice) {
-	if !n.labelled() || slices.Contains(n.Notices, x) {
+// herald takes notices up to the root, and from there down to every node.
+type herald struct {
+	// Waiting holds what has yet to go up, or at the root to be broadcast.
+	Waiting []notice
+
+	clock  *clock
+	post   *post
+	links  *links
+	up     *uplink
+	places *places
+	waves  *waves
+	// heard acts on a broadcast.
+	heard func([]notice)
+}
+
+// reset drops what a node without a place cannot pass on.
+func (h *herald) reset() { h.Waiting = nil }
+
+func (h *herald) notify(x notice) {
+	if !h.places.labelled() || slices.Contains(h.Waiting, x) {
 		return
 	}
-	if n.Notices = append(n.Notices, x); len(n.Notices) > maxNotices {
-		n.Notices = merge(n.Notices)
+	if h.Waiting = append(h.Waiting, x); len(h.Waiting) > maxNotices {
+		h.Waiting = merge(h.Waiting)
 	}
 }
 
@@ -57,51 +73,37 @@ func merge(notices []notice) (merged []notice) {
 
 // passNotices sends the waiting notices up. The root broadcasts them, at a pace
 // that lets a burst of changes share one broadcast.
-func (n *node) passNotices() {
-	notices := n.Notices
+func (h *herald) passNotices() {
+	notices := h.Waiting
 	switch {
 	case len(notices) == 0:
-	case !n.isRoot():
-		n.Notices = nil
-		n.sendGathered(0) // What a notice outdates must arrive before it.
-		n.send(n.Joined, encodeNotices(notices))
-	case n.Timers[noticeTimer] == proto.Never:
-		n.Notices, n.Timers[noticeTimer] = nil, n.now+noticeGap
-		n.broadcast(notices, encodeNotices(notices))
+	case !h.up.isRoot():
+		h.Waiting = nil
+		h.waves.sendGathered(0) // What a notice outdates must arrive before it.
+		h.post.send(h.up.Joined, encodeNotices(notices))
+	case !h.clock.Timers.Running(noticeTimer):
+		h.Waiting = nil
+		h.clock.after(noticeTimer, noticeGap)
+		h.broadcast(notices, encodeNotices(notices))
 	}
 }
 
-func (n *node) onNotices(nb *neighbor, notices []notice, message []byte) {
-	if n.isParent(nb) {
-		n.joinWave()
-		n.broadcast(notices, message)
+func (h *herald) onNotices(nb *neighbor, notices []notice, message []byte) {
+	if h.up.isParent(nb) {
+		h.waves.join()
+		h.broadcast(notices, message)
 	} else if nb.Child != nil {
 		for _, x := range notices {
-			n.notify(x)
+			h.notify(x)
 		}
 	}
 }
 
 // broadcast passes notices down before it acts on them. So they stay ahead of
 // the registrations and queries that they cause.
-func (n *node) broadcast(notices []notice, message []byte) {
-	for nb := range n.children {
-		n.startWave(nb, message)
+func (h *herald) broadcast(notices []notice, message []byte) {
+	for nb := range h.links.children {
+		h.waves.start(nb, message)
 	}
-	n.doubtEntries(notices)
-	n.doubtCache(notices)
-	if !n.labelled() {
-		return
-	}
-	if slices.ContainsFunc(notices, func(x notice) bool { return x.covers(n.Places.Current) }) {
-		n.mustRegister = true
-		return
-	}
-	for _, x := range notices {
-		if !x.Keys.empty() {
-			for _, p := range n.Announced {
-				n.register(p, n.address(), x.Keys)
-			}
-		}
-	}
+	h.heard(notices)
 }

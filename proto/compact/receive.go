@@ -1,8 +1,6 @@
 package compact
 
 import (
-	"fmt"
-
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -16,21 +14,19 @@ func (n *node) receive(nb *neighbor, message []byte) {
 	case msgRecord, msgRecall, msgCopy, msgFetch, msgFetched:
 		n.receiveRecovery(nb, kind, &r)
 	case msgInterval:
-		if keys := decodeInterval(&r); r.Err() == nil && n.isParent(nb) {
-			n.setKeys(keys)
+		if keys := decodeInterval(&r); r.Err() == nil && n.Tree.Up.isParent(nb) {
+			n.Directory.setKeys(keys)
 		}
 	case msgRegister:
 		if waves, all := decodeRegistrations(&r); r.Err() == nil {
-			if c := nb.Child; c != nil {
-				c.Waves -= min(c.Waves, waves)
-			}
+			n.Waves.answered(nb, waves)
 			for _, x := range all {
-				n.onRegistration(nb, x.key, x.data)
+				n.Directory.onRegistration(nb, x.key, x.data)
 			}
 		}
 	case msgQuery:
 		if q := decodeQuery(&r); r.Err() == nil {
-			n.onQuery(nb, q)
+			n.Directory.onQuery(nb, q)
 		}
 	case msgAnswer:
 		if to, a := decodeAnswer(&r); r.Err() == nil {
@@ -38,131 +34,83 @@ func (n *node) receive(nb *neighbor, message []byte) {
 		}
 	case msgNotice:
 		if notices := decodeNotices(&r); r.Err() == nil {
-			n.onNotices(nb, notices, message)
+			n.Herald.onNotices(nb, notices, message)
 		}
 	}
 	if r.Err() != nil && len(message) > 0 {
-		n.out.Warnf("ignored a malformed %s message from %s on %s", messageNames[message[0]], nb.Name, nb.Interface)
+		n.post.out.Warnf("ignored a malformed %s message from %s on %s", messageNames[message[0]], nb.Name, nb.Interface)
 	}
-}
-
-// isParent reports whether nb is the parent, and has been told so.
-func (n *node) isParent(nb *neighbor) bool {
-	return n.Phase == attached && nb.Port == n.Parent && nb.Port == n.Joined
 }
 
 func (n *node) receiveTree(nb *neighbor, kind byte, r *wire.Reader) {
 	switch kind {
 	case msgCost:
 		if cost := decodeCost(r); r.Err() == nil {
-			nb.FarCost, n.treeChanged = cost, true
+			n.Tree.onCost(nb, cost)
 		}
 	case msgAdvert:
 		if a := decodeAdvert(r); r.Err() == nil {
 			n.onAdvert(nb, a)
 		}
 	case msgAck:
-		nb.Awaited, n.treeChanged = false, true
+		n.Tree.onAck(nb)
 	case msgSummary:
 		if sum := decodeSummary(r); r.Err() == nil {
-			n.onSummary(nb, sum)
+			n.Tree.onSummary(nb, sum)
 		}
 	case msgLeave:
-		if nb.Child != nil {
-			n.dropChild(nb)
-		}
+		n.Tree.dropChild(nb)
 	case msgGrant:
-		if g := decodeGrant(r); r.Err() == nil {
-			n.onGrant(nb, g)
+		if g := decodeGrant(r); r.Err() == nil && n.Tree.Up.isParent(nb) && n.Tree.ID.founded() {
+			n.Waves.join()
+			n.Labelling.onGrant(g)
 		}
 	case msgPivot:
 		if from := readPlace(r); r.Err() == nil {
-			n.onPivot(nb, from)
+			n.Labelling.onPivot(nb, from)
 		}
+	}
+}
+
+func (n *node) onAdvert(nb *neighbor, a advert) {
+	if a.Places.Current != nb.Advert.Places.Current {
+		n.Recovery.review()
+		n.steering.dropIndex()
+	}
+	n.Resolver.pathsChanged()
+	n.Tree.onAdvert(nb, a)
+}
+
+// onAnswer steers an answer by its asker's label, like a packet.
+func (n *node) onAnswer(h header, a answer) {
+	if h.node() == n.config.ID {
+		n.Resolver.learn(a)
+	} else if v := n.steering.decide(h); v.Action == proto.Forward {
+		n.post.send(v.Port, a.encode(h))
 	}
 }
 
 func (n *node) receiveRecovery(nb *neighbor, kind byte, r *wire.Reader) {
 	switch kind {
 	case msgRecall:
-		if n.isParent(nb) {
-			n.send(nb.Port, n.Recovery.Own.encode(msgRecord))
+		if n.Tree.Up.isParent(nb) {
+			n.post.send(nb.Port, n.Recovery.Kept.Own.encode(msgRecord))
 		}
 		return
 	case msgFetch:
-		if nb.Port == n.Parent {
-			n.send(nb.Port, n.Recovery.Copy.encode(msgFetched))
+		if nb.Port == n.Tree.Up.Parent {
+			n.post.send(nb.Port, n.Recovery.Kept.Copy.encode(msgFetched))
 		}
 		return
 	}
 	switch x := decodeRecord(r); {
 	case r.Err() != nil:
 	case kind == msgRecord:
-		n.onRecord(nb, x)
+		n.Recovery.onRecord(nb, x)
 	case kind == msgFetched:
-		n.onFetched(x)
-	case n.isParent(nb):
-		n.Recovery.Copy = x
+		n.Recovery.onFetched(x)
+		n.Resolver.pathsChanged()
+	case n.Tree.Up.isParent(nb):
+		n.Recovery.keepCopy(x)
 	}
 }
-
-// describe renders a message for a capture.
-func describe(message []byte) string {
-	r := wire.NewReader(message)
-	kind := r.Byte()
-	s := describeBody(kind, &r)
-	if r.Err() != nil {
-		s = "malformed"
-	}
-	if s == "" {
-		return messageNames[kind]
-	}
-	return messageNames[kind] + " " + s
-}
-
-func describeBody(kind byte, r *wire.Reader) string {
-	switch kind {
-	case msgCost:
-		return fmt.Sprint(decodeCost(r))
-	case msgAdvert:
-		a := decodeAdvert(r)
-		return fmt.Sprintf("%v, root %v of %d nodes at distance %d, label %v, former %v",
-			a.Phase, a.Tree.Root, a.Tree.Size, a.Distance, a.Places.Current, a.Places.Former)
-	case msgSummary:
-		return fmt.Sprintf("weight %d", decodeSummary(r).Weight)
-	case msgGrant:
-		return decodeGrant(r).Place.String()
-	case msgInterval:
-		return decodeInterval(r).String()
-	case msgPivot:
-		return readPlace(r).String()
-	case msgRecord, msgCopy, msgFetched:
-		if x := decodeRecord(r); x.Branch != "" {
-			return fmt.Sprintf("%v leaves by %s to %s", x.Branch, x.InnerName, x.OuterName)
-		}
-		return "none"
-	case msgRegister:
-		_, all := decodeRegistrations(r)
-		return fmt.Sprintf("%d entries", len(all))
-	case msgQuery:
-		q := decodeQuery(r)
-		return fmt.Sprintf("%v up to /%d for %v", q.Addr, q.Bits, q.Asker.Node)
-	case msgAnswer:
-		_, a := decodeAnswer(r)
-		if !a.Found {
-			return fmt.Sprintf("%v is unknown", a.Addr)
-		}
-		return fmt.Sprintf("%v is in %v at %s, label %v", a.Addr, a.Prefix, a.Name, a.Owner.Place)
-	case msgNotice:
-		return fmt.Sprintf("%d changes", len(decodeNotices(r)))
-	}
-	return ""
-}
-
-var _ interface {
-	proto.Protocol
-	proto.Switch
-	proto.Explainer
-	proto.Sizer
-	proto.Resumer
-} = (*node)(nil)

@@ -3,7 +3,6 @@ package compact
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"keiro/proto"
 )
@@ -38,8 +37,8 @@ func (e exit) betterThan(o exit) bool {
 	return e.Exists && (!o.Exists || cmp.Or(cmp.Compare(e.Fork, o.Fork), cmp.Compare(e.Length, o.Length)) < 0)
 }
 
-// recovery holds the three records that a node may have.
-type recovery struct {
+// records holds the records that a node keeps.
+type records struct {
 	Own record
 	// Copy is the next sibling's record, and Ward that of an only child.
 	Copy, Ward record
@@ -47,10 +46,54 @@ type recovery struct {
 	From, WardOf proto.Port
 }
 
+// recovery keeps a way out of every subtree that has one, and the detours that
+// take it after a failure.
+type recovery struct {
+	Kept    records
+	Detours []detour
+
+	// changed says that the next flush has work.
+	changed bool
+
+	config *proto.Config
+	clock  *clock
+	post   *post
+	links  *links
+	up     *uplink
+	places *places
+}
+
+// review says that a link or a neighbour's place has changed.
+func (v *recovery) review() { v.changed = true }
+
+// relabelled drops the records that named this node's former place.
+func (v *recovery) relabelled() {
+	v.Kept, v.changed = records{Copy: v.Kept.Copy}, true
+	for nb := range v.links.children {
+		v.forgetExit(nb.Child)
+	}
+}
+
+func (v *recovery) forgetExit(c *child) { c.Exit, c.passing, v.changed = exit{}, nil, true }
+
+func (v *recovery) childLeft(port proto.Port) {
+	for sibling := range v.links.children {
+		if sibling.Child.Keeps == port {
+			sibling.Child.Keeps = staleCopy
+		}
+	}
+	if v.Kept.From == port {
+		v.Kept.From = proto.Local
+	}
+	v.changed = true
+}
+
+func (v *recovery) keepCopy(x record) { v.Kept.Copy = x }
+
 // staleCopy as child.Keeps marks the copy of a sibling that has left.
 const staleCopy proto.Port = math.MaxUint32
 
-func (n *node) onRecord(nb *neighbor, r record) {
+func (v *recovery) onRecord(nb *neighbor, r record) {
 	c := nb.Child
 	if c == nil || c.Granted == "" {
 		return
@@ -59,34 +102,35 @@ func (n *node) onRecord(nb *neighbor, r record) {
 		r = record{}
 	}
 	c.passing, c.Exit, c.Recalled = &r, exitBetween(r.Inner, r.Outer), false
-	n.exitsChanged = true
+	v.changed = true
 }
 
 // keepRecords brings this node's record and its children's copies up to date.
 // It also finds a new record when a recovery link fails (6.5).
-func (n *node) keepRecords() {
-	if !n.labelled() {
+func (v *recovery) keepRecords() {
+	due := v.changed && v.places.labelled()
+	if v.changed = false; !due {
 		return
 	}
 	var ring []*neighbor
-	for nb := range n.children {
+	for nb := range v.links.children {
 		if nb.Child.Granted != "" {
 			ring = append(ring, nb)
 		}
 	}
-	if own := n.chooseRecord(ring); own != n.Recovery.Own {
-		n.Recovery.Own = own
-		n.send(n.Joined, own.encode(msgRecord))
+	if own := v.chooseRecord(ring); own != v.Kept.Own {
+		v.Kept.Own = own
+		v.post.send(v.up.Joined, own.encode(msgRecord))
 	}
 	if len(ring) != 1 || !ring[0].Child.Exit.Exists {
-		n.Recovery.Ward, n.Recovery.WardOf = record{}, proto.Local
-	} else if nb := ring[0]; n.Recovery.WardOf != nb.Port || nb.Child.passing != nil {
-		if r, ok := n.recordOf(nb); ok {
-			n.Recovery.Ward, n.Recovery.WardOf = r, nb.Port
+		v.Kept.Ward, v.Kept.WardOf = record{}, proto.Local
+	} else if nb := ring[0]; v.Kept.WardOf != nb.Port || nb.Child.passing != nil {
+		if r, ok := v.recordOf(nb); ok {
+			v.Kept.Ward, v.Kept.WardOf = r, nb.Port
 		}
 	}
 	for i, keeper := range ring {
-		n.placeCopy(keeper, ring[(i+1)%len(ring)])
+		v.placeCopy(keeper, ring[(i+1)%len(ring)])
 	}
 	for _, nb := range ring {
 		nb.Child.passing = nil
@@ -94,12 +138,12 @@ func (n *node) keepRecords() {
 }
 
 // chooseRecord picks the best of this node's own links and its children's.
-func (n *node) chooseRecord(ring []*neighbor) record {
-	here := n.Places.Current
+func (v *recovery) chooseRecord(ring []*neighbor) record {
+	here := v.places.Current
 	var best exit
 	var via *neighbor
-	for _, nb := range n.Neighbors {
-		if e := exitBetween(here, nb.Advert.Places.Current); nb.Port != n.Parent && nb.Child == nil && e.betterThan(best) {
+	for _, nb := range v.links.All {
+		if e := exitBetween(here, nb.Advert.Places.Current); nb.Port != v.up.Parent && nb.Child == nil && e.betterThan(best) {
 			best, via = e, nb
 		}
 	}
@@ -110,114 +154,47 @@ func (n *node) chooseRecord(ring []*neighbor) record {
 	}
 	switch {
 	case via == nil || best.Fork >= depth(here):
-		n.Recovery.From = proto.Local
+		v.Kept.From = proto.Local
 		return record{}
 	case via.Child == nil:
-		n.Recovery.From = proto.Local
-		return record{Branch: here, Inner: here, Outer: via.Advert.Places.Current, InnerName: n.config.Name, OuterName: via.Name}
-	case via.Port != n.Recovery.From || via.Child.passing != nil:
-		if r, ok := n.recordOf(via); ok {
-			n.Recovery.From, r.Branch = via.Port, here
+		v.Kept.From = proto.Local
+		return record{Branch: here, Inner: here, Outer: via.Advert.Places.Current, InnerName: v.config.Name, OuterName: via.Name}
+	case via.Port != v.Kept.From || via.Child.passing != nil:
+		if r, ok := v.recordOf(via); ok {
+			v.Kept.From, r.Branch = via.Port, here
 			return r
 		}
-		n.Recovery.From = proto.Local
+		v.Kept.From = proto.Local
 	}
-	return n.Recovery.Own
+	return v.Kept.Own
 }
 
 // recordOf returns a child's record if it is at hand, and else asks for it.
-func (n *node) recordOf(nb *neighbor) (record, bool) {
+func (v *recovery) recordOf(nb *neighbor) (record, bool) {
 	if r := nb.Child.passing; r != nil {
 		return *r, true
 	}
 	if !nb.Child.Recalled {
 		nb.Child.Recalled = true
-		n.send(nb.Port, []byte{msgRecall})
+		v.post.send(nb.Port, []byte{msgRecall})
 	}
 	return record{}, false
 }
 
 // placeCopy makes keeper hold the record of its next sibling.
-func (n *node) placeCopy(keeper, next *neighbor) {
+func (v *recovery) placeCopy(keeper, next *neighbor) {
 	switch k := keeper.Child; {
 	case keeper == next || !next.Child.Exit.Exists:
 		if k.Keeps != proto.Local {
 			k.Keeps = proto.Local
-			n.send(keeper.Port, record{}.encode(msgCopy))
+			v.post.send(keeper.Port, record{}.encode(msgCopy))
 		}
 	case k.Keeps != next.Port || next.Child.passing != nil:
-		if r, ok := n.recordOf(next); ok {
+		if r, ok := v.recordOf(next); ok {
 			k.Keeps = next.Port
-			n.send(keeper.Port, r.encode(msgCopy))
+			v.post.send(keeper.Port, r.encode(msgCopy))
 		} else if k.Keeps != proto.Local {
 			k.Keeps = staleCopy
 		}
-	}
-}
-
-// detour stands in for a failed tree link, at one of its ends, for as long as
-// the places that relied on it live (5.4).
-type detour struct {
-	Branch place
-	Stage  stage
-	// Relay is the recovery link's end on this side. It is empty while the
-	// record is being fetched.
-	Relay place
-	Until proto.Time
-}
-
-const maxDetours = 64
-
-func (n *node) addDetour(branch place, s stage, relay place) {
-	if len(n.Detours) == maxDetours {
-		n.Detours = slices.Delete(n.Detours, 0, 1)
-	}
-	n.Detours = append(n.Detours, detour{Branch: branch, Stage: s, Relay: relay, Until: n.now + grace})
-	n.wake(graceTimer, n.now+grace)
-}
-
-// detourFromParent acts on the failure of the link to the parent.
-func (n *node) detourFromParent(parent *neighbor) {
-	if r := n.Recovery.Own; r.Branch != "" {
-		n.addDetour(r.Branch, outOfBranch, r.Inner)
-		n.out.Notef("lost the link to parent %s; detouring by %s to %s", parent.Name, r.InnerName, r.OuterName)
-	} else if n.labelled() {
-		n.out.Notef("lost the link to parent %s, with no recovery link", parent.Name)
-	}
-}
-
-// detourToChild acts on the failure of the link to a child, whose record is
-// here or with the sibling before it.
-func (n *node) detourToChild(nb *neighbor) {
-	c := nb.Child
-	switch {
-	case !c.Exit.Exists:
-	case c.passing != nil:
-		n.addDetour(c.Granted, intoBranch, c.passing.Outer)
-	case n.Recovery.WardOf == nb.Port:
-		n.addDetour(c.Granted, intoBranch, n.Recovery.Ward.Outer)
-		n.Recovery.Ward, n.Recovery.WardOf = record{}, proto.Local
-	default:
-		n.addDetour(c.Granted, intoBranch, "")
-		for sibling := range n.children {
-			if sibling.Child.Keeps == nb.Port {
-				n.send(sibling.Port, []byte{msgFetch})
-			}
-		}
-	}
-}
-
-func (n *node) onFetched(r record) {
-	for i := range n.Detours {
-		if d := &n.Detours[i]; d.Branch == r.Branch && d.Stage == intoBranch && d.Relay == "" {
-			d.Relay, n.pathsChanged = r.Outer, true
-		}
-	}
-}
-
-func (n *node) expireDetours() {
-	n.Detours = slices.DeleteFunc(n.Detours, func(d detour) bool { return d.Until <= n.now })
-	if len(n.Detours) > 0 {
-		n.wake(graceTimer, n.Detours[0].Until)
 	}
 }

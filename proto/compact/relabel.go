@@ -10,6 +10,60 @@ import (
 // maxFormer bounds the former places of a node.
 const maxFormer = 4
 
+// places holds a node's place, and those that it still answers to.
+type places struct {
+	Current place
+	// Former holds the oldest first.
+	Former []place
+}
+
+func (p *places) labelled() bool { return p.Current != "" }
+
+// labelling holds a node's places, and gives places to its children.
+type labelling struct {
+	Places places
+	// Retire holds the end of each of Places.Former.
+	Retire    []proto.Time
+	RootName  string
+	Numbering numbering
+	// PivotAsked keeps to one Find_Pivot for each place.
+	PivotAsked bool
+	// NextShuffle is when the root may next shuffle the whole tree.
+	NextShuffle proto.Time
+	Shuffles    uint64
+
+	// changed says that the next flush has work.
+	changed bool
+
+	clock  *clock
+	post   *post
+	links  *links
+	up     *uplink
+	tree   *treeID
+	dice   *dice
+	events labelEvents
+}
+
+// labelEvents is what the labelling tells the parts that rely on places.
+type labelEvents interface {
+	// relabelled says that this node has another place, or none.
+	relabelled()
+	// granted sends a child the place that it has been given.
+	granted(nb *neighbor, g grant)
+	// retired says that the places of a branch are void. If the branch is a
+	// child's, c is that child.
+	retired(branch place, c *child)
+}
+
+// found takes the first place of a new labelling.
+func (l *labelling) found(rootName string) {
+	l.RootName = rootName
+	l.setPlace(rootPlace(uint32(l.dice.roll())))
+}
+
+// reconsider allows another Find_Pivot, as the limit has changed.
+func (l *labelling) reconsider() { l.PivotAsked = false }
+
 // numbering is what has been handed out under the current place. No place is
 // handed out twice within the grace time, so an old and a new labelling of a
 // subtree are just two branches of one tree, and both deliver.
@@ -23,85 +77,64 @@ type numbering struct {
 	NextFlip proto.Time
 }
 
-// unlabel gives up all that came from the parent.
-func (n *node) unlabel() {
-	n.setPlace("")
-	n.Recovery.Copy, n.Waves, n.Gathered = record{}, 0, nil
-	if !n.Keys.empty() {
-		n.setKeys(interval{})
-	}
-}
-
 // setPlace switches to a new place (step 4 of 5.3). The old one keeps working
 // until senders have had time to learn the new.
-func (n *node) setPlace(p place) {
-	old := n.Places.Current
+func (l *labelling) setPlace(p place) {
+	old := l.Places.Current
 	if p == old {
 		return
 	}
 	if old != "" {
-		keep := max(len(n.Retire)-maxFormer+1, 0)
-		n.Places.Former = slices.Concat(n.Places.Former[keep:], []place{old})
-		n.Retire = append(n.Retire[keep:], n.now+grace)
-		n.wake(graceTimer, n.now+grace)
+		keep := max(len(l.Retire)-maxFormer+1, 0)
+		l.Places.Former = slices.Concat(l.Places.Former[keep:], []place{old})
+		l.Retire = append(l.Retire[keep:], l.clock.now+grace)
+		l.clock.within(graceTimer, grace)
 	}
-	n.Places.Current, n.Numbering, n.PivotAsked, n.hub = p, numbering{}, false, nil
-	n.Recovery = recovery{Copy: n.Recovery.Copy}
-	for nb := range n.children {
-		nb.Child.Granted, nb.Child.Exit, nb.Child.passing = "", exit{}, nil
+	l.Places.Current, l.Numbering, l.PivotAsked, l.changed = p, numbering{}, false, true
+	for nb := range l.links.children {
+		nb.Child.Granted = ""
 	}
-	n.treeChanged, n.exitsChanged, n.pathsChanged = true, true, true
-	if p == "" {
-		n.Notices = nil
-		return
-	}
-	n.Timers[patienceTimer], n.mustRegister = proto.Never, true
-	// Notices may have passed by while this node was on the move.
-	n.doubtCache([]notice{{All: true}})
-	if n.overlong(p) {
-		n.wake(reviewTimer, n.now+reviewDelay)
+	l.events.relabelled()
+	if l.overlong(p) {
+		l.clock.within(reviewTimer, reviewDelay)
 	}
 }
 
 // expirePlaces drops the former places whose time is up (step 5 of 5.3).
-func (n *node) expirePlaces() {
-	for len(n.Retire) > 0 && n.Retire[0] <= n.now {
-		n.Retire, n.Places.Former = n.Retire[1:], n.Places.Former[1:]
-		n.treeChanged = true
+func (l *labelling) expirePlaces() {
+	for len(l.Retire) > 0 && l.Retire[0] <= l.clock.now {
+		l.Retire, l.Places.Former = l.Retire[1:], l.Places.Former[1:]
+		l.changed = true
 	}
-	if len(n.Retire) > 0 {
-		n.wake(graceTimer, n.Retire[0])
+	if len(l.Retire) > 0 {
+		l.clock.Timers.By(graceTimer, l.Retire[0])
 	} else {
-		n.Retire, n.Places.Former = nil, nil
+		l.Retire, l.Places.Former = nil, nil
 	}
 }
 
-func (n *node) onGrant(nb *neighbor, g grant) {
-	if !n.isParent(nb) || !n.Tree.founded() {
-		return
+func (l *labelling) onGrant(g grant) {
+	if g.RootName != l.RootName {
+		l.RootName = g.RootName
+		l.post.out.Notef("the root is now %s", g.RootName)
 	}
-	if g.RootName != n.RootName {
-		n.RootName = g.RootName
-		n.out.Notef("the root is now %s", g.RootName)
-	}
-	n.joinWave()
-	n.setPlace(g.Place)
+	l.setPlace(g.Place)
 }
 
 // labelChildren gives a place to each child that has been weighed and has none
 // (steps 2 and 3 of 5.3, and 4.2). Under a new place that is every child, the
 // heaviest first, so relabelling a node shuffles its whole subtree.
-func (n *node) labelChildren() {
-	if !n.labelled() {
+func (l *labelling) labelChildren() {
+	if l.changed = false; !l.Places.labelled() {
 		return
 	}
-	n.prepareSubtree()
+	l.prepareSubtree()
 	var waiting []*neighbor
-	own := depth(n.Places.Current)
-	for nb := range n.children {
+	own := depth(l.Places.Current)
+	for nb := range l.links.children {
 		c := nb.Child
 		if c.Granted != "" && depth(c.Granted)-own > nb.length() {
-			n.revoke(nb)
+			l.revoke(nb)
 		}
 		if c.Granted == "" && c.Summary.Weight > 0 {
 			waiting = append(waiting, nb)
@@ -109,37 +142,32 @@ func (n *node) labelChildren() {
 	}
 	slices.SortStableFunc(waiting, func(a, b *neighbor) int { return cmp.Compare(b.Child.Summary.Weight, a.Child.Summary.Weight) })
 	for _, nb := range waiting {
-		n.labelChild(nb)
+		l.labelChild(nb)
 	}
 }
 
-func (n *node) labelChild(nb *neighbor) {
-	p, next := n.Places.Current.heavyChild(nb.length()), n.Numbering
+func (l *labelling) labelChild(nb *neighbor) {
+	p, next := l.Places.Current.heavyChild(nb.length()), l.Numbering
 	if next.Heavy == 0 {
 		next.Heavy = nb.ID
 	} else {
-		p = n.Places.Current.lightChild(2*next.Light+next.Beta, nb.length())
+		p = l.Places.Current.lightChild(2*next.Light+next.Beta, nb.length())
 		next.Light++
 	}
 	if !p.valid() {
 		return // This node's own place is overlong, and a Shuffle will come.
 	}
-	n.Numbering, nb.Child.Granted, n.exitsChanged = next, p, true
-	if nb.Child.Keys.empty() {
-		// Keys from an earlier stay may have been on their way when it rejoined.
-		n.send(nb.Port, interval{}.encode())
-	}
-	n.startWave(nb, grant{Place: p, RootName: n.RootName}.encode())
+	l.Numbering, nb.Child.Granted = next, p
+	l.events.granted(nb, grant{Place: p, RootName: l.RootName})
 }
 
 // revoke makes a child wait for a new place.
-func (n *node) revoke(nb *neighbor) {
-	n.notify(notice{Branch: nb.Child.Granted})
-	nb.Child.Granted, nb.Child.Exit, nb.Child.passing = "", exit{}, nil
-	n.treeChanged, n.exitsChanged = true, true
+func (l *labelling) revoke(nb *neighbor) {
+	l.events.retired(nb.Child.Granted, nb.Child)
+	nb.Child.Granted, l.changed = "", true
 }
 
 // isHeavy reports whether a child continues this node's heavy path.
-func (n *node) isHeavy(c *child) bool {
-	return c.Granted != "" && c.Granted.lightBits() == n.Places.Current.lightBits()
+func (l *labelling) isHeavy(c *child) bool {
+	return c.Granted != "" && c.Granted.lightBits() == l.Places.Current.lightBits()
 }

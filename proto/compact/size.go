@@ -13,45 +13,45 @@ const (
 	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
 	// nodeBytes covers the timers, the counters and the tree pointers.
-	nodeBytes = 8*int(timerCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18
+	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18
 )
 
 // Size implements [proto.Sizer]. The label that it measures is the paper's: the
 // heavy and light labels, without what a packet carries beside them.
 func (n *node) Size() proto.Size {
-	bytes := nodeBytes + len(n.Gathered) + len(n.RootName) + 2*n.Told.size() + 8*len(n.Retire) + 20*len(n.Shares)
-	for _, nb := range n.Neighbors {
+	bytes := nodeBytes + len(n.Waves.Gathered) + len(n.Labelling.RootName) + 2*n.Tree.Told.size() + 8*len(n.Labelling.Retire) + 20*len(n.Directory.Space.Shares)
+	for _, nb := range n.Links.All {
 		bytes += neighborBytes + len(nb.Name) + len(nb.Interface) + nb.Advert.size()
 		if nb.Child != nil {
 			bytes += childBytes + len(nb.Child.Granted)
 		}
 	}
-	if n.hub != nil {
-		bytes += 4 * len(n.Neighbors)
+	if n.steering.hub != nil {
+		bytes += 4 * len(n.Links.All)
 	}
 	for _, r := range n.records() {
 		bytes += len(r.Branch) + len(r.Inner) + len(r.Outer) + len(r.InnerName) + len(r.OuterName)
 	}
-	for _, d := range n.Detours {
+	for _, d := range n.Recovery.Detours {
 		bytes += len(d.Branch) + len(d.Relay) + 9
 	}
-	for _, x := range n.Notices {
+	for _, x := range n.Herald.Waiting {
 		bytes += len(x.Branch) + 17 + cidr.PrefixBytes(x.Prefix)
 	}
-	for _, p := range n.Announced {
+	for _, p := range n.Registrar.Announced {
 		bytes += cidr.PrefixBytes(p)
 	}
-	for _, bucket := range n.Directory.Buckets {
+	for _, bucket := range n.Directory.Shelf.Buckets {
 		for _, e := range bucket {
 			bytes += 4 + cidr.PrefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
 		}
 	}
-	longest := len(n.Places.Current)
-	for _, c := range n.Cache.Values {
+	longest := len(n.Labelling.Places.Current)
+	for _, c := range n.Resolver.Cache.Values {
 		bytes += 2*cidr.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
 		longest = max(longest, len(c.Owner.Place))
 	}
-	for addr := range n.Lookups.Values {
+	for addr := range n.Resolver.Lookups.Values {
 		bytes += addr.BitLen()/8 + 19
 	}
 	return proto.Size{StateBytes: bytes, LabelBits: 8 * max(longest-tagSize, 0)}

@@ -1,259 +1,132 @@
 package compact
 
 import (
-	"cmp"
-	"net/netip"
-	"slices"
-	"time"
-
-	"keiro/internal/expiring"
 	"keiro/internal/splitmix"
-	"keiro/internal/wire"
 	"keiro/proto"
-	"keiro/proto/internal/hold"
 )
 
-// The protocol's times. Nothing is periodic: each runs once after a change.
-const (
-	// firstStand lets a new node's links come up before it stands for root.
-	firstStand = 300 * time.Millisecond
-	// nextStand lets a thawed node hear from the tree before it stands.
-	nextStand = 20 * time.Millisecond
-	// patience bounds the wait for neighbours to settle.
-	patience = 2 * time.Second
-	// freezeLimit bounds the wait for neighbours to acknowledge a freeze.
-	freezeLimit = 10 * time.Second
-	// holdDown is how long a link must have been up to attract a labelled node.
-	holdDown = 2 * time.Second
-	// reviewDelay lets weights come to rest before balance is judged.
-	reviewDelay = 200 * time.Millisecond
-	// noticeGap is the least time between two broadcasts.
-	noticeGap = 100 * time.Millisecond
-	// gatherLimit bounds the wait for a child's registrations.
-	gatherLimit = 500 * time.Millisecond
-	// refillTime is how long a miss in newly gained keys proves nothing.
-	refillTime = time.Second
-	// doubtTime is how long an owner has to confirm an entry.
-	doubtTime = 3 * time.Second
-	// grace is how long a former place keeps working.
-	grace = 5 * time.Second
-)
-
-// timer names one of a node's deadlines.
-type timer int
-
-const (
-	standTimer timer = iota
-	patienceTimer
-	freezeTimer
-	holdDownTimer
-	reviewTimer
-	noticeTimer
-	gatherTimer
-	doubtTimer
-	levelTimer
-	graceTimer
-	timerCount
-)
-
-// phase is how a node relates to the tree.
-type phase byte
-
-const (
-	// loose is in no tree, and free to join one.
-	loose phase = iota
-	attached
-	// frozen has lost its way to the root, and waits until all who relied on
-	// it know that.
-	frozen
-)
-
-// tree names a spanning tree, and ranks it against others.
-type tree struct {
-	Root proto.NodeID
-	// Rank is the root's degree when it stood.
-	Rank uint32
-	// Size is the paper's n₀: the number of nodes, to within a factor of 1.5.
-	// It is zero while the root is only a candidate.
-	Size uint32
-}
-
-func (t tree) founded() bool { return t.Size > 0 }
-
-// places holds a node's place, and those that it still answers to.
-type places struct {
-	Current place
-	// Former holds the oldest first.
-	Former []place
-}
-
-// advert is what a node tells all its neighbours.
-type advert struct {
-	Phase phase
-	Tree  tree
-	// Distance is the cost of the tree path to the root.
-	Distance uint64
-	// Degree may lag, as it only breaks ties.
-	Degree uint32
-	// Levels is the set of directory levels in use anywhere.
-	Levels levels
-	Places places
-}
-
-// summary is what a child tells its parent about its subtree.
-type summary struct {
-	// Weight is the number of nodes, or zero while the subtree takes shape.
-	Weight uint32
-	// TopDegree is the highest degree of any node.
-	TopDegree uint32
-	Levels    levels
-	// Rival says that some node borders on a tree that outranks this one.
-	Rival bool
-}
-
-// neighbor is one adjacency, and the last advert heard over it.
-type neighbor struct {
-	proto.Neighbor
-	Advert advert
-	// FarCost is the cost at the other end, or zero until it has been heard.
-	FarCost uint32
-	Since   proto.Time
-	// Awaited means that it has yet to acknowledge this node's freeze, and
-	// Owed that this node has yet to acknowledge its freeze.
-	Awaited, Owed bool
-	// Child is nil unless the neighbour chose this node as its parent.
-	Child *child
-}
-
-// length is the cost of the link in the tree, the same from both ends.
-func (nb *neighbor) length() uint64 { return uint64(max(nb.Cost, nb.FarCost)) }
-
-// child is what a parent keeps for each child.
-type child struct {
-	Summary summary
-	// Granted is the place that it was given under the parent's current one.
-	Granted place
-	Keys    interval
-	// Waves counts the grants and notices that it has yet to answer.
-	Waves uint8
-	// Exit rates its recovery record, which the parent does not keep.
-	Exit exit
-	// Keeps is the sibling whose record it has a copy of.
-	Keeps    proto.Port
-	Recalled bool
-	// passing is its record, from arrival until the end of the batch.
-	passing *record
-}
-
-// state is all that a warm restart carries over.
+// state holds the parts that a warm restart carries over. Each owns its exported
+// fields, and connect shows all that it is given of the others.
 type state struct {
-	Random uint64
-	Timers [timerCount]proto.Time
-	// Neighbors is sorted by port.
-	Neighbors []*neighbor
-
-	// These five are advertised.
-	Phase    phase
-	Tree     tree
-	Distance uint64
-	Levels   levels
-	Places   places
-
-	Parent   proto.Port
-	RootName string
-	// Told and Reported are the last advert and summary sent. Joined is the
-	// neighbour that counts this node as its child.
-	Told     advert
-	Reported summary
-	Joined   proto.Port
-	Weight   uint32
-	// MayStand and Impatient say that their timers have run out.
-	MayStand, Impatient bool
-	// Elected is the size of the tree when its root was last judged.
-	Elected uint32
-
-	// Retire holds the end of each of Places.Former.
-	Retire    []proto.Time
-	Numbering numbering
-	// PivotAsked keeps to one Find_Pivot for each place.
-	PivotAsked bool
-	// NextShuffle is when the root may next shuffle the whole tree.
-	NextShuffle proto.Time
-	Shuffles    uint64
-
-	Recovery recovery
-	Detours  []detour
-
-	Keys interval
-	// Shares holds the children's parts of Keys, in order.
-	Shares    []share
+	Dice      dice
+	Clock     clock
+	Links     links
+	Tree      tree
+	Labelling labelling
+	Recovery  recovery
 	Directory directory
-	// Notices wait to go up, or at the root to be broadcast.
-	Notices []notice
-
-	// Waves counts the grants and notices that this node has yet to answer, and
-	// Gathered is that answer so far.
-	Waves    uint8
-	Gathered wire.Writer
-
-	Announced []netip.Prefix
-	Edition   uint16
-	Serial    uint64
-	// Registered is the root of the tree that was last told of Announced.
-	Registered proto.NodeID
-
-	Cache   expiring.Cache[netip.Addr, cached]
-	Lookups expiring.Cache[netip.Addr, lookup]
+	Waves     waves
+	Herald    herald
+	Registrar registrar
+	Resolver  resolver
 }
 
-// node is one instance of the protocol.
+// node is one instance of the protocol. It passes events to its parts, and what
+// one part reports to the others.
 type node struct {
 	state
-	config proto.Config
-	held   hold.Queue
-	// hub is nil at a node with few links, and from a change until the flush.
-	hub *hubIndex
-	// now and out belong to the event in hand.
-	now proto.Time
-	out *proto.Effects
-	// batches holds the registrations that wait for the end of the batch.
-	batches map[proto.Port]wire.Writer
-	// These say which steps of the next flush have work.
-	treeChanged, exitsChanged, pathsChanged, mustRegister bool
+	config   proto.Config
+	post     post
+	steering steering
 }
 
-func (n *node) find(port proto.Port) (int, bool) {
-	return slices.BinarySearchFunc(n.Neighbors, port, func(nb *neighbor, p proto.Port) int { return cmp.Compare(nb.Port, p) })
+func newNode() *node {
+	n := &node{}
+	n.connect()
+	return n
 }
 
-// neighbor returns the neighbour on a port, or nil.
-func (n *node) neighbor(port proto.Port) *neighbor {
-	if i, ok := n.find(port); ok {
-		return n.Neighbors[i]
+// connect gives each part what it uses.
+func (n *node) connect() {
+	config, clock, post, links := &n.config, &n.Clock, &n.post, &n.Links
+	up, id, levels, places := &n.Tree.Up, &n.Tree.ID, &n.Tree.Levels, &n.Labelling.Places
+
+	t := &n.Tree
+	t.config, t.clock, t.post, t.links, t.places, t.events = config, clock, post, links, places, n
+	l := &n.Labelling
+	l.clock, l.post, l.links, l.up, l.tree, l.dice, l.events = clock, post, links, up, id, &n.Dice, n
+	v := &n.Recovery
+	v.config, v.clock, v.post, v.links, v.up, v.places = config, clock, post, links, up, places
+	n.steering = steering{config: config, edition: &n.Registrar.Edition, links: links, up: up, places: places, detours: &v.Detours}
+
+	w := &n.Waves
+	w.clock, w.post, w.links, w.up = clock, post, links, up
+	h := &n.Herald
+	h.clock, h.post, h.links, h.up, h.places, h.waves, h.heard = clock, post, links, up, places, w, n.heard
+	d := &n.Directory
+	d.post, d.up, d.levels, d.waves, d.answer = post, up, levels, w, n.onAnswer
+	d.Space.post, d.Space.links, d.Space.up, d.Space.places = post, links, up, places
+	d.Shelf.config, d.Shelf.clock, d.Shelf.post = config, clock, post
+	g := &n.Registrar
+	g.config, g.places, g.tree, g.levels, g.file, g.notify = config, places, id, levels, d.onRegistration, h.notify
+
+	r := &n.Resolver
+	r.config, r.clock, r.post, r.links, r.places, r.levels = config, clock, post, links, places, levels
+	r.self, r.steering, r.query = g, &n.steering, d.onQuery
+}
+
+func (n *node) founded() {
+	n.Directory.setKeys(allKeys)
+	n.Labelling.found(n.config.Name)
+}
+
+func (n *node) uprooted() {
+	n.Labelling.setPlace("")
+	n.Recovery.keepCopy(record{})
+	n.Waves.reset()
+	n.Directory.setKeys(interval{})
+}
+
+func (n *node) resized() { n.Labelling.reconsider() }
+
+func (n *node) childLeft(port proto.Port, c *child) {
+	n.Recovery.childLeft(port)
+	n.Directory.childLeft(port, c)
+	if c.Granted != "" || !c.Keys.empty() {
+		n.Herald.notify(notice{Branch: c.Granted, Keys: c.Keys})
 	}
-	return nil
 }
 
-// children yields the neighbours that chose this node, in port order.
-func (n *node) children(yield func(*neighbor) bool) {
-	for _, nb := range n.Neighbors {
-		if nb.Child != nil && !yield(nb) {
-			return
-		}
+func (n *node) relabelled() {
+	n.steering.dropIndex()
+	n.Recovery.relabelled()
+	n.Resolver.pathsChanged()
+	if !n.Labelling.Places.labelled() {
+		n.Herald.reset()
+		return
+	}
+	n.Clock.Timers.Stop(patienceTimer)
+	n.Registrar.renew()
+	// Notices may have passed by while this node was on the move.
+	n.Resolver.doubtCache([]notice{{All: true}})
+}
+
+func (n *node) granted(nb *neighbor, g grant) {
+	n.Recovery.review()
+	if nb.Child.Keys.empty() {
+		// Keys from an earlier stay may have been on their way when it rejoined.
+		n.post.send(nb.Port, interval{}.encode())
+	}
+	n.Waves.start(nb, g.encode())
+}
+
+func (n *node) retired(branch place, c *child) {
+	n.Herald.notify(notice{Branch: branch})
+	if c != nil {
+		n.Recovery.forgetExit(c)
 	}
 }
 
-func (n *node) isRoot() bool   { return n.Phase == attached && n.Parent == proto.Local }
-func (n *node) labelled() bool { return n.Places.Current != "" }
-
-func (n *node) address() address {
-	return address{Node: n.config.ID, Edition: n.Edition, Place: n.Places.Current}
+func (n *node) heard(notices []notice) {
+	n.Directory.Shelf.doubt(notices)
+	n.Resolver.doubtCache(notices)
+	n.Registrar.heed(notices)
 }
 
-func (n *node) random() uint64 {
-	n.Random += 0x9e3779b97f4a7c15
-	return splitmix.Mix(n.Random)
-}
+// dice is the state of a node's random numbers.
+type dice uint64
 
-// wake makes a timer run out no later than at.
-func (n *node) wake(t timer, at proto.Time) { n.Timers[t] = min(n.Timers[t], at) }
+func (d *dice) roll() uint64 {
+	*d += 0x9e3779b97f4a7c15
+	return splitmix.Mix(uint64(*d))
+}

@@ -79,13 +79,13 @@ func (i interval) String() string {
 // stateName is one of alone, electing, joining, frozen and labelled.
 func (n *node) stateName() string {
 	switch {
-	case n.labelled():
+	case n.Labelling.Places.labelled():
 		return "labelled"
-	case len(n.Neighbors) == 0:
+	case len(n.Links.All) == 0:
 		return "alone"
-	case n.Phase == frozen:
+	case n.Tree.Up.Phase == frozen:
 		return "frozen"
-	case n.Tree.founded():
+	case n.Tree.ID.founded():
 		return "joining"
 	}
 	return "electing"
@@ -93,13 +93,13 @@ func (n *node) stateName() string {
 
 func (n *node) role(nb *neighbor) string {
 	switch {
-	case nb.Port == n.Parent:
+	case nb.Port == n.Tree.Up.Parent:
 		return "parent"
 	case nb.Child == nil:
 		return "shortcut"
 	case nb.Child.Granted == "":
 		return "child"
-	case n.isHeavy(nb.Child):
+	case n.Labelling.isHeavy(nb.Child):
 		return "heavy child"
 	}
 	return "light child"
@@ -107,26 +107,26 @@ func (n *node) role(nb *neighbor) string {
 
 // Status implements [proto.Protocol].
 func (n *node) Status() proto.Report {
-	runs, ports, bits := n.Places.Current.turns()
+	runs, ports, bits := n.Labelling.Places.Current.turns()
 	s := &status{
-		State: n.stateName(), TreeSize: n.Tree.Size, Distance: n.Distance, Weight: n.Weight,
-		Label: n.Places.Current.String(), Interval: [2]uint64{n.Keys.Low, n.Keys.High},
+		State: n.stateName(), TreeSize: n.Tree.ID.Size, Distance: n.Tree.Distance, Weight: n.Tree.Weight,
+		Label: n.Labelling.Places.Current.String(), Interval: [2]uint64{n.Directory.Space.Keys.Low, n.Directory.Space.Keys.High},
 		Heavy: append([]uint64{}, runs...), Light: append([]uint64{}, ports...), LightBits: bits,
-		Shuffles: n.Shuffles, Lookups: n.Lookups.Len(),
+		Shuffles: n.Labelling.Shuffles, Lookups: n.Resolver.Lookups.Len(),
 		FormerLabels: []string{}, Neighbors: []neighborStatus{}, Records: []recordStatus{},
 		Detours: []detourStatus{}, Directory: []entryStatus{}, Cache: []entryStatus{},
 	}
-	if n.labelled() {
-		s.Root = n.RootName
+	if n.Labelling.Places.labelled() {
+		s.Root = n.Labelling.RootName
 	}
-	for _, p := range n.Places.Former {
+	for _, p := range n.Labelling.Places.Former {
 		s.FormerLabels = append(s.FormerLabels, p.String())
 	}
-	for _, nb := range n.Neighbors {
+	for _, nb := range n.Links.All {
 		s.Neighbors = append(s.Neighbors, neighborStatus{nb.Name, nb.Interface, n.role(nb), nb.length(), nb.Advert.Places.Current.String()})
-		if nb.Port == n.Parent {
+		if nb.Port == n.Tree.Up.Parent {
 			s.Parent = nb.Name
-		} else if nb.Child != nil && n.isHeavy(nb.Child) {
+		} else if nb.Child != nil && n.Labelling.isHeavy(nb.Child) {
 			s.HeavyChild = nb.Name
 		}
 	}
@@ -135,23 +135,23 @@ func (n *node) Status() proto.Report {
 			s.Records = append(s.Records, recordStatus{[]string{"self", "sibling", "child"}[i], r.Branch.String(), r.InnerName, r.OuterName})
 		}
 	}
-	for _, d := range n.Detours {
+	for _, d := range n.Recovery.Detours {
 		s.Detours = append(s.Detours, detourStatus{d.Branch.String(), d.Stage == intoBranch, d.Relay.String()})
 	}
-	for _, key := range sorted.Keys(n.Directory.Buckets) {
-		for _, e := range n.Directory.Buckets[key] {
+	for _, key := range sorted.Keys(n.Directory.Shelf.Buckets) {
+		for _, e := range n.Directory.Shelf.Buckets[key] {
 			s.Directory = append(s.Directory, entryStatus{Prefix: e.Prefix, Node: e.Name, Label: e.Owner.Place.String(), Doubtful: e.Until != 0})
 		}
 	}
-	for _, addr := range n.cachedAddresses() {
-		c := n.Cache.Values[addr]
+	for _, addr := range n.Resolver.cachedAddresses() {
+		c := n.Resolver.Cache.Values[addr]
 		s.Cache = append(s.Cache, entryStatus{addr, c.Prefix, c.Name, c.Owner.Place.String(), c.Doubtful})
 	}
 	return s
 }
 
 func (n *node) records() [3]record {
-	return [3]record{n.Recovery.Own, n.Recovery.Copy, n.Recovery.Ward}
+	return [3]record{n.Recovery.Kept.Own, n.Recovery.Kept.Copy, n.Recovery.Kept.Ward}
 }
 
 func orNone(s string) string {

@@ -3,6 +3,7 @@ package compact
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"keiro/proto"
 )
@@ -11,34 +12,46 @@ const reasonMalformed = "malformed_label"
 
 var punt = proto.Verdict{Action: proto.Punt}
 
-// Switch steps to a neighbour that is nearer to the destination in the tree,
+// steering chooses each packet's next hop. It only reads the other parts.
+type steering struct {
+	// hub is nil at a node with few links, and from a change until the flush.
+	hub *hubIndex
+
+	config  *proto.Config
+	edition *uint16
+	links   *links
+	up      *uplink
+	places  *places
+	detours *[]detour
+}
+
+// decide steps to a neighbour that is nearer to the destination in the tree,
 // over any link (4.4 and 5.4).
 //
 // No packet loops, whatever nodes believe of each other: the stage never falls,
 // and within a stage each hop must keep the promise of the one before and then
 // promise less. A packet that cannot go on is punted, and mended.
-func (n *node) Switch(_ proto.Port, label []byte) proto.Verdict {
-	h := header(label)
+func (s *steering) decide(h header) proto.Verdict {
 	switch {
 	case !h.valid():
 		return proto.Verdict{Action: proto.Drop, Reason: reasonMalformed}
-	case h.node() == n.config.ID && h.edition() == n.Edition:
+	case h.node() == s.config.ID && h.edition() == *s.edition:
 		return proto.Verdict{Action: proto.Deliver}
-	case h.node() == n.config.ID:
+	case h.node() == s.config.ID:
 		return punt
 	}
 	port := proto.Local
 	if h.stage() == byCurrent {
-		if port = n.step(h, goal{target: h.destination(), currentOnly: true}); port == proto.Local {
+		if port = s.step(h, goal{target: h.destination(), currentOnly: true}); port == proto.Local {
 			h.raise(byFormer)
 		}
 	}
 	if h.stage() == byFormer {
-		if port = n.step(h, goal{target: h.destination()}); port == proto.Local {
-			port = n.beginDetour(h)
+		if port = s.step(h, goal{target: h.destination()}); port == proto.Local {
+			port = s.beginDetour(h)
 		}
 	} else if h.stage() >= intoBranch {
-		port = n.step(h, detourGoal(h))
+		port = s.step(h, detourGoal(h))
 	}
 	if port == proto.Local {
 		return punt
@@ -96,17 +109,17 @@ func (g *goal) nearest(p *places) uint64 {
 
 // step picks, among the neighbours that are nearer than this node, the one
 // with the cheapest way on. It returns Local if there is none.
-func (n *node) step(h header, g goal) proto.Port {
-	own := g.nearest(&n.Places)
+func (s *steering) step(h header, g goal) proto.Port {
+	own := g.nearest(s.places)
 	if !h.keeps(own) || g.currentOnly && own >= far {
 		return proto.Local
 	}
 	var best *neighbor
 	var remaining uint64
-	for _, list := range n.candidates(&g) {
+	for _, list := range s.candidates(&g) {
 		for _, nb := range list {
 			d := g.nearest(&nb.Advert.Places)
-			if d < min(own, far) && (best == nil || n.compareSteps(nb, best, d, remaining) < 0) {
+			if d < min(own, far) && (best == nil || s.compareSteps(nb, best, d, remaining) < 0) {
 				best, remaining = nb, d
 			}
 		}
@@ -121,9 +134,9 @@ func (n *node) step(h header, g goal) proto.Port {
 // compareSteps is negative if a, at distance da from the goal, is a better next
 // hop than b. Of equals it prefers the likelier to find a further shortcut: the
 // one further from the root, the one with more links, and any before the parent.
-func (n *node) compareSteps(a, b *neighbor, da, db uint64) int {
+func (s *steering) compareSteps(a, b *neighbor, da, db uint64) int {
 	last := func(nb *neighbor) uint64 {
-		if nb.Port == n.Parent {
+		if nb.Port == s.up.Parent {
 			return math.MaxUint64
 		}
 		return uint64(nb.Port)
@@ -137,18 +150,39 @@ func (n *node) compareSteps(a, b *neighbor, da, db uint64) int {
 
 // beginDetour adds the relay label and takes its first step, if a tree link
 // that failed at this node lay on the packet's way and the label has room.
-func (n *node) beginDetour(h header) proto.Port {
-	for i := len(n.Detours) - 1; i >= 0; i-- {
-		d := &n.Detours[i]
+func (s *steering) beginDetour(h header) proto.Port {
+	for i := len(*s.detours) - 1; i >= 0; i-- {
+		d := &(*s.detours)[i]
 		_, related := fork(h.destination(), d.Branch)
 		if !related || under(h.destination(), d.Branch) != (d.Stage == intoBranch) || !h.setRelay(depth(d.Branch), d.Relay) {
 			continue
 		}
 		h.raise(d.Stage)
-		if port := n.step(h, detourGoal(h)); port != proto.Local {
+		if port := s.step(h, detourGoal(h)); port != proto.Local {
 			return port
 		}
 		h.raise(byFormer)
 	}
 	return proto.Local
+}
+
+// fit returns a label that leads somewhere from here, or nil. It is h, made
+// longer if a detour from here needs that.
+func (s *steering) fit(h header) header {
+	if s.decide(slices.Clone(h)).Action != proto.Punt {
+		return h
+	}
+	h = slices.Concat(h, make(header, min(s.relayNeed(), max(proto.MaxLabel-len(h), 0))))
+	if s.decide(slices.Clone(h)).Action != proto.Punt {
+		return h
+	}
+	return nil
+}
+
+// relayNeed is the room that any detour from here fits in.
+func (s *steering) relayNeed() (room int) {
+	for _, d := range *s.detours {
+		room = max(room, len(d.Relay)+relayRoom)
+	}
+	return room
 }

@@ -2,36 +2,47 @@ package compact
 
 import "keiro/proto"
 
+// summary is what a child tells its parent about its subtree.
+type summary struct {
+	// Weight is the number of nodes, or zero while the subtree takes shape.
+	Weight uint32
+	// TopDegree is the highest degree of any node.
+	TopDegree uint32
+	Levels    levels
+	// Rival says that some node borders on a tree that outranks this one.
+	Rival bool
+}
+
 // weigh sums up the subtree, and passes the sum to the parent. At the root it
 // founds the tree once the whole of it has been weighed.
-func (n *node) weigh() {
-	if n.Joined != proto.Local && (n.Joined != n.Parent || n.Phase != attached) {
-		n.send(n.Joined, []byte{msgLeave})
-		n.Joined = proto.Local
+func (t *tree) weigh() {
+	if t.Up.Joined != proto.Local && (t.Up.Joined != t.Up.Parent || t.Up.Phase != attached) {
+		t.post.send(t.Up.Joined, []byte{msgLeave})
+		t.Up.Joined = proto.Local
 	}
-	if n.Phase != attached {
+	if t.Up.Phase != attached {
 		return
 	}
-	sum := n.summarize()
-	if sum.Weight != n.Weight && n.labelled() {
-		n.wake(reviewTimer, n.now+reviewDelay)
+	sum := t.summarize()
+	if sum.Weight != t.Weight && t.places.labelled() {
+		t.clock.within(reviewTimer, reviewDelay)
 	}
-	n.Weight = sum.Weight
-	if n.isRoot() {
-		n.reign(sum)
-		n.Reported = sum
-	} else if n.Joined != n.Parent || sum != n.Reported {
-		n.Joined, n.Reported = n.Parent, sum
-		n.send(n.Parent, sum.encode())
+	t.Weight = sum.Weight
+	if t.Up.isRoot() {
+		t.reign(sum)
+		t.Reported = sum
+	} else if t.Up.Joined != t.Up.Parent || sum != t.Reported {
+		t.Up.Joined, t.Reported = t.Up.Parent, sum
+		t.post.send(t.Up.Parent, sum.encode())
 	}
 }
 
-func (n *node) summarize() summary {
-	sum := summary{Weight: 1, TopDegree: n.degree(), Levels: levelsOf(n.Announced)}
+func (t *tree) summarize() summary {
+	sum := summary{Weight: 1, TopDegree: t.links.degree(), Levels: t.ownLevels}
 	settled := true
-	for _, nb := range n.Neighbors {
-		settled = settled && n.settledWith(nb)
-		if nb.Advert.Phase == attached && n.Tree.founded() && nb.Advert.Tree.compare(n.Tree) < 0 {
+	for _, nb := range t.links.All {
+		settled = settled && t.settledWith(nb)
+		if nb.Advert.Phase == attached && t.ID.founded() && nb.Advert.Tree.compare(t.ID) < 0 {
 			sum.Rival = true
 		}
 		if c := nb.Child; c != nil {
@@ -41,7 +52,7 @@ func (n *node) summarize() summary {
 			sum.Rival = sum.Rival || c.Summary.Rival
 		}
 	}
-	if !settled && !n.labelled() && !n.Impatient {
+	if !settled && !t.places.labelled() && !t.Impatient {
 		return summary{}
 	}
 	return sum
@@ -50,88 +61,80 @@ func (n *node) summarize() summary {
 // settledWith reports whether nb has found its parent, and if that is this
 // node, has been weighed. Waiting for that makes the first labels short and
 // final. Delivery does not depend on it.
-func (n *node) settledWith(nb *neighbor) bool {
+func (t *tree) settledWith(nb *neighbor) bool {
 	switch {
 	case nb.Advert.Phase != attached:
 		return false
-	case nb.Advert.Tree.Root != n.Tree.Root:
-		return nb.Advert.Tree.founded() && n.Tree.founded()
+	case nb.Advert.Tree.Root != t.ID.Root:
+		return nb.Advert.Tree.founded() && t.ID.founded()
 	case nb.Child != nil && nb.Child.Summary.Weight == 0:
 		return false
 	}
-	heldDown := nb.Advert.Places.Current != "" && n.now < nb.Since+holdDown
-	return heldDown || nb.Advert.Distance <= n.Distance+nb.length()
+	heldDown := nb.Advert.Places.Current != "" && t.clock.now < nb.Since+holdDown
+	return heldDown || nb.Advert.Distance <= t.Distance+nb.length()
 }
 
-func (n *node) onSummary(nb *neighbor, sum summary) {
+func (t *tree) onSummary(nb *neighbor, sum summary) {
 	if nb.Child == nil {
 		nb.Child = &child{}
 	}
-	nb.Child.Summary, n.treeChanged = sum, true
+	nb.Child.Summary, t.changed = sum, true
 }
 
 // reign is the root's part of weigh.
-func (n *node) reign(sum summary) {
+func (t *tree) reign(sum summary) {
 	switch {
 	case sum.Weight == 0:
 		return
-	case !n.Tree.founded():
-		n.Tree.Size, n.Elected, n.RootName = sum.Weight, sum.Weight, n.config.Name
-		n.out.Notef("this node is the root of a tree of %d nodes", sum.Weight)
-		n.Levels = 0
-		n.setKeys(allKeys)
-		n.setPlace(rootPlace(uint32(n.random())))
+	case !t.ID.founded():
+		t.ID.Size, t.Elected, t.Levels = sum.Weight, sum.Weight, 0
+		t.post.out.Notef("this node is the root of a tree of %d nodes", sum.Weight)
+		t.events.founded()
 	case sum.Rival:
-		n.out.Notef("giving way to the root of a larger tree")
-		n.freeze()
+		t.post.out.Notef("giving way to the root of a larger tree")
+		t.freeze()
 		return
-	case sum.Weight < n.Tree.Size/4:
+	case sum.Weight < t.ID.Size/4:
 		// A root that has been cut off must not outrank the rest on its return.
-		n.resize()
+		t.resize()
 	}
 	// A level stays in use while its only prefix may just be changing parents.
-	if n.Levels |= sum.Levels; n.Reported.Levels&^sum.Levels != 0 {
-		n.Timers[levelTimer] = n.now + doubtTime
+	if t.Levels |= sum.Levels; t.Reported.Levels&^sum.Levels != 0 {
+		t.clock.after(levelTimer, doubtTime)
 	}
 }
 
-func (n *node) expireLevels() {
-	if n.isRoot() && n.labelled() {
-		n.Levels, n.treeChanged = n.Reported.Levels, true
+func (t *tree) expireLevels() {
+	if t.Up.isRoot() && t.places.labelled() {
+		t.Levels, t.changed = t.Reported.Levels, true
 	}
 }
 
-// review judges the balance of the subtree, a while after it changed.
-func (n *node) review() {
-	if !n.labelled() {
+// review lets a root judge its tree, a while after it changed.
+func (t *tree) review() {
+	if !t.Up.isRoot() || !t.places.labelled() {
 		return
 	}
-	if n.isRoot() {
-		n.resize()
-		if n.outgrown() {
-			n.out.Notef("the tree has doubled and holds a better-connected node; electing a root anew")
-			n.freeze()
-			return
-		}
+	if t.resize(); t.outgrown() {
+		t.post.out.Notef("the tree has doubled and holds a better-connected node; electing a root anew")
+		t.freeze()
 	}
-	n.balanceKeys()
-	n.findPivot()
 }
 
 // resize keeps the published size within a factor of 1.5 of the true one.
-func (n *node) resize() {
-	if size := n.Tree.Size; 2*n.Weight >= 3*size || 3*n.Weight <= 2*size {
-		n.Tree.Size, n.treeChanged = n.Weight, true
+func (t *tree) resize() {
+	if size := t.ID.Size; 2*t.Weight >= 3*size || 3*t.Weight <= 2*size {
+		t.ID.Size, t.changed = t.Weight, true
 	}
 }
 
 // outgrown reports whether a root that works should still give way. The first
 // nodes of a network elect one of themselves, so the choice is made again each
 // time that the network has doubled, and at no other time.
-func (n *node) outgrown() bool {
-	if n.Weight < 2*n.Elected {
+func (t *tree) outgrown() bool {
+	if t.Weight < 2*t.Elected {
 		return false
 	}
-	n.Elected = n.Weight
-	return 2*n.Reported.TopDegree > 3*n.degree()
+	t.Elected = t.Weight
+	return 2*t.Reported.TopDegree > 3*t.links.degree()
 }
