@@ -26,6 +26,7 @@ type Choice struct {
 func (r *Router) Configure(now proto.Time, s Settings) {
 	r.setOwn(s.Config.Announce)
 	r.config = s.Config
+	r.keepResting(s.Protocols)
 	for _, in := range slices.Clone(r.running) {
 		if !slices.ContainsFunc(s.Protocols, func(c Choice) bool { return c.Definition == in.def }) {
 			r.running = slices.DeleteFunc(r.running, func(other *instance) bool { return other == in })
@@ -38,7 +39,9 @@ func (r *Router) Configure(now proto.Time, s Settings) {
 			r.handle(now, in, proto.Reconfigure{Config: r.configFor(in)})
 			continue
 		}
-		r.start(now, r.add(c))
+		if !slices.Contains(r.Resting(), c.Definition) {
+			r.start(now, r.add(c))
+		}
 	}
 	r.setCatches()
 }
@@ -77,14 +80,6 @@ func (r *Router) stop(in *instance) {
 		r.setRoute(Entry{Route: proto.Route{Prefix: route.Prefix}, Protocol: in.def})
 	}
 	r.close(in.def.Number)
-}
-
-// restart replaces a protocol that panicked.
-func (r *Router) restart(now proto.Time, in *instance) {
-	r.stop(in)
-	in.protocol, in.broken = in.def.New(), false
-	r.start(now, in)
-	r.handle(now, in, proto.Flush{})
 }
 
 func (r *Router) setOwn(own []netip.Prefix) {

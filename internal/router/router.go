@@ -28,7 +28,7 @@ type Host interface {
 	Save(def *proto.Definition, data []byte)
 	Load(def *proto.Definition) []byte
 	// Panicked is told of a protocol's panic. If it returns, the protocol
-	// starts again from nothing.
+	// starts again from nothing, after a rest if it keeps failing.
 	Panicked(def *proto.Definition, cause any)
 }
 
@@ -43,6 +43,8 @@ type Router struct {
 	config proto.Config
 	// running holds the protocols, the preferred first.
 	running []*instance
+	// resting holds those that have failed, and wait to start again.
+	resting []*instance
 	peers   map[proto.Port]*peer
 
 	// released and refused wait for the end of the batch.
@@ -57,6 +59,7 @@ type instance struct {
 	protocol proto.Protocol
 	// busy means that a Flush is owed.
 	busy, broken bool
+	failures     failures
 }
 
 // New returns a router that runs nothing until it is configured. Routers on
@@ -103,7 +106,7 @@ func (r *Router) Command(now proto.Time, def *proto.Definition, c proto.Command)
 		r.handle(now, in, c)
 		return
 	}
-	r.host.Reply(proto.Reply{ID: c.ID, Err: NotRunning(def)})
+	r.host.Reply(proto.Reply{ID: c.ID, Err: r.notRunning(def)})
 }
 
 // NotRunning is the error for a request to a protocol that is not configured.
@@ -115,7 +118,10 @@ func NotRunning(def *proto.Definition) error {
 func (r *Router) Deadline() proto.Time {
 	deadline := proto.Never
 	for _, in := range r.running {
-		deadline = min(deadline, in.protocol.Deadline())
+		deadline = min(deadline, r.deadlineOf(in))
+	}
+	for _, in := range r.resting {
+		deadline = min(deadline, in.failures.startAt)
 	}
 	return deadline
 }
@@ -125,7 +131,7 @@ func (r *Router) Deadline() proto.Time {
 // had an event, and so may switch labels differently.
 func (r *Router) Flush(now proto.Time) (active bool) {
 	for _, in := range r.running {
-		if in.protocol.Deadline() <= now {
+		if r.deadlineOf(in) <= now {
 			r.handle(now, in, proto.Tick{})
 		}
 	}
@@ -136,10 +142,8 @@ func (r *Router) Flush(now proto.Time) (active bool) {
 			r.handle(now, in, proto.Flush{})
 			in.busy, active = false, true
 		}
-		if in.broken {
-			r.restart(now, in)
-		}
 	}
+	active = r.revive(now) || active
 	r.passRefused(now)
 	if r.coversChanged && len(r.running) > 1 {
 		for p := range r.Table.cached {
@@ -153,17 +157,17 @@ func (r *Router) Flush(now proto.Time) (active bool) {
 
 // handle is the one door through which a protocol gets events.
 func (r *Router) handle(now proto.Time, in *instance, ev proto.Event) {
+	defer func() {
+		reset(r.out)
+		if c, asked := ev.(proto.Command); asked && in.broken {
+			r.host.Reply(proto.Reply{ID: c.ID, Err: failed(in.def)})
+		}
+	}()
 	if in.broken {
 		return
 	}
 	in.busy = true
-	defer func() {
-		if cause := recover(); cause != nil {
-			r.host.Panicked(in.def, cause)
-			in.broken = true
-		}
-		reset(r.out)
-	}()
+	defer r.survive(in)
 	in.protocol.Handle(now, ev, r.out)
 	r.apply(in, r.out)
 }

@@ -30,8 +30,11 @@ func (r *Router) Snapshot() (*Snapshot, error) {
 	for _, in := range r.running {
 		f := frozen{Number: in.def.Number}
 		if resumer, ok := in.protocol.(proto.Resumer); ok {
-			var err error
-			if f.State, err = resumer.Snapshot(); err != nil {
+			err := r.Ask(in.def, func(proto.Protocol) (err error) {
+				f.State, err = resumer.Snapshot()
+				return err
+			})
+			if err != nil {
 				return nil, fmt.Errorf("%s: %w", in.def.Name, err)
 			}
 			f.Routes = r.Table.routesOf(in.def)
@@ -61,7 +64,7 @@ func (r *Router) thaw(now proto.Time, c Choice, f frozen) bool {
 	in := r.add(c)
 	err := fmt.Errorf("%s keeps no state across restarts", in.def.Name)
 	if resumer, ok := in.protocol.(proto.Resumer); ok {
-		err = resumer.Resume(now, r.configFor(in), f.State)
+		err = r.Ask(in.def, func(proto.Protocol) error { return resumer.Resume(now, r.configFor(in), f.State) })
 	}
 	if err != nil {
 		r.host.Note(in.def, proto.Note{Warning: true, Text: "starting cold: " + err.Error()})
