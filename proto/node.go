@@ -72,7 +72,9 @@ type Config struct {
 
 // Accepts reports whether a prefix learned from another node may be used: it
 // is well formed, routable, inside the networks and passes the prefix lists. A
-// default route is accepted only where Allow names it.
+// default route is accepted only where Allow names it. A range so wide that it
+// is a piece of one, such as 0.0.0.0/1 or 2000::/3, must lie inside Allow, or
+// inside a network longer than /1.
 func (c *Config) Accepts(p netip.Prefix) bool {
 	within := func(outer netip.Prefix) bool { return outer.Bits() <= p.Bits() && outer.Contains(p.Addr()) }
 	switch {
@@ -82,9 +84,14 @@ func (c *Config) Accepts(p netip.Prefix) bool {
 		return false
 	case p.Bits() == 0:
 		return slices.Contains(c.Allow, p)
+	case len(c.Allow) == 0 && vast(p):
+		return slices.ContainsFunc(c.Networks, func(n netip.Prefix) bool { return n.Bits() > 1 && within(n) })
 	}
 	return len(c.Allow) == 0 || slices.ContainsFunc(c.Allow, within)
 }
+
+// vast reports whether p is wider than the widest private range of its family.
+func vast(p netip.Prefix) bool { return p.Bits() < 7 || p.Bits() == 7 && p.Addr().Is4() }
 
 // Routable reports whether p has no host bits set, and is a default route or a
 // unicast range beyond loopback and link scope.
