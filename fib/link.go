@@ -17,7 +17,11 @@ type Link struct {
 	MTU  int
 	// Master is the bridge, bond or VRF that the interface belongs to, or 0. The
 	// master's own Kind tells which.
-	Master            int
+	Master int
+	// Parent is the interface that this one is built on, or a veth's peer, or 0.
+	// ParentAway says that it lies in another network namespace.
+	Parent            int
+	ParentAway        bool
 	Up, Carrier       bool
 	Loopback, NoMulti bool
 	// Remote is the far end of a tunnel, if the interface is one and has one.
@@ -50,6 +54,7 @@ func (l *Link) update(from netlink.Link) {
 	*l = Link{
 		Index: a.Index, Name: a.Name, Kind: from.Type(), MTU: a.MTU, Master: a.MasterIndex, Addresses: l.Addresses,
 		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP,
+		Parent: a.ParentIndex, ParentAway: a.NetNsID >= 0,
 		Loopback: a.RawFlags&unix.IFF_LOOPBACK != 0, NoMulti: a.RawFlags&unix.IFF_MULTICAST == 0,
 	}
 	if remote := addrOf(remoteOf(from)); !remote.IsUnspecified() && !remote.IsMulticast() {

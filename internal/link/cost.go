@@ -39,7 +39,7 @@ func (l *Layer) costOf(n *neighbor) uint32 {
 	case (l.flags|n.Session.Flags)&flagDrain != 0:
 		return proto.MaxCost
 	case i.AutoCost:
-		return uint32(min(int64(i.Cost)+int64(n.Session.Delay.Charged/costUnit), proto.MaxCost))
+		return uint32(min(n.Loss.raise(int64(i.Cost)+int64(n.Session.Delay.Charged/costUnit)), max(int64(i.Cost), proto.MaxCost-1)))
 	}
 	return i.Cost
 }

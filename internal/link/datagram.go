@@ -59,6 +59,8 @@ type identity struct {
 // datagram is the decoded form. A part is absent if its first field is zero.
 type datagram struct {
 	identity identity
+	// mtu is that of the sender's interface. It may end the identity part.
+	mtu int
 
 	session, echo uint64
 	flags         byte
@@ -94,6 +96,9 @@ func (d *datagram) encode(buf []byte) []byte {
 		p.Uint64(uint64(d.identity.ID))
 		p.Uint64(d.identity.Boot)
 		p.String(d.identity.Name)
+		if d.mtu != 0 {
+			p.Uint(uint64(d.mtu))
+		}
 		part(partIdentity, p, nil)
 	}
 	if d.session != 0 {
@@ -170,6 +175,9 @@ func (d *datagram) decodePart(kind byte, p *wire.Reader) {
 	switch kind {
 	case partIdentity:
 		d.identity = identity{ID: proto.NodeID(p.Uint64()), Boot: p.Uint64(), Name: p.Name()}
+		if p.More() {
+			d.mtu = int(p.UintMax(math.MaxInt32))
+		}
 	case partSession:
 		d.session, d.echo, d.flags, d.count = p.Uint64(), p.Uint64(), p.Byte(), p.Uint()
 		d.interval, d.next, d.sacked = readInterval(p), p.UintMax(math.MaxInt64), p.Uint()

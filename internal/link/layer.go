@@ -34,7 +34,9 @@ type Interface struct {
 	// Addr is its link-local address.
 	Addr netip.Addr
 	Cost uint32
-	// AutoCost adds the measured round-trip time to Cost.
+	// MTU is told to the neighbours, unless it is zero.
+	MTU int
+	// AutoCost raises Cost by the measured round-trip time and loss.
 	AutoCost bool
 	// Static holds neighbours that get hellos by unicast.
 	Static []netip.Addr
@@ -145,7 +147,7 @@ func (l *Layer) SetInterfaces(now proto.Time, usable []Interface, why func(index
 		if i == nil || i.Interface.Name != u.Name || i.Interface.Addr != u.Addr {
 			i = &iface{}
 			i.invite(now)
-		} else if !slices.Equal(i.Interface.Static, u.Static) {
+		} else if !slices.Equal(i.Interface.Static, u.Static) || i.Interface.MTU != u.MTU {
 			i.invite(now)
 		}
 		i.Interface, after[u.Index] = u, i

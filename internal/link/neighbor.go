@@ -45,6 +45,9 @@ type neighbor struct {
 	// Guilt is when the recent failures will all be forgiven, and Held is when
 	// the link may come up again.
 	Guilt, Held proto.Time
+	Loss        lossMeter
+	// MTU is that of the neighbour's interface, or zero if it has not said.
+	MTU int
 }
 
 // session is what both ends drop together.

@@ -46,6 +46,9 @@ func (l *Layer) Receive(now proto.Time, index int, from netip.Addr, data []byte)
 			n.Identity, n.Interface = d.identity, i.Interface.Name
 		}
 	}
+	if err == nil && d.identity.ID != 0 {
+		n.MTU = d.mtu
+	}
 	if err == nil && !n.up() {
 		err = l.admit(&d)
 	}
@@ -123,6 +126,7 @@ func (l *Layer) receiveEcho(now proto.Time, n *neighbor, d *datagram) {
 	}
 	if sent := proto.Time(d.pong); sent != 0 && sent <= now {
 		s.Delay.add(now - sent)
+		n.Loss.pong()
 	}
 	l.recost(n)
 	s.Out.acknowledge(now, d.next, d.sacked)

@@ -23,8 +23,12 @@ type Status struct {
 	Problem string
 	// Age is how long the session has been up or down.
 	Age time.Duration
-	// RTT is measured only where the cost is automatic.
-	RTT    time.Duration
+	// RTT and Loss, the share of round trips lost, are measured only where the
+	// cost is automatic.
+	RTT  time.Duration
+	Loss float64
+	// MTU is that of the neighbour's interface, or zero if it has not said.
+	MTU    int
 	Queued int
 }
 
@@ -40,6 +44,7 @@ func (l *Layer) Status(now proto.Time) []Status {
 			st.Problem = "it is heard, but has not answered this node"
 		case s != nil:
 			st.State, st.RTT, st.Queued = StateUp, s.Delay.Measured, len(s.Out.Queue)
+			st.Loss, st.MTU = float64(n.Loss.Measured)/whole, n.MTU
 			if s.Flags&flagPause != 0 {
 				st.State = StateRestarting
 			} else if s.Flags&flagDrain != 0 {

@@ -145,6 +145,7 @@ func (l *Layer) flushSession(now proto.Time, n *neighbor) {
 		s.Keepalive = align(now, l.config.Interval)
 		if n.iface.Interface.AutoCost {
 			d.ping = uint64(now)
+			n.Loss.Waiting++
 		}
 		if due = due || d.ping != 0 || s.Unacked > 0 || l.flags != 0 || s.Flags&^flagPoll != flagUp; !due {
 			l.transmit(n, &datagram{alive: n.Local ^ s.Remote}, n.recent(now))
@@ -185,6 +186,7 @@ func (l *Layer) transmit(n *neighbor, d *datagram, alive bool) {
 }
 
 func (l *Layer) emit(i *iface, to netip.Addr, d *datagram, alive bool) {
+	d.mtu = i.Interface.MTU
 	l.buf = l.keys.sign(i.Interface.Addr, d.encode(l.buf[:0]))
 	l.Stats.Sent++
 	l.Stats.SentBytes += uint64(len(l.buf))
