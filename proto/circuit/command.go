@@ -93,7 +93,7 @@ func (n *node) add(req request) (*outcome, error) {
 	n.define(r, false)
 
 	for _, link := range r.Links {
-		if _, fault := n.resolve(link); fault != causeNone {
+		if _, fault := n.resolve(link, r.Protect); fault != causeNone {
 			o.Warnings = append(o.Warnings, linkFault(fault, link))
 		}
 	}

@@ -28,6 +28,9 @@ type Route struct {
 	Carry []netip.Prefix `json:"carry,omitempty"`
 	// Preference ranks the circuits that carry one prefix; the lowest wins.
 	Preference uint32 `json:"preference,omitempty"`
+	// Protect lets the circuit leave its path, by a link's bypass, while one of
+	// this node's links is down. Both ends of the link must ask for it.
+	Protect bool `json:"protect,omitempty"`
 }
 
 // maxInterface is Linux's limit on the length of an interface's name.
@@ -114,7 +117,7 @@ func (r *Route) isEnd() bool { return len(r.Links) == 1 }
 
 // equal disregards the order of links and of prefixes.
 func (r *Route) equal(other *Route) bool {
-	return r.ID == other.ID && r.Preference == other.Preference &&
+	return r.ID == other.ID && r.Preference == other.Preference && r.Protect == other.Protect &&
 		sameSet(r.Links, other.Links, strings.Compare) && sameSet(r.Carry, other.Carry, netip.Prefix.Compare)
 }
 

@@ -60,7 +60,7 @@ func (n *node) define(r Route, configured bool) {
 
 	var next [2]*neighbor
 	for i, link := range r.Links {
-		next[i], _ = n.resolve(link)
+		next[i], _ = n.resolve(link, r.Protect)
 	}
 	stays := func(from, to int) bool { return next[to] != nil && next[to].Port == c.Sides[from].Port }
 	if stays(0, 1) || stays(1, 0) {

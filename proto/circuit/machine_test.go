@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
-	"slices"
 	"testing"
 
 	"keiro/proto"
@@ -96,8 +95,6 @@ func (m *machine) intern(ev proto.Event) input {
 }
 
 func (m *machine) state(p *position, n *node, steers bool) uint8 {
-	// The order in which neighbours came up only multiplies the states.
-	slices.SortFunc(n.Neighbors, func(a, b *neighbor) int { return int(a.Port) - int(b.Port) })
 	data, err := n.Snapshot()
 	if err != nil {
 		m.t.Fatal(err)

@@ -4,22 +4,26 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"time"
 
 	"keiro/internal/wire"
 	"keiro/proto"
 )
 
-// MA, MD and MAd are their type and then a record for each circuit. TEST and
-// RESULT hold one probe.
+// MA, MD and MAd are their type and then a record for each circuit. TEST,
+// RESULT and WAIT hold one probe.
 const (
 	msgActive   = 1
 	msgInactive = 2
 	msgAdded    = 3
 	msgTest     = 4
 	msgResult   = 5
+	msgWait     = 6
 )
 
-var messageNames = map[byte]string{msgActive: "MA", msgInactive: "MD", msgAdded: "MAd", msgTest: "TEST", msgResult: "RESULT"}
+var messageNames = map[byte]string{
+	msgActive: "MA", msgInactive: "MD", msgAdded: "MAd", msgTest: "TEST", msgResult: "RESULT", msgWait: "WAIT",
+}
 
 // A batch is cut into messages of about this size.
 const messageSize = 16 << 10
@@ -98,6 +102,8 @@ type probe struct {
 	// cause and links are the last hop's fault, and the links that it concerns.
 	cause cause
 	links []string
+	// trip is the sum of the round trips of the links that the test has entered.
+	trip time.Duration
 }
 
 // maxNodeName bounds the names in messages, so that the longest probe fits one.
@@ -128,6 +134,7 @@ func (p *probe) encode(kind byte) []byte {
 		record.String(h.Out)
 		w.Bytes(record)
 	}
+	w.Uint(uint64(p.trip / time.Millisecond))
 	return w
 }
 
@@ -145,6 +152,9 @@ func decodeProbe(message []byte) (probe, error) {
 		}
 		p.hops = append(p.hops, h)
 	}
+	if r.More() {
+		p.trip = time.Duration(min(r.Uint(), uint64(maxTrip/time.Millisecond))) * time.Millisecond
+	}
 	if len(p.hops) == 0 || message[0] == msgTest && len(p.hops) > maxHops {
 		r.Fail()
 	}
@@ -155,7 +165,7 @@ func describe(message []byte) string {
 	if len(message) == 0 || messageNames[message[0]] == "" {
 		return ""
 	}
-	if kind := message[0]; kind == msgTest || kind == msgResult {
+	if kind := message[0]; kind >= msgTest {
 		p, err := decodeProbe(message)
 		if err != nil {
 			return err.Error()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"keiro/internal/columns"
 )
@@ -103,7 +104,7 @@ func (p *probe) detail() string {
 	case causeTooLong:
 		return fmt.Sprintf("too long: a circuit has at most %d links", maxHops)
 	case causeNoAnswer:
-		return fmt.Sprintf("no answer over %s in %v: a daemon on the way is stalled or restarting; run the test again", last.Out, testTimeout)
+		return fmt.Sprintf("no answer over %s in %v: a daemon on the way is stalled or restarting; run the test again", last.Out, p.timeout().Round(time.Second))
 	}
 	return "a fault that only a newer keiro knows"
 }

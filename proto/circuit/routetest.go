@@ -14,15 +14,19 @@ const (
 	testRetry   = 500 * time.Millisecond
 	testTimeout = 5 * time.Second
 	maxTests    = 1024
+	// slowTrip is the round trip from which a test's sender is told to wait, and
+	// maxTrip keeps that wait within the minute that the command line allows.
+	slowTrip = time.Second
+	maxTrip  = 40 * time.Second
 )
 
 // test is the route test of the paper's section 4, at the node that started it.
 // A transit node tests both ways, so a test has a leg for each link.
 type test struct {
-	command         uint64
-	id              uint32
-	retry, deadline proto.Time
-	legs            []leg
+	command uint64
+	id      uint32
+	started proto.Time
+	legs    []leg
 }
 
 type leg struct {
@@ -31,13 +35,17 @@ type leg struct {
 	done bool
 }
 
+// timeout is how long a probe's answer is awaited.
+func (p *probe) timeout() time.Duration { return testTimeout + p.trip + p.trip/4 }
+
 func (n *node) startTest(now proto.Time, command uint64, id uint32, out *proto.Effects) {
 	if len(n.tests) >= maxTests {
 		out.Reply(command, nil, fmt.Errorf("%d route tests are running already; try again in %v", maxTests, testTimeout))
 		return
 	}
-	t := &test{command: command, id: id, retry: now + testRetry, deadline: now + testTimeout}
+	t := &test{command: command, id: id, started: now}
 	n.tests = append(n.tests, t)
+	n.retries.Set(t, now+testRetry)
 	if c := n.circuits[id]; c == nil {
 		t.legs = []leg{{probe: probe{hops: []hop{{Node: n.config.Name}}, cause: causeNotDefined}, done: true}}
 	} else {
@@ -54,7 +62,8 @@ func (n *node) startTest(now proto.Time, command uint64, id uint32, out *proto.E
 // sendTest sends a probe over a link, or writes into it why it cannot.
 func (n *node) sendTest(p *probe, link string, out *proto.Effects) bool {
 	p.hops[len(p.hops)-1].Out, _ = splitLink(link)
-	nb, fault := n.resolve(link)
+	c := n.circuits[p.id]
+	nb, fault := n.resolve(link, c != nil && c.Route.Protect)
 	if len(p.hops) > maxHops {
 		fault = causeTooLong
 	}
@@ -62,34 +71,42 @@ func (n *node) sendTest(p *probe, link string, out *proto.Effects) bool {
 		p.cause, p.links = fault, []string{link}
 		return false
 	}
+	p.trip = min(p.trip+nb.RTT, maxTrip)
 	out.Send(nb.Port, p.encode(msgTest))
 	return true
 }
 
 // passTest adds this node to a probe, and sends it onward or answers it. It goes
 // by the definition alone, so it finds the first fault whatever the states are.
+// Only the nodes on the way know how long their links are, so on a slow path each
+// tells the sender to wait.
 func (n *node) passTest(p probe, from *neighbor, out *proto.Effects) {
+	kind := byte(msgResult)
 	p.cause, p.links = causeNone, nil
 	p.hops = append(p.hops, hop{Node: n.config.Name, In: from.Interface})
 	if c := n.circuits[p.id]; c == nil {
 		p.cause = causeNotDefined
 	} else if i := slices.IndexFunc(c.Route.Links, from.isOn); i < 0 {
 		p.cause, p.links = causeWrongLink, c.Route.Links
-	} else if _, fault := n.resolve(c.Route.Links[i]); fault != causeNone {
+	} else if _, fault := n.resolve(c.Route.Links[i], c.Route.Protect); fault != causeNone {
 		p.cause, p.links = fault, c.Route.Links[i:i+1]
 	} else if t, _ := n.waitingFor(p); t != nil {
 		p.cause = causeLoop
 	} else if !c.Route.isEnd() && n.sendTest(&p, c.Route.Links[1-i], out) {
-		return
+		if kind = msgWait; p.trip < slowTrip {
+			return
+		}
 	}
 	p.left = uint8(len(p.hops) - 1)
-	out.Send(from.Port, p.encode(msgResult))
+	out.Send(from.Port, p.encode(kind))
 }
 
-// passResult takes a result one link back along the circuit.
-func (n *node) passResult(p probe, from *neighbor, out *proto.Effects) {
+// passBack takes a RESULT or a WAIT one link back along the circuit.
+func (n *node) passBack(kind byte, p probe, from *neighbor, out *proto.Effects) {
 	if p.left <= 1 {
-		if t, l := n.waitingFor(p); t != nil {
+		if t, l := n.waitingFor(p); t != nil && kind == msgWait {
+			l.trip = max(l.trip, p.trip)
+		} else if t != nil {
 			l.probe, l.done = p, true
 			n.conclude(t, out)
 		}
@@ -98,7 +115,7 @@ func (n *node) passResult(p probe, from *neighbor, out *proto.Effects) {
 	if c := n.circuits[p.id]; c != nil {
 		if i, ok := c.sideAt(from.Port); ok && c.Sides[1-i].Port != none {
 			p.left--
-			out.Send(c.Sides[1-i].Port, p.encode(msgResult))
+			out.Send(c.Sides[1-i].Port, p.encode(kind))
 		}
 	}
 }
@@ -120,23 +137,28 @@ func (n *node) conclude(t *test, out *proto.Effects) {
 		return
 	}
 	n.tests = slices.DeleteFunc(n.tests, func(other *test) bool { return other == t })
+	n.retries.Stop(t)
 	result := t.result()
 	out.Reply(t.command, result, result.err())
 }
 
 func (n *node) retryTests(now proto.Time, out *proto.Effects) {
-	for n.Deadline() <= now {
-		t := n.tests[0]
-		t.retry, n.tests = now+testRetry, append(n.tests[1:], t)
+	for t := range n.retries.Due(now) {
+		pause := testRetry
 		for i := range t.legs {
 			switch l := &t.legs[i]; {
 			case l.done:
-			case now >= t.deadline:
+			case now >= t.started+l.timeout():
 				l.cause, l.done = causeNoAnswer, true
 			default:
+				known := l.trip
+				l.trip = 0
 				l.done = !n.sendTest(&l.probe, l.link, out)
+				l.trip = max(l.trip, known)
+				pause = max(pause, l.trip/4)
 			}
 		}
+		n.retries.Set(t, now+pause)
 		n.conclude(t, out)
 	}
 }

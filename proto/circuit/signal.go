@@ -7,7 +7,7 @@ const maxHops = 255
 
 // receive takes a neighbour's message.
 func (n *node) receive(m proto.Message, out *proto.Effects) {
-	nb := n.byPort[m.Port]
+	nb := n.Neighbors.Get(m.Port)
 	if nb == nil {
 		return
 	}
@@ -19,12 +19,12 @@ func (n *node) receive(m proto.Message, out *proto.Effects) {
 		for _, s := range signals {
 			n.apply(kind, s, m.Port)
 		}
-	case msgTest, msgResult:
+	case msgTest, msgResult, msgWait:
 		var p probe
 		if p, err = decodeProbe(m.Data); err == nil && kind == msgTest {
 			n.passTest(p, nb, out)
 		} else if err == nil {
-			n.passResult(p, nb, out)
+			n.passBack(kind, p, nb, out)
 		}
 	}
 	if err != nil {
@@ -68,7 +68,7 @@ func (n *node) lose(c *circuit, i int) {
 // tell sends MA or MD out of side i, if the direction that leaves by it is
 // reachable.
 func (n *node) tell(c *circuit, i int, kind byte) {
-	from, nb := &c.Sides[1-i], n.byPort[c.Sides[i].Port]
+	from, nb := &c.Sides[1-i], n.Neighbors.Get(c.Sides[i].Port)
 	if !from.Reachable || from.Hops == maxHops || !c.Sides[i].Open || nb == nil {
 		return
 	}
@@ -85,7 +85,7 @@ func (n *node) tell(c *circuit, i int, kind byte) {
 func (n *node) attach(c *circuit, i int, nb *neighbor, fresh bool) {
 	port, open := none, false
 	if nb != nil {
-		port, open = nb.Port, !nb.draining()
+		port, open = nb.Port, nb.fault(c.Route.Protect) == causeNone
 	}
 	s := &c.Sides[i]
 	if s.Port == port && s.Open == open {

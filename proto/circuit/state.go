@@ -5,20 +5,10 @@ import (
 	"net/netip"
 	"slices"
 
-	"keiro/internal/versioned"
+	"keiro/internal/timer"
 	"keiro/proto"
+	"keiro/proto/internal/neighbors"
 )
-
-// Definition is the circuit protocol.
-var Definition = &proto.Definition{
-	Name: "circuit", Summary: "a path pinned by hand, whose ends know whether it works",
-	Number: 2, Preference: 10,
-	Messages: messageNames, Describe: describe, DescribeLabel: describeLabel,
-	NewConfig: func() any { return &Config{} },
-	New: func() proto.Protocol {
-		return &node{circuits: map[uint32]*circuit{}, carriers: map[netip.Prefix]*carrier{}, byPort: map[proto.Port]*neighbor{}}
-	},
-}
 
 type node struct {
 	state
@@ -29,10 +19,10 @@ type node struct {
 	// every batch. It is nil from a change of the set until the next Flush.
 	ordered  []*circuit
 	carriers map[netip.Prefix]*carrier
-	byPort   map[proto.Port]*neighbor
-	// tests holds the route tests that wait for answers, in order of retry.
+	// tests holds the route tests that wait for answers, and retries their timers.
 	// Their callers do not outlive the process, so no snapshot holds them.
-	tests []*test
+	tests   []*test
+	retries timer.Heap[*test]
 	// unsteered and unreported hold the work of the next Flush.
 	unsteered  []*carrier
 	unreported []*circuit
@@ -40,7 +30,7 @@ type node struct {
 
 // state is what a warm restart carries, beside the circuits.
 type state struct {
-	Neighbors []*neighbor
+	Neighbors neighbors.Table[*neighbor]
 	// Added holds the definitions made by command, in order of id. That includes
 	// those which the config overrides.
 	Added []Route
@@ -56,8 +46,13 @@ type state struct {
 
 type neighbor struct {
 	proto.Neighbor
-	outbox outbox
+	// Bypassed means that the link has failed, and the host carries its traffic
+	// round by other nodes. returned means that it has come back in this batch.
+	Bypassed, returned bool
+	outbox             outbox
 }
+
+func (nb *neighbor) Key() proto.Port { return nb.Port }
 
 type circuit struct {
 	Route Route
@@ -96,43 +91,6 @@ func (c *circuit) sideAt(port proto.Port) (i int, ok bool) {
 	return 1, c.Sides[1].Port == port
 }
 
-func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
-	switch ev := ev.(type) {
-	case proto.Start:
-		n.Serial = ev.Seed
-		n.load(ev.Saved, out)
-		n.configure(ev.Config, out)
-	case proto.Reconfigure:
-		n.configure(ev.Config, out)
-	case proto.LinkUp:
-		n.linkUp(ev.Neighbor, out)
-	case proto.LinkDown:
-		n.linkDown(ev.Port, out)
-	case proto.LinkCost:
-		n.linkCost(ev.Port, ev.Cost, out)
-	case proto.Message:
-		n.receive(ev, out)
-	case proto.Command:
-		n.command(now, ev, out)
-	case proto.Tick:
-		n.retryTests(now, out)
-	case proto.Flush:
-		n.ordered = n.all()
-		n.steer(out)
-		n.report(out)
-		for _, nb := range n.Neighbors {
-			nb.outbox.flush(nb.Port, out)
-		}
-	}
-}
-
-func (n *node) Deadline() proto.Time {
-	if len(n.tests) == 0 {
-		return proto.Never
-	}
-	return n.tests[0].retry
-}
-
 // where returns the circuits that pass a filter, in order of id.
 func (n *node) where(keep func(*circuit) bool) []*circuit {
 	var kept []*circuit
@@ -150,33 +108,4 @@ func (n *node) all() []*circuit {
 		return n.ordered
 	}
 	return n.where(func(*circuit) bool { return true })
-}
-
-const snapshotVersion = 1
-
-type snapshot struct {
-	State    state
-	Circuits []*circuit
-}
-
-func (n *node) Snapshot() ([]byte, error) {
-	return versioned.Freeze(snapshotVersion, &snapshot{n.state, n.all()})
-}
-
-func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
-	var s snapshot
-	if err := versioned.Thaw(snapshotVersion, data, &s); err != nil {
-		return err
-	}
-	n.state, n.config = s.State, config
-	for _, nb := range n.Neighbors {
-		n.byPort[nb.Port] = nb
-	}
-	for _, c := range s.Circuits {
-		n.circuits[c.Route.ID] = c
-		n.enrol(c)
-	}
-	// The host has kept the routes that this publishes again.
-	n.steer(&proto.Effects{})
-	return nil
 }

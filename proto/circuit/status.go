@@ -29,6 +29,7 @@ type circuitStatus struct {
 	Reason     string        `json:"reason,omitempty"`
 	Links      []linkStatus  `json:"links"`
 	Preference uint32        `json:"preference"`
+	Protect    bool          `json:"protect"`
 	Carry      []carryStatus `json:"carry"`
 }
 
@@ -39,6 +40,8 @@ type linkStatus struct {
 	Neighbor  string `json:"neighbor,omitempty"`
 	// Fault is a cause of the route test, if the link itself is unusable.
 	Fault string `json:"fault,omitempty"`
+	// Bypassed says that the link is down, and the circuit goes round it.
+	Bypassed bool `json:"bypassed,omitempty"`
 	// Reachable says that the end which lies this way reaches this node.
 	Reachable bool   `json:"reachable"`
 	End       string `json:"end,omitempty"`
@@ -72,17 +75,18 @@ func (n *node) Status() proto.Report {
 func (n *node) circuitStatus(c *circuit) circuitStatus {
 	s := circuitStatus{
 		ID: c.Route.ID, Role: pick(c.Route.isEnd(), "end", "transit"), Source: pick(c.Configured, "config", "command"),
-		State: pick(c.active(), "active", "inactive"), Reason: n.reason(c), Preference: c.Route.Preference, Carry: []carryStatus{},
+		State: pick(c.active(), "active", "inactive"), Reason: n.reason(c), Preference: c.Route.Preference,
+		Protect: c.Route.Protect, Carry: []carryStatus{},
 	}
 	for i, link := range c.Route.Links {
 		side := c.Sides[i]
 		l := linkStatus{Link: link, Reachable: side.Reachable, End: side.End, Hops: side.Hops}
 		l.Interface, _ = splitLink(link)
-		if nb := n.byPort[side.Port]; nb != nil {
-			l.Neighbor = nb.Name
+		if nb := n.Neighbors.Get(side.Port); nb != nil {
+			l.Neighbor, l.Bypassed = nb.Name, nb.Bypassed && side.Open
 		}
 		if !side.Open {
-			_, fault := n.resolve(link)
+			_, fault := n.resolve(link, c.Route.Protect)
 			l.Fault = fault.String()
 		}
 		s.Links = append(s.Links, l)
@@ -112,10 +116,10 @@ func (n *node) reason(c *circuit) string {
 	var reasons []string
 	for i, link := range c.Route.Links {
 		if s := c.Sides[i]; !s.Open {
-			_, fault := n.resolve(link)
+			_, fault := n.resolve(link, c.Route.Protect)
 			reasons = append(reasons, linkFault(fault, link))
 		} else if !s.Reachable {
-			reasons = append(reasons, "the fault is at or beyond "+n.byPort[s.Port].Name)
+			reasons = append(reasons, "the fault is at or beyond "+n.Neighbors.Get(s.Port).Name)
 		}
 	}
 	return strings.Join(reasons, "; ")
@@ -153,14 +157,14 @@ func (s *status) Text() string {
 func (c *circuitStatus) row() []any {
 	var links, ends, carry []string
 	for _, l := range c.Links {
-		links = append(links, pick(l.Neighbor == "", l.Link, l.Interface+"/"+l.Neighbor))
+		links = append(links, pick(l.Neighbor == "", l.Link, l.Interface+"/"+l.Neighbor)+pick(l.Bypassed, " (bypassed)", ""))
 		ends = append(ends, cmp.Or(l.End, "?"))
 	}
 	for _, p := range c.Carry {
 		carry = append(carry, p.Prefix.String()+pick(p.State == "steered" || p.State == "inactive", "", " ("+p.State+")"))
 	}
 	return []any{
-		c.ID, c.Role, c.State, strings.Join(links, ", "), strings.Join(ends, ", "),
+		c.ID, c.Role + pick(c.Protect, ", protected", ""), c.State, strings.Join(links, ", "), strings.Join(ends, ", "),
 		pick(c.Role == "end", fmt.Sprint(c.Preference), "-"), c.Source, cmp.Or(strings.Join(carry, ", "), "-"),
 	}
 }

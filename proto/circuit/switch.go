@@ -47,7 +47,7 @@ func (n *node) Switch(in proto.Port, label []byte) proto.Verdict {
 	case port == none:
 		return proto.Verdict{Reason: dropLinkDown}
 	default:
-		return proto.Verdict{Action: proto.Forward, Port: port}
+		return proto.Verdict{Action: proto.Forward, Port: port, Pinned: !c.Route.Protect}
 	}
 }
 
