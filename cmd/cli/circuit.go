@@ -50,6 +50,7 @@ Do so on every node of the path, in any order. The definition survives a restart
 	flags := cmd.Flags()
 	flags.StringSliceVar(&carry, "carry", nil, "at an end, a `prefix` to steer into the circuit; may be repeated")
 	command.PreferenceFlag(cmd, &args.Preference)
+	command.ProtectFlag(cmd, &args.Protect)
 	flags.BoolVar(&args.Replace, "replace", false, "change the definition if the id has one")
 	return command.JSONFlag(socketFlag(cmd))
 }

@@ -14,6 +14,11 @@ func PreferenceFlag(cmd *cobra.Command, preference *uint32) {
 	cmd.Flags().Uint32Var(preference, "preference", 0, "`rank` among the circuits that carry a prefix; the lowest wins")
 }
 
+// ProtectFlag gives a command that defines a circuit --protect.
+func ProtectFlag(cmd *cobra.Command, protect *bool) {
+	cmd.Flags().BoolVar(protect, "protect", false, "let the circuit go round a failed link, by that link's bypass")
+}
+
 // CircuitID reads a circuit's number from an argument.
 func CircuitID(word string) (uint32, error) {
 	id, err := strconv.ParseUint(word, 10, 32)

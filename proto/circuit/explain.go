@@ -59,6 +59,15 @@ func (n *node) explain(c *circuit, p, chosen netip.Prefix) string {
 	}
 }
 
+// NameRoute implements [proto.Namer].
+func (n *node) NameRoute(r proto.Route) string {
+	k := n.carriers[r.Prefix]
+	if k == nil || n.circuits[k.id] == nil {
+		return ""
+	}
+	return fmt.Sprintf("circuit %d to %s", k.id, n.circuits[k.id].Sides[0].End)
+}
+
 func (n *node) Size() proto.Size {
 	const id, preference, flags, port, hops = 4, 4, 1, 4, 1
 	var size proto.Size

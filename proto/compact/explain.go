@@ -13,6 +13,12 @@ func (n *node) Explain(addr netip.Addr) []string {
 	return append(n.explainAddress(addr), n.explainSelf()...)
 }
 
+// NameRoute implements [proto.Namer].
+func (n *node) NameRoute(r proto.Route) string {
+	c, _ := n.Resolver.Cache.Get(r.Prefix.Addr())
+	return c.Name
+}
+
 func (n *node) explainAddress(addr netip.Addr) []string {
 	c, known := n.Resolver.Cache.Get(addr)
 	if !known {

@@ -17,6 +17,7 @@ func newLabCircuit() *cobra.Command {
 
 func newLabCircuitAdd() *cobra.Command {
 	var id, preference uint32
+	var protect bool
 	cmd := &cobra.Command{
 		Use:   "add ID NODE NODE...",
 		Short: "Define a circuit along named nodes",
@@ -33,8 +34,13 @@ is left. If only a link is down, the definitions stay and the exit status is 1.`
 		},
 	}
 	command.PreferenceFlag(cmd, &preference)
+	command.ProtectFlag(cmd, &protect)
 	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
-		report, err := pin.Along(cmd.Context(), l, id, preference, args[1:]...)
+		along := pin.Along
+		if protect {
+			along = pin.AlongProtected
+		}
+		report, err := along(cmd.Context(), l, id, preference, args[1:]...)
 		if report == nil {
 			return err
 		}

@@ -20,6 +20,15 @@ import (
 // Along defines a circuit through named routers, and waits as [Wait] does. The
 // report is that of the route test, and may stand beside an error.
 func Along(ctx context.Context, l *lab.Lab, id, preference uint32, names ...string) (*control.Report, error) {
+	return along(ctx, l, id, preference, false, names)
+}
+
+// AlongProtected is [Along] for a circuit that may take its links' bypasses.
+func AlongProtected(ctx context.Context, l *lab.Lab, id, preference uint32, names ...string) (*control.Report, error) {
+	return along(ctx, l, id, preference, true, names)
+}
+
+func along(ctx context.Context, l *lab.Lab, id, preference uint32, protect bool, names []string) (*control.Report, error) {
 	// The plan has the costs that the lab was built with.
 	links, err := l.Links()
 	if err != nil {
@@ -33,6 +42,9 @@ func Along(ctx context.Context, l *lab.Lab, id, preference uint32, names ...stri
 	pins, err := now.Along(id, names...)
 	if err != nil {
 		return nil, err
+	}
+	for i := range pins {
+		pins[i].Route.Protect = protect
 	}
 	if err := Define(ctx, l, pins, preference); err != nil {
 		return nil, err

@@ -168,7 +168,7 @@ func TestSwitch(t *testing.T) {
 		label string
 		want  proto.Verdict
 	}{
-		{proto.Local, "\x00\x00\x00\x01", proto.Verdict{Action: proto.Forward, Port: 1}},
+		{proto.Local, "\x00\x00\x00\x01", proto.Verdict{Action: proto.Forward, Port: 1, Pinned: true}},
 		{1, "\x00\x00\x00\x01", proto.Verdict{Action: proto.Deliver}},
 		{2, "\x00\x00\x00\x01", proto.Verdict{Reason: "circuit_wrong_link"}},
 		{proto.Local, "\x00\x00\x00\x02", proto.Verdict{Reason: "circuit_wrong_link"}},
