@@ -35,6 +35,7 @@ new path, and clean up. The exit status is 1 if any check fails.`,
 		}
 		report, err := demo.Run(cmd.Context(), l, clearing{progress, story})
 		progress.clear()
+		warnOfRelay(cmd, l)
 		return errors.Join(err, l.Down(), command.Print(cmd, report))
 	})
 }

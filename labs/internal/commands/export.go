@@ -41,7 +41,7 @@ Links between hosts become VXLAN tunnels.`,
 		if err := cmp.Or(export.CheckHosts(options.Hosts), export.CheckName(cmp.Or(recipe.name, "lab"))); err != nil {
 			return command.Usagef("%w", err)
 		}
-		t, err := loadTopology(cmd, args[0], recipe.seed, recipe.delay)
+		t, err := loadTopology(cmd, args[0], recipe.seed, recipe.reading)
 		if err != nil {
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,17 +15,20 @@ func newLabLink() *cobra.Command {
 	var action func(context.Context, lab.Link) error
 	var iface string
 	cmd := &cobra.Command{
-		Use:   "link A B down|up|silence|loss PERCENT|cost N|mtu N",
+		Use:   "link A B down|up|silence|loss PERCENT|cost N|mtu N|delay TIME [JITTER]|rate RATE",
 		Short: "Break, mend or change the link between two nodes",
 		Long: `Break, mend or change the link between two nodes.
 
-  down      set A's interface down, so that B loses carrier
-  silence   drop every frame, and keep the carrier
-  loss 5%   drop that share of the frames, each way
-  up        end any of these
-  cost 30   change the cost at both ends
-  mtu 1400  change the MTU at both ends`,
-		Example: "  keiro lab link denver kansas-city down\n  keiro lab link denver kansas-city loss 5%\n  keiro lab link a b cost 30 --interface eth2",
+  down            set A's interface down, so that B loses carrier
+  silence         drop every frame, and keep the carrier
+  loss 5%         drop that share of the frames, each way
+  up              end any of these
+  cost 30         change the cost at both ends
+  mtu 1400        change the MTU at both ends
+  delay 40ms      hold every frame that long, each way; 0 ends it
+  delay 40ms 5ms  the same, give or take up to 5 ms
+  rate 20mbit     carry no more than that, each way; 0 ends it`,
+		Example: "  keiro lab link denver kansas-city down\n  keiro lab link denver kansas-city loss 5%\n  keiro lab link denver kansas-city delay 40ms\n  keiro lab link a b cost 30 --interface eth2",
 		Args: func(_ *cobra.Command, args []string) (err error) {
 			if len(args) < 3 {
 				return errors.New("give two nodes, and what to do with the link between them")
@@ -41,7 +45,8 @@ func newLabLink() *cobra.Command {
 		}
 		states, err := link.States()
 		for _, k := range states {
-			fmt.Fprintf(cmd.OutOrStdout(), "%s (%s) - %s (%s): %s, cost %d, MTU %d\n", k.A, k.IfaceA, k.B, k.IfaceB, k.Condition(), k.Cost, k.MTU)
+			line := fmt.Sprintf("%s (%s) - %s (%s): %s, cost %d, MTU %d, %s", k.A, k.IfaceA, k.B, k.IfaceB, k.Condition(), k.Cost, k.MTU, k.Describe())
+			fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSuffix(line, ", "))
 		}
 		return err
 	})

@@ -4,11 +4,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/internal/command"
-	"keiro/labs/internal/topo"
+	"keiro/labs/internal/plan"
 )
 
 func newLabInspect() *cobra.Command {
 	var seed uint64
+	var reading plan.Reading
 	cmd := &cobra.Command{
 		Use:   "inspect TOPOLOGY",
 		Short: "Show the nodes and links of a topology, without building it",
@@ -20,7 +21,7 @@ grid:WxH, clos:SPINESxLEAVES, clos:PODSxSPINESxLEAVES, geometric:N, powerlaw:N.`
 		Example: "  keiro lab inspect abilene\n  keiro lab inspect geometric:30 --seed 7 --json\n  keiro lab inspect campus.clab.yml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			t, err := topo.Load(args[0], seed)
+			t, err := reading.Load(args[0], seed)
 			if err != nil {
 				return err
 			}
@@ -28,5 +29,6 @@ grid:WxH, clos:SPINESxLEAVES, clos:PODSxSPINESxLEAVES, geometric:N, powerlaw:N.`
 		},
 	}
 	cmd.Flags().Uint64Var(&seed, "seed", 1, "seed of a random generator")
+	readingFlags(cmd, &reading)
 	return command.JSONFlag(cmd)
 }

@@ -61,12 +61,12 @@ IPv4 and IPv6, each until it answers. The exit status is 1 if any never does.`,
 	cmd.Flags().IntVarP(&series.Count, "count", "c", 3, "how many pings to send")
 	cmd.Flags().IntVarP(&series.Size, "size", "s", 56, "bytes of payload, which are never fragmented")
 	cmd.Flags().DurationVarP(&series.Interval, "interval", "i", 200*time.Millisecond, "the pause between pings")
-	cmd.Flags().DurationVar(&series.Timeout, "timeout", 0, "how long to wait for an answer (default 2s), or for all pairs (default 10s, more in a large lab)")
+	cmd.Flags().DurationVar(&series.Timeout, "timeout", 0, "how long to wait for an answer (default 2s, more over long links), or for all pairs (default 10s, more in a large lab)")
 	return onLab(command.JSONFlag(cmd), func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		if len(args) == 0 {
 			return pingAll(cmd, l, cmp.Or(series.Timeout, l.RoutingTime()/3))
 		}
-		series.Family, series.Timeout = family(), cmp.Or(series.Timeout, 2*time.Second)
+		series.Family, series.Timeout = family(), cmp.Or(series.Timeout, 2*time.Second+4*l.LongestTrip())
 		series.Each = func(reply lab.Reply) {
 			if !command.WantsJSON(cmd) {
 				fmt.Fprintln(cmd.OutOrStdout(), reply)
@@ -76,6 +76,7 @@ IPv4 and IPv6, each until it answers. The exit status is 1 if any never does.`,
 		if err != nil {
 			return err
 		}
+		warnOfRelay(cmd, l)
 		if err := command.Print(cmd, pings); err != nil || pings.Received > 0 {
 			return err
 		}

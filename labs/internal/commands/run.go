@@ -38,7 +38,7 @@ The same file runs under virtual time with "keiro sim --scenario FILE".
 		if err != nil {
 			return err
 		}
-		overrideScenario(cmd, s, args[1:], recipe.protocols, recipe.seed, recipe.delay)
+		overrideScenario(cmd, s, args[1:], recipe.protocols, recipe.seed, recipe.reading)
 		p, err := planScenario(cmd, s)
 		if err != nil {
 			return err
@@ -59,12 +59,13 @@ The same file runs under virtual time with "keiro sim --scenario FILE".
 		if progress.clear(); err != nil {
 			return errors.Join(err, l.Down())
 		}
+		warnOfRelay(cmd, l)
 		return errors.Join(l.Down(), command.Print(cmd, report), report.Err())
 	})
 }
 
 // overrideScenario puts what the command line says in place of the file's settings.
-func overrideScenario(cmd *cobra.Command, s *scenario.Scenario, topology, protocols []string, seed uint64, delay plan.Delay) {
+func overrideScenario(cmd *cobra.Command, s *scenario.Scenario, topology, protocols []string, seed uint64, reading plan.Reading) {
 	if len(topology) > 0 {
 		s.SetTopology(topology[0])
 	}
@@ -74,9 +75,7 @@ func overrideScenario(cmd *cobra.Command, s *scenario.Scenario, topology, protoc
 	if cmd.Flags().Changed("seed") {
 		s.Seed = seed
 	}
-	if cmd.Flags().Changed("delay") {
-		s.Delay = delay
-	}
+	overrideReading(cmd, &s.Reading, reading)
 }
 
 func planScenario(cmd *cobra.Command, s *scenario.Scenario) (*plan.Plan, error) {

@@ -57,3 +57,10 @@ func elevated(cmd *cobra.Command, elevate func() (int, bool, error), run func() 
 	}
 	return err
 }
+
+// warnOfRelay says so if the lab's delays have not been what was asked.
+func warnOfRelay(cmd *cobra.Command, l *lab.Lab) {
+	if stats, _ := l.RelayStats(); stats.Warning() != "" {
+		cmd.PrintErrln("warning:", stats.Warning())
+	}
+}

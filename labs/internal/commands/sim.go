@@ -19,7 +19,7 @@ type simulation struct {
 	file, save string
 	protocols  []string
 	seed       uint64
-	delay      plan.Delay
+	reading    plan.Reading
 	linkLayer  bool
 	loss       float64
 	pairs      int
@@ -51,7 +51,7 @@ overrides the file's.`,
 	flags.IntVar(&f.faults, "faults", 0, "apply this many random faults and repairs before probing")
 	flags.StringVar(&f.file, "scenario", "", "play the steps of this `file`")
 	flags.StringVar(&f.save, "save", "", "write the run to this `file`, as a scenario")
-	delayFlag(cmd, &f.delay)
+	readingFlags(cmd, &f.reading)
 	cmd.MarkFlagsMutuallyExclusive("scenario", "faults")
 	cmd.MarkFlagsMutuallyExclusive("scenario", "save")
 	return command.JSONFlag(cmd)
@@ -86,7 +86,7 @@ func (f *simulation) run(cmd *cobra.Command, args []string) (err error) {
 			return err
 		}
 	}
-	overrideScenario(cmd, s, args, f.protocols, f.seed, f.delay)
+	overrideScenario(cmd, s, args, f.protocols, f.seed, f.reading)
 	if cmd.Flags().Changed("link-layer") {
 		s.LinkLayer = f.linkLayer
 	}

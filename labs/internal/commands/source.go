@@ -7,16 +7,26 @@ import (
 	"keiro/labs/internal/topo"
 )
 
-func delayFlag(cmd *cobra.Command, delay *plan.Delay) {
-	cmd.Flags().Var(delay, "delay", "the delay, each way, of links that state none: a time such as 10ms, or distance, for that of light in fibre")
+// readingFlags adds the flags of every command that loads a topology.
+func readingFlags(cmd *cobra.Command, r *plan.Reading) {
+	flags := cmd.Flags()
+	flags.StringVar(&r.Format, "format", "", "the format of the file, where its content does not tell; see 'keiro lab inspect --help'")
+	flags.Var(&r.Delay, "delay", "the delay, each way, of links that state none: a time such as 10ms, or distance, for that of light in fibre")
+}
+
+// overrideReading puts the flags that were given in place of a scenario's settings.
+func overrideReading(cmd *cobra.Command, r *plan.Reading, flags plan.Reading) {
+	if cmd.Flags().Changed("format") {
+		r.Format = flags.Format
+	}
+	if cmd.Flags().Changed("delay") {
+		r.Delay = flags.Delay
+	}
 }
 
 // loadTopology also prints the topology's warnings.
-func loadTopology(cmd *cobra.Command, source string, seed uint64, delay plan.Delay) (*topo.Topology, error) {
-	t, err := topo.Load(source, seed)
-	if err == nil {
-		err = delay.Apply(t)
-	}
+func loadTopology(cmd *cobra.Command, source string, seed uint64, r plan.Reading) (*topo.Topology, error) {
+	t, err := r.Load(source, seed)
 	if err != nil {
 		return nil, err
 	}

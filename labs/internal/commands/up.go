@@ -22,7 +22,7 @@ type labRecipe struct {
 	name, dataplane     string
 	protocols, settings []string
 	seed                uint64
-	delay               plan.Delay
+	reading             plan.Reading
 	config              lab.Config
 }
 
@@ -33,7 +33,7 @@ func (r *labRecipe) addFlags(cmd *cobra.Command) {
 	flags.Uint64Var(&r.seed, "seed", 1, "seed of a random generator")
 	flags.StringVar(&r.dataplane, "dataplane", "", "the label forwarder: auto, ebpf or userspace (default auto)")
 	flags.StringArrayVar(&r.settings, "set", nil, "set a top-level config key on every router, as `KEY=YAML`; repeat for several")
-	delayFlag(cmd, &r.delay)
+	readingFlags(cmd, &r.reading)
 	cmd.PreRunE = func(*cobra.Command, []string) error { return r.check() }
 }
 
@@ -65,7 +65,7 @@ func (r *labRecipe) check() error {
 
 // up builds the lab. nameFor makes its name from the topology's, if none is given.
 func (r *labRecipe) up(cmd *cobra.Command, source string, nameFor func(string) string, progress *labProgress) (*lab.Lab, error) {
-	t, err := loadTopology(cmd, source, r.seed, r.delay)
+	t, err := loadTopology(cmd, source, r.seed, r.reading)
 	if err != nil {
 		return nil, err
 	}

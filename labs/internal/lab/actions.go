@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"keiro/internal/mistake"
 	"keiro/internal/sorted"
+	"keiro/labs/internal/plan"
+	"keiro/labs/internal/topo"
 	"keiro/proto"
 )
 
@@ -36,6 +39,12 @@ func ParseLinkAction(verb string, values ...string) (func(context.Context, Link)
 			return nil, fmt.Errorf("cost takes a whole number from 1 to %d, not %q", proto.MaxCost, value)
 		}
 		return func(ctx context.Context, k Link) error { return k.SetCost(ctx, uint32(cost)) }, nil
+	case "delay":
+		delay, jitter, err := parseDelay(strings.Fields(value))
+		return func(_ context.Context, k Link) error { return k.SetDelay(delay, jitter) }, err
+	case "rate":
+		rate, err := topo.ParseRate(value)
+		return func(_ context.Context, k Link) error { return k.SetRate(rate) }, err
 	case "mtu":
 		mtu, err := strconv.Atoi(value)
 		if err != nil {
@@ -43,7 +52,20 @@ func ParseLinkAction(verb string, values ...string) (func(context.Context, Link)
 		}
 		return func(_ context.Context, k Link) error { return k.SetMTU(mtu) }, checkMTU(mtu)
 	}
-	return nil, fmt.Errorf("unknown action %q%s", verb, mistake.Suggest(verb, append(sorted.Keys(plain), "loss", "cost", "mtu")))
+	return nil, fmt.Errorf("unknown action %q%s", verb, mistake.Suggest(verb, append(sorted.Keys(plain), "loss", "cost", "mtu", "delay", "rate")))
+}
+
+func parseDelay(words []string) (delay, jitter time.Duration, err error) {
+	if len(words) > 0 {
+		delay, err = time.ParseDuration(words[0])
+	}
+	if len(words) > 1 && err == nil {
+		jitter, err = time.ParseDuration(words[1])
+	}
+	if err != nil || len(words) == 0 || len(words) > 2 {
+		return 0, 0, fmt.Errorf("delay takes a time, and perhaps a jitter, such as 40ms or 40ms 5ms, not %q", strings.Join(words, " "))
+	}
+	return delay, jitter, plan.CheckShape(delay, jitter, 0)
 }
 
 // ParseNodeAction reads what a user asks of a node's daemon.

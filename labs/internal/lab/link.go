@@ -8,6 +8,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"keiro/labs/internal/tc"
 	"keiro/proto"
 )
 
@@ -156,7 +157,7 @@ func (k Link) setLoss(c chosen, end int, share float64) error {
 	if share == 0 && *c.loss[end] == 0 {
 		return nil
 	}
-	err := k.lab.at(c.ends[end], func(link netlink.Link) error { return impair(link, share) })
+	err := k.lab.at(c.ends[end], func(link netlink.Link) error { return tc.Lose(link, share) })
 	if err == nil {
 		*c.loss[end] = share
 	}
@@ -190,14 +191,16 @@ func (k Link) SetMTU(mtu int) error {
 	if err := checkMTU(mtu); err != nil {
 		return err
 	}
-	return k.change(func(_ *state, c chosen) error {
+	return k.change(func(s *state, c chosen) error {
 		for _, end := range c.ends {
 			if err := k.lab.at(end, func(link netlink.Link) error { return netlink.LinkSetMTU(link, mtu) }); err != nil {
 				return err
 			}
 		}
-		c.MTU = mtu
-		return nil
+		if c.MTU = mtu; c.RateMbit == 0 {
+			return nil
+		}
+		return k.lab.reshape(s, c.LinkState, c.Shape) // the bucket must hold a frame
 	})
 }
 

@@ -48,7 +48,7 @@ func (s Sweep) Err() error {
 // RoutingTime is ample for a lab of this size to route every pair.
 func (l *Lab) RoutingTime() time.Duration {
 	n := time.Duration(len(l.Plan.Nodes))
-	return 30*time.Second + n*n*2*time.Millisecond
+	return 30*time.Second + n*n*2*time.Millisecond + 20*l.LongestTrip()
 }
 
 // WaitRouted returns when every pair that [Lab.Reach] connects has answered a
@@ -92,7 +92,7 @@ func (l *Lab) sweep(ctx context.Context, nodes []string, wanted func(from, to in
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	go l.watchDaemons(ctx, fail)
-	sweep, err := l.runSweep(ctx, jobs)
+	sweep, err := l.runSweep(ctx, s, jobs)
 	if cause := context.Cause(ctx); !errors.Is(cause, context.DeadlineExceeded) {
 		err = cmp.Or(cause, err)
 	}
@@ -138,7 +138,7 @@ func (s *state) sweepJobs(names []string, wanted func(from, to int) bool) (jobs 
 	return jobs, nil
 }
 
-func (l *Lab) runSweep(ctx context.Context, jobs []sweepJob) (Sweep, error) {
+func (l *Lab) runSweep(ctx context.Context, s *state, jobs []sweepJob) (Sweep, error) {
 	// More senders at once would starve the daemons that they wait for. One that
 	// gets no answers gives its place up after a while.
 	const senders, turn = 8, 250 * time.Millisecond
@@ -148,6 +148,7 @@ func (l *Lab) runSweep(ctx context.Context, jobs []sweepJob) (Sweep, error) {
 	}
 	const stage = "pinging every pair"
 	l.report(stage, 0, sweep.Pings)
+	trip := s.longestTrip()
 	var mu sync.Mutex
 	var group errgroup.Group
 	silent, done, places := make([][]netip.Addr, len(jobs)), 0, make(chan struct{}, senders)
@@ -157,7 +158,7 @@ func (l *Lab) runSweep(ctx context.Context, jobs []sweepJob) (Sweep, error) {
 			leave := sync.OnceFunc(func() { <-places })
 			defer leave()
 			defer time.AfterFunc(turn, leave).Stop()
-			pinger, err := probe.NewPinger(l.probeEnd(job.from, job.family))
+			pinger, err := probe.NewPinger(l.probeEnd(job.from, job.family, trip))
 			if err != nil {
 				return fmt.Errorf("%s: %w", job.from.Name, err)
 			}
@@ -193,9 +194,12 @@ func (l *Lab) watchDaemons(ctx context.Context, fail context.CancelCauseFunc) {
 	}
 }
 
-// Check returns an error if a daemon has ended that the lab did not end.
+// Check returns an error if the relay has ended, or a daemon that the lab did not end.
 func (l *Lab) Check() error {
 	s, err := l.load()
+	if err == nil && s.DelayedBy == ByRelay {
+		err = l.relay().Check()
+	}
 	if err != nil || l.bare {
 		return err
 	}

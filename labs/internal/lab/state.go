@@ -60,6 +60,7 @@ type LinkState struct {
 	// LossA and LossB are the shares of frames lost that A and B send.
 	LossA float64 `json:"a_loss"`
 	LossB float64 `json:"b_loss"`
+	Shape
 	// Prefixes is set for a host's link. Others are unnumbered.
 	Prefixes []netip.Prefix `json:"prefixes,omitempty"`
 }
@@ -73,6 +74,7 @@ type manifest struct {
 	Binary  string
 	Env     []string
 	Bare    bool
+	NoNetem bool `json:",omitempty"`
 	Notes   []string
 	Plan    *plan.Plan
 }
@@ -82,6 +84,8 @@ type manifest struct {
 type state struct {
 	Nodes []Node
 	Links []LinkState
+	// DelayedBy is ByNetem or ByRelay once a link has had a delay.
+	DelayedBy string `json:",omitempty"`
 }
 
 func newState(p *plan.Plan, mtu int) *state {
@@ -117,7 +121,7 @@ func (s *state) find(name string) (*Node, error) {
 }
 
 func (l *Lab) saveManifest() error {
-	return writeJSON(filepath.Join(l.Dir, "lab.json"), manifest{formatVersion, l.binary, l.env, l.bare, l.Notes, l.Plan})
+	return writeJSON(filepath.Join(l.Dir, "lab.json"), manifest{formatVersion, l.binary, l.env, l.bare, l.noNetem, l.Notes, l.Plan})
 }
 
 func (l *Lab) loadManifest() error {
@@ -131,7 +135,7 @@ func (l *Lab) loadManifest() error {
 	case err != nil:
 		return err
 	}
-	l.binary, l.env, l.bare, l.Notes, l.Plan = m.Binary, m.Env, m.Bare, m.Notes, m.Plan
+	l.binary, l.env, l.bare, l.noNetem, l.Notes, l.Plan = m.Binary, m.Env, m.Bare, m.NoNetem, m.Notes, m.Plan
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"keiro/internal/columns"
+	"keiro/labs/internal/relay"
 )
 
 // Status is a lab as it is now.
@@ -15,6 +16,9 @@ type Status struct {
 	Nodes []NodeStatus `json:"nodes"`
 	Links []LinkState  `json:"links"`
 	Notes []string     `json:"notes"`
+	// DelayedBy is ByNetem or ByRelay once a link has had a delay.
+	DelayedBy string       `json:"delayed_by,omitempty"`
+	Relay     *relay.Stats `json:"relay,omitempty"`
 }
 
 // NodeStatus adds to a node what its daemon is doing.
@@ -34,7 +38,15 @@ func (l *Lab) Status() (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	status := Status{Name: l.Name, Dir: l.Dir, Links: s.Links, Notes: append([]string{}, l.Notes...)}
+	status := Status{Name: l.Name, Dir: l.Dir, Links: s.Links, Notes: append([]string{}, l.Notes...), DelayedBy: s.DelayedBy}
+	if s.DelayedBy == ByRelay {
+		stats, err := l.relay().Stats()
+		if status.Relay = &stats; err != nil {
+			status.Notes = append(status.Notes, strings.TrimSpace(err.Error()))
+		} else if warning := stats.Warning(); warning != "" {
+			status.Notes = append(status.Notes, warning)
+		}
+	}
 	for _, n := range s.Nodes {
 		ns := NodeStatus{Node: n, Files: l.files(n)}
 		if n.Kind == Router {
@@ -73,7 +85,7 @@ func (s Status) Text() string {
 	}
 	links.Row("FROM", "INTERFACE", "TO", "INTERFACE", "COST", "MTU", "STATE")
 	for _, k := range s.Links {
-		links.Row(k.A, k.IfaceA, k.B, k.IfaceB, k.Cost, k.MTU, k.Condition())
+		links.Row(k.A, k.IfaceA, k.B, k.IfaceB, k.Cost, k.MTU, strings.TrimSuffix(k.Condition()+", "+k.Describe(), ", "))
 	}
 	text := fmt.Sprintf("Lab %s, in %s\n", s.Name, s.Dir)
 	for _, note := range s.Notes {

@@ -33,8 +33,8 @@ func (n Node) Addr(f Family) netip.Addr {
 	return n.V4
 }
 
-func (l *Lab) probeEnd(n Node, f Family) probe.End {
-	return probe.End{Addr: n.Addr(f), Do: func(f func() error) error { return l.keeper.Do(n.Index, f) }}
+func (l *Lab) probeEnd(n Node, f Family, trip time.Duration) probe.End {
+	return probe.End{Addr: n.Addr(f), Trip: trip, Do: func(f func() error) error { return l.keeper.Do(n.Index, f) }}
 }
 
 // route is the way from a node to another, or to a bare address.
@@ -73,7 +73,8 @@ func (l *Lab) route(from, to string, f Family) (route, error) {
 			return route{}, fmt.Errorf("%s has no %v address", n.Name, f)
 		}
 	}
-	return route{l.probeEnd(*a, f), l.probeEnd(*b, f), s.owners()}, nil
+	trip := s.longestTrip()
+	return route{l.probeEnd(*a, f, trip), l.probeEnd(*b, f, trip), s.owners()}, nil
 }
 
 // Pinger opens a socket at a node for pinging another node or an address, which
@@ -87,14 +88,15 @@ func (l *Lab) Pinger(from, to string, f Family) (*probe.Pinger, netip.Addr, erro
 	return p, r.to.Addr, err
 }
 
-// Ping sends one echo request to a node or an address, and waits up to 2 s.
+// Ping sends one echo request to a node or an address, and waits up to 2 s
+// beyond what the links' delays may take.
 func (l *Lab) Ping(ctx context.Context, from, to string, f Family) (time.Duration, error) {
 	p, addr, err := l.Pinger(from, to, f)
 	if err != nil {
 		return 0, err
 	}
 	defer p.Close()
-	rtt, err := p.Ping(ctx, addr, 2*time.Second)
+	rtt, err := p.Ping(ctx, addr, 2*time.Second+4*l.LongestTrip())
 	if err != nil {
 		return 0, fmt.Errorf("ping from %s to %s (%s): %w", from, to, addr, err)
 	}

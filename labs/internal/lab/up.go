@@ -37,6 +37,8 @@ type Options struct {
 	// Bare starts no daemons, and switches forwarding on instead. The configs
 	// are still written, for [Lab.Start].
 	Bare bool
+	// NoNetem delays frames by the relay even if the kernel has netem.
+	NoNetem bool
 	// Progress, if set, is told how far a long stage has come.
 	Progress Progress
 }
@@ -57,18 +59,18 @@ type Lab struct {
 	// Progress may be nil.
 	Progress Progress
 
-	keeper keeper.Keeper
-	leash  keeper.Leash
-	binary string
-	env    []string
-	bare   bool
+	keeper        keeper.Keeper
+	leash         keeper.Leash
+	binary        string
+	env           []string
+	bare, noNetem bool
 }
 
 // Up builds a lab and returns when every daemon answers, which is before it is
 // routed. The lab ends with this process unless [Lab.Detach] is called. After an
 // error nothing is left.
 func Up(ctx context.Context, p *plan.Plan, o Options) (*Lab, error) {
-	l := &Lab{Plan: p, Progress: o.Progress, env: o.Env, bare: o.Bare}
+	l := &Lab{Plan: p, Progress: o.Progress, env: o.Env, bare: o.Bare, noNetem: o.NoNetem}
 	mtu := cmp.Or(o.MTU, defaultMTU)
 	if err := errors.Join(checkMTU(mtu), checkLimits(p, o.Bare), l.findBinary(o.Binary)); err != nil {
 		return nil, err
@@ -116,6 +118,9 @@ func (l *Lab) build(ctx context.Context, configs []Config, mtu int) error {
 		return err
 	}
 	if err := l.each(ctx, "making links", len(s.Links), func(i int) error { return l.makeLink(s, s.Links[i]) }); err != nil {
+		return err
+	}
+	if err := l.shapeLinks(ctx, s); err != nil {
 		return err
 	}
 	if routers := l.Plan.Routers(); !l.bare {

@@ -12,9 +12,6 @@ import (
 )
 
 const (
-	// MaxDelay bounds a link's delay, each way.
-	MaxDelay = 10 * time.Second
-
 	byDistance = "distance"
 	// Light in glass covers about 200 km in a millisecond.
 	perKilometre  = 5 * time.Microsecond
@@ -36,8 +33,8 @@ func (d *Delay) Set(text string) error {
 		return nil
 	}
 	fixed, err := time.ParseDuration(text)
-	if err != nil || fixed < 0 || fixed > MaxDelay {
-		return fmt.Errorf("a delay is a time of up to %v, such as 10ms, or the word %s, not %q", MaxDelay, byDistance, text)
+	if err != nil || fixed < 0 || fixed > topo.MaxDelay {
+		return fmt.Errorf("a delay is a time of up to %v, such as 10ms, or the word %s, not %q", topo.MaxDelay, byDistance, text)
 	}
 	*d = Delay{Fixed: fixed}
 	return nil
@@ -66,7 +63,7 @@ func (d Delay) Apply(t *topo.Topology) error {
 			return err
 		}
 		delayOf = func(l topo.Link) time.Duration {
-			flight := min(places.kilometres(l.A, l.B)*float64(perKilometre), float64(MaxDelay))
+			flight := min(places.kilometres(l.A, l.B)*float64(perKilometre), float64(topo.MaxDelay))
 			return time.Duration(flight).Round(time.Microsecond)
 		}
 	}
@@ -96,11 +93,11 @@ func (p places) kilometres(a, b int) float64 {
 
 // locate puts a node that has no position amid those of its neighbours that have.
 func locate(t *topo.Topology) (places, error) {
-	p := places{at: make([][3]float64, len(t.Nodes)), onEarth: geographic(t)}
+	p := places{at: make([][3]float64, len(t.Nodes)), onEarth: slices.ContainsFunc(t.Nodes, func(n topo.Node) bool { return n.Geographic })}
 	known := make([]bool, len(t.Nodes))
 	var queue []int
 	for i, n := range t.Nodes {
-		if known[i] = n.Placed; !n.Placed {
+		if known[i] = n.Placed && n.Geographic == p.onEarth; !known[i] {
 			continue
 		}
 		queue, p.at[i] = append(queue, i), [3]float64{n.X, n.Y}
@@ -142,13 +139,6 @@ func (p places) middle(nodes []int) (at [3]float64) {
 	return at
 }
 
-// geographic reports whether positions are longitudes and latitudes. Generators
-// give whole numbers.
-func geographic(t *topo.Topology) bool {
-	return !slices.ContainsFunc(t.Nodes, func(n topo.Node) bool { return math.Abs(n.X) > 180 || math.Abs(n.Y) > 90 }) &&
-		slices.ContainsFunc(t.Nodes, func(n topo.Node) bool { return n.X != math.Trunc(n.X) || n.Y != math.Trunc(n.Y) })
-}
-
 // some lists the first few names.
 func some(names []string) string {
 	const shown = 5
@@ -179,4 +169,17 @@ func LongestTrip(delays []time.Duration, nodes int) (sum time.Duration) {
 		sum += d
 	}
 	return sum
+}
+
+// CheckShape refuses a delay, jitter or rate that no link can have.
+func CheckShape(delay, jitter time.Duration, rate uint64) error {
+	switch {
+	case delay < 0 || delay > topo.MaxDelay:
+		return fmt.Errorf("a delay of %v is not from 0 to %v", delay, topo.MaxDelay)
+	case jitter < 0 || jitter > delay:
+		return fmt.Errorf("a jitter of %v is not from 0 to the delay, %v", jitter, delay)
+	case rate != 0 && (rate < topo.MinRate || rate > topo.MaxRate):
+		return fmt.Errorf("a rate of %s is not from %s to %s", topo.FormatRate(rate), topo.FormatRate(topo.MinRate), topo.FormatRate(topo.MaxRate))
+	}
+	return nil
 }

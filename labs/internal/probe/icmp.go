@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -17,6 +18,9 @@ type End struct {
 	// Do runs a function in the end's network namespace.
 	Do   func(func() error) error
 	Addr netip.Addr
+	// Trip is the most that links delay a packet from here, one way. Probes wait
+	// that much longer.
+	Trip time.Duration
 }
 
 // The kinds of ICMP message that probes care about, in either IP version.

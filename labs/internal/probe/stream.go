@@ -151,7 +151,7 @@ func (s *Stream) Stop() Loss {
 	s.finish.Do(func() {
 		close(s.stop)
 		<-s.stopped
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second+s.from.Trip)
 		defer cancel()
 		_ = s.until(ctx, func() bool { return s.log.probes[len(s.log.probes)-1].arrived }) // or it is lost
 		s.sender.Close()

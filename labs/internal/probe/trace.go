@@ -66,6 +66,7 @@ type tracer struct {
 	conn    *net.UDPConn
 	to      netip.AddrPort
 	answers chan answer
+	wait    time.Duration
 	// arrivals has the hop limits of probes that a listener received.
 	arrivals <-chan int
 }
@@ -76,7 +77,7 @@ func trace(ctx context.Context, from End, conn *net.UDPConn, to netip.AddrPort, 
 		return nil, err
 	}
 	defer errorConn.Close()
-	t := &tracer{conn: conn, to: to, answers: make(chan answer, 16), arrivals: arrivals}
+	t := &tracer{conn: conn, to: to, answers: make(chan answer, 16), wait: traceWait + 2*from.Trip, arrivals: arrivals}
 	go t.listen(errorConn)
 	for limit, silent := 1, 0; limit <= 255; limit++ {
 		a, rtt, err := t.ask(ctx, limit)
@@ -127,7 +128,7 @@ func (t *tracer) ask(ctx context.Context, limit int) (answer, time.Duration, err
 		if _, _, err := t.conn.WriteMsgUDPAddrPort(make([]byte, traceSize+limit), hopLimit(t.to.Addr(), limit), t.to); err != nil {
 			return answer{}, 0, bare(err)
 		}
-		for timeout := time.After(traceWait); timeout != nil; {
+		for timeout := time.After(t.wait); timeout != nil; {
 			var a answer
 			select {
 			case a = <-t.answers:

@@ -11,7 +11,6 @@ import (
 
 	"keiro/internal/mistake"
 	"keiro/labs/internal/plan"
-	"keiro/labs/internal/topo"
 )
 
 // ErrNoTopology is for a scenario that leaves its topology to the caller.
@@ -23,10 +22,7 @@ func (s *Scenario) Plan() (*plan.Plan, error) {
 	if s.Topology == "" {
 		return nil, fmt.Errorf("%s %w", s.File, ErrNoTopology)
 	}
-	t, err := topo.Load(s.Topology, s.Seed)
-	if err == nil {
-		err = s.Delay.Apply(t)
-	}
+	t, err := s.Load(s.Topology, s.Seed)
 	if err != nil {
 		return nil, s.at(s.topologyLine, err)
 	}
@@ -53,7 +49,7 @@ type checker struct {
 }
 
 func (c *checker) check(s Step) error {
-	onLink := slices.Contains([]Verb{Cut, Silence, Restore, Loss, Cost}, s.Verb)
+	onLink := s.Verb.onLink()
 	for _, names := range append([][]string{s.Nodes}, s.Others...) {
 		for k := range names {
 			i, err := c.find(names[k])

@@ -15,6 +15,8 @@ import (
 	"keiro/internal/mistake"
 	"keiro/internal/sorted"
 	"keiro/internal/textfile"
+	"keiro/labs/internal/plan"
+	"keiro/labs/internal/topo"
 	"keiro/proto"
 )
 
@@ -29,6 +31,7 @@ var forms = map[Verb]string{
 	Wait: "TIME", Settle: "", Stream: "FROM TO",
 	Cut: "A B [on INTERFACE]", Silence: "A B [on INTERFACE]", Restore: "A B [on INTERFACE]",
 	Loss: "A B PERCENT [on INTERFACE]", Cost: "A B COST [on INTERFACE]",
+	Delay: "A B TIME [JITTER] [on INTERFACE]", Rate: "A B RATE [on INTERFACE]",
 	Move: "NODE X Y", Kill: "NODE", Stop: "NODE", Start: "NODE", Restart: "NODE",
 	DefineCircuit: "ID NODE NODE... [preference N]", DeleteCircuit: "ID",
 	ExpectPath:      "NODE NODE... [or NODE NODE...] [within TIME]",
@@ -36,7 +39,7 @@ var forms = map[Verb]string{
 	ExpectRouted: "[within TIME]", ExpectLoss: "FROM TO below TIME|PERCENT [within TIME]",
 }
 
-var settings = []string{"topology", "protocol", "seed", "delay", "simulate"}
+var settings = []string{"topology", "format", "protocol", "seed", "delay", "simulate"}
 
 // Load reads a scenario file. A topology file that it names is sought beside it.
 func Load(path string) (*Scenario, error) {
@@ -110,6 +113,9 @@ func (p *parser) read(line string) error {
 	switch {
 	case !p.versioned:
 		p.version(r)
+	// A step names two nodes and a time, where the setting has at most "10" "ms".
+	case r.sees(string(Delay)) && len(words) > 3:
+		p.step(r)
 	case r.sees(settings...):
 		p.setting(r)
 	default:
@@ -141,6 +147,8 @@ func (p *parser) setting(r *reader) {
 	switch key {
 	case "topology":
 		p.Topology, p.topologyLine = r.next("the topology").text, p.line
+	case "format":
+		p.Format = r.next("the format").plain()
 	case "protocol":
 		for more := true; more; more = len(r.words) > 0 && r.err == nil {
 			name := r.choice("a protocol", catalog.Names()...)
@@ -198,7 +206,7 @@ func (r *reader) verb() Verb {
 	w := r.next("a step")
 	switch choices := seconds[w.plain()]; {
 	case choices == nil:
-		r.fail("unknown step %q%s", w.text, mistake.Suggest(w.plain(), append(sorted.Keys(seconds), settings...)))
+		r.fail("unknown step %q%s", w.text, mistake.Suggest(w.plain(), slices.Compact(slices.Sorted(slices.Values(append(sorted.Keys(seconds), settings...))))))
 	case choices[0] != "":
 		return Verb(w.plain() + " " + r.choice("something to "+w.plain(), choices...))
 	}
@@ -209,15 +217,8 @@ func (r *reader) arguments(s *Step) {
 	switch s.Verb {
 	case Wait:
 		s.Span = r.span()
-	case Cut, Silence, Restore, Loss, Cost:
-		if s.Nodes = r.names(2, 2); s.Verb == Loss {
-			s.Percent = r.percent(100)
-		} else if s.Verb == Cost {
-			s.Number = uint32(r.whole("the cost", 1, proto.MaxCost))
-		}
-		if r.takes("on") {
-			s.Interface = r.next("the interface").text
-		}
+	case Cut, Silence, Restore, Loss, Cost, Delay, Rate:
+		r.linkArguments(s)
 	case Move:
 		s.Nodes, s.X, s.Y = r.names(1, 1), r.coordinate(), r.coordinate()
 	case Kill, Stop, Start, Restart:
@@ -247,5 +248,28 @@ func (r *reader) arguments(s *Step) {
 		if s.Span == 0 && s.Percent == 0 {
 			r.fail(`no loss is below zero; "below 1ms" allows none`)
 		}
+	}
+}
+
+func (r *reader) linkArguments(s *Step) {
+	var err error
+	switch s.Nodes = r.names(2, 2); s.Verb {
+	case Loss:
+		s.Percent = r.percent(100)
+	case Cost:
+		s.Number = uint32(r.whole("the cost", 1, proto.MaxCost))
+	case Delay:
+		if s.Span = r.span(); len(r.words) > 0 && !r.sees("on") {
+			s.Jitter = r.span()
+		}
+		err = plan.CheckShape(s.Span, s.Jitter, 0)
+	case Rate:
+		s.Rate, err = topo.ParseRate(r.figure("the rate"))
+	}
+	if err != nil {
+		r.fail("%w", err)
+	}
+	if r.takes("on") {
+		s.Interface = r.next("the interface").text
 	}
 }

@@ -18,6 +18,7 @@ const header = "keiro scenario 1\n"
 const everything = header + `topology "my lab.edges"
 protocol spt circuit
 seed 7
+delay distance
 simulate link-layer
 simulate loss 2.5%
 simulate pairs 10
@@ -43,6 +44,9 @@ expect unreachable a b
 expect routed
 expect loss a b below 50ms
 expect loss a b below 1%
+delay a b 40ms
+delay a b 40ms 5ms on eth2
+rate a b 20mbit
 `
 
 func parsed(t *testing.T, text string) *Scenario {
@@ -59,7 +63,7 @@ func TestEveryStepIsReadAndWritten(t *testing.T) {
 	if got := s.String(); got != everything {
 		t.Errorf("it is written back as\n%s", got)
 	}
-	want := Step{Line: 11, At: 2 * time.Second, Verb: Cut, Nodes: []string{"New York", "東京"}, Interface: "eth2"}
+	want := Step{Line: 12, At: 2 * time.Second, Verb: Cut, Nodes: []string{"New York", "東京"}, Interface: "eth2"}
 	if !reflect.DeepEqual(s.Steps[2], want) || s.Steps[7].Nodes[0] != `say "a\b"` {
 		t.Errorf("the steps are %#v and %#v", s.Steps[2], s.Steps[7])
 	}

@@ -48,7 +48,7 @@ func (l *realLab) wait(ctx context.Context, d time.Duration) error {
 func (l *realLab) change(ctx context.Context, s Step) error {
 	switch s.Verb {
 	case Settle:
-		return l.wait(ctx, quietTime)
+		return l.wait(ctx, quietTime+2*l.LongestTrip())
 	case Move:
 		return l.Move(ctx, s.Nodes[0], s.X, s.Y)
 	case Kill, Stop, Start, Restart:
@@ -68,6 +68,10 @@ func (l *realLab) change(ctx context.Context, s Step) error {
 		return link.SetLoss(s.Percent / 100)
 	case Cost:
 		return link.SetCost(ctx, s.Number)
+	case Delay:
+		return link.SetDelay(s.Span, s.Jitter)
+	case Rate:
+		return link.SetRate(s.Rate)
 	}
 	return link.Up()
 }
@@ -98,7 +102,7 @@ func (l *realLab) ping(ctx context.Context, from, to string) (sight, error) {
 		return sight{}, err
 	}
 	defer pinger.Close()
-	if _, err := pinger.Ping(ctx, addr, lookTime); err != nil {
+	if _, err := pinger.Ping(ctx, addr, lookTime+4*l.LongestTrip()); err != nil {
 		return sight{text: err.Error()}, l.failed(ctx)
 	}
 	return sight{ok: true, text: "an answer"}, nil
@@ -107,7 +111,7 @@ func (l *realLab) ping(ctx context.Context, from, to string) (sight, error) {
 func (l *realLab) sweep(ctx context.Context, patience time.Duration) (sight, error) {
 	// However short the patience, there must be time to ask every pair once.
 	size := time.Duration(len(l.Plan.Nodes))
-	limited, cancel := context.WithTimeout(ctx, max(patience, lookTime+size*size*2*time.Millisecond))
+	limited, cancel := context.WithTimeout(ctx, max(patience, lookTime+4*l.LongestTrip()+size*size*2*time.Millisecond))
 	defer cancel()
 	sweep, err := l.PingAll(limited)
 	if silent := sweep.Err(); silent != nil {

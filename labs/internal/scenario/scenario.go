@@ -15,12 +15,14 @@ package scenario
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/sim"
+	"keiro/labs/internal/topo"
 )
 
 // Version is the format that this package writes, and the newest that it reads.
@@ -37,8 +39,7 @@ type Scenario struct {
 	Topology  string
 	Protocols []string
 	Seed      uint64
-	// Delay is for the links that state none.
-	Delay plan.Delay
+	plan.Reading
 	// LinkLayer, Loss (in percent) and Pairs shape a simulation. A lab has no use
 	// for them.
 	LinkLayer bool
@@ -69,6 +70,8 @@ const (
 	Restore Verb = "restore"
 	Loss    Verb = "loss"
 	Cost    Verb = "cost"
+	Delay   Verb = "delay"
+	Rate    Verb = "rate"
 	Move    Verb = "move"
 	Kill    Verb = "kill"
 	Stop    Verb = "stop"
@@ -86,6 +89,10 @@ const (
 	ExpectLoss        Verb = "expect loss"
 )
 
+func (v Verb) onLink() bool {
+	return slices.Contains([]Verb{Cut, Silence, Restore, Loss, Cost, Delay, Rate}, v)
+}
+
 func (v Verb) expects() bool { return strings.HasPrefix(string(v), "expect ") }
 
 // Step is one line. Each verb uses the fields that its form shows.
@@ -99,8 +106,10 @@ type Step struct {
 	Others [][]string
 	// Interface picks one of parallel links, at the first node.
 	Interface string
-	// Span is the length of a wait. A limit on loss is a Span or a Percent.
-	Span    time.Duration
+	// Span is the length of a wait or a delay. A limit on loss is a Span or a Percent.
+	Span, Jitter time.Duration
+	// Rate is in bits a second.
+	Rate    uint64
 	Percent float64
 	// Number is a cost, or a circuit's id.
 	Number, Preference uint32
@@ -123,7 +132,9 @@ func (s Step) String() string {
 	for _, path := range s.Others {
 		add(true, "or", quoteAll(path))
 	}
-	add(s.Verb == Wait, s.Span.String())
+	add(s.Verb == Wait || s.Verb == Delay, s.Span.String())
+	add(s.Jitter > 0, s.Jitter.String())
+	add(s.Verb == Rate, topo.FormatRate(s.Rate))
 	add(s.Verb == Loss, decimal(s.Percent)+"%")
 	add(s.Verb == Cost, fmt.Sprint(s.Number))
 	add(s.Verb == Move, decimal(s.X), decimal(s.Y))
@@ -155,6 +166,7 @@ func (s *Scenario) String() string {
 	line(s.Topology != "", "topology", quote(s.Topology))
 	line(len(s.Protocols) > 0, "protocol", quoteAll(s.Protocols))
 	line(true, "seed", s.Seed)
+	line(s.Format != "", "format", quote(s.Format))
 	line(s.Delay != plan.Delay{}, "delay", s.Delay)
 	line(s.LinkLayer, "simulate link-layer")
 	line(s.Loss > 0, "simulate loss", decimal(s.Loss)+"%")

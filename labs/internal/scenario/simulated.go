@@ -99,6 +99,9 @@ func (n *simulated) changeLinks(s Step) error {
 			n.Impair(i, s.Percent/100)
 		case Cost:
 			n.SetCost(i, s.Number)
+		case Delay:
+			n.SetDelay(i, s.Span, s.Jitter)
+		case Rate: // simulated packets have no size
 		}
 	}
 	return err

@@ -147,7 +147,7 @@ func (r *reader) names(least, most int) (names []string) {
 // figure reads a number with its unit, which may stand apart.
 func (r *reader) figure(what string) string {
 	text := r.next(what).plain()
-	if r.sees("ms", "s", "m", "%") {
+	if r.sees("ms", "s", "m", "%", "kbit", "mbit", "gbit") {
 		text += r.next("").plain()
 	}
 	return text

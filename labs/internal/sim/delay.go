@@ -14,6 +14,14 @@ const defaultDelay = time.Millisecond
 func (n *Net) SetDelay(i int, delay, jitter time.Duration) {
 	n.Plan.Links[i].Delay, n.Plan.Links[i].Jitter = delay, jitter
 	n.trip = n.Plan.LongestTrip()
+	for _, s := range n.links[i].crossings {
+		for _, end := range []*side{s, s.far} {
+			if end.node.layer == nil && end.port != proto.Local {
+				end.node.router.LinkDelay(n.now, end.port, 2*end.delay())
+				end.node.touch()
+			}
+		}
+	}
 }
 
 // LongestTrip is the time that the plan's delays can add to a packet's way.

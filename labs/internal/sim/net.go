@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"keiro/labs/internal/plan"
+	"keiro/labs/internal/topo"
 	"keiro/proto"
 )
 
@@ -124,7 +125,7 @@ func (n *Net) Step() bool {
 }
 
 func (n *Net) quietAt() proto.Time {
-	return n.lastActive + n.options.Quiet + 4*min(n.trip, plan.MaxDelay)
+	return n.lastActive + n.options.Quiet + 4*min(n.trip, topo.MaxDelay)
 }
 
 // Settle runs until no message has been sent for Options.Quiet.

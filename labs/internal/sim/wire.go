@@ -107,6 +107,7 @@ func (s *side) comeUp(era uint32) {
 	low, high := min(s.wire.index, s.far.wire.index), max(s.wire.index, s.far.wire.index)
 	d.router.LinkUp(proto.Neighbor{
 		Port: s.port, ID: far.ID, Name: far.Name, Interface: iface, Cost: n.Plan.Links[s.wire.index].Cost,
+		RTT:  2 * s.delay(),
 		Link: splitmix.Mix(splitmix.Mix(uint64(low)<<32|uint64(high)) + uint64(era)),
 	})
 	d.touch()
