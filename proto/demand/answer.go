@@ -13,43 +13,42 @@ const keepSearches = 200 * time.Millisecond
 
 // queried answers a query (section 3.3 (2)). The path starts at the asker,
 // whether or not that lies on the source's shortest path.
-func (n *node) queried(e envelope, f flow) {
-	v := n.topology()
+func (m *manager) queried(t turn, e envelope, f flow) {
+	v := m.topology(t)
 	asker, reached := v.index[e.node]
 	if !reached { // The reports that connect the asker will bring it a notice.
-		n.enrol(e.node)
+		m.enrol(e.node)
 		return
 	}
 	block, owners := v.block(f.dst)
-	m := answer{dst: f.dst, path: path{prefix: block}}
-	if len(owners) == 0 && !n.settled() {
-		n.postpone(e.node)
+	a := answer{dst: f.dst, path: path{prefix: block}}
+	if len(owners) == 0 && !m.settled(t) {
+		m.postpone(e.node)
 		return
 	}
-	n.enrol(e.node)
+	m.enrol(e.node)
 	if len(owners) > 0 {
-		m.path = n.pathTo(v.search(owners, false), asker, m.path)
+		a.path = m.pathTo(v.search(owners, false), asker, a.path)
 	}
-	if back, owners := v.block(f.src); len(m.hops) > 0 && !v.uneven && len(owners) == 1 && owners[0] == asker {
-		m.back = back
+	if back, owners := v.block(f.src); len(a.hops) > 0 && !v.uneven && len(owners) == 1 && owners[0] == asker {
+		a.back = back
 	}
 	var w wire.Writer
-	n.stampNow().write(&w)
-	m.write(&w)
-	n.reply(e, kindAnswer, w)
+	m.stampNow(t).write(&w)
+	a.write(&w)
+	m.post.deliver(t, e.reply(kindAnswer, w))
 }
 
 // pathTo fills in a shortest path, and enrols the nodes that will hold it.
-func (n *node) pathTo(s *search, from int32, p path) path {
+func (m *manager) pathTo(s *search, from int32, p path) path {
 	p.hops, p.owner = s.path(from)
 	for _, h := range p.hops {
-		n.enrol(h.to)
+		m.enrol(h.to)
 	}
 	return p
 }
 
-func (n *node) checked(e envelope, c check) {
-	m := n.Manager
+func (m *manager) checked(t turn, e envelope, c check) {
 	if len(c.claims) == 0 {
 		// A client that has been given a path since the notice stays one.
 		if m.Clients[e.node] < c.version {
@@ -57,39 +56,39 @@ func (n *node) checked(e envelope, c check) {
 		}
 		return
 	}
-	v := n.topology()
+	v := m.topology(t)
 	asker, reached := v.index[e.node]
 	if !reached {
-		n.enrol(e.node)
+		m.enrol(e.node)
 		return
 	}
-	n.enrol(e.node)
-	m.discard.set(n.now + keepSearches)
+	m.enrol(e.node)
+	m.Timers.Set(taskDiscard, t.now+keepSearches)
 	var rulings wire.Writer
 	count := 0
 	for _, claim := range c.claims {
 		if len(rulings) > maxBody-maxHops*17-2*wire.MaxName {
 			break
 		}
-		n.rule(v, asker, claim).write(&rulings)
+		m.rule(t, v, asker, claim).write(&rulings)
 		count++
 	}
 	var w wire.Writer
-	n.stampNow().write(&w)
+	m.stampNow(t).write(&w)
 	w.Uint(c.serial)
 	w.Uint(uint64(count))
-	n.reply(e, kindVerdict, append(w, rulings...))
+	m.post.deliver(t, e.reply(kindVerdict, append(w, rulings...)))
 }
 
 // rule keeps a route whose next hop lies on any shortest path, so that equal
 // paths do not trade flows.
-func (n *node) rule(v *view, asker int32, c claim) ruling {
+func (m *manager) rule(t turn, v *view, asker int32, c claim) ruling {
 	block, owners := v.block(c.Prefix.Addr())
 	if !cidr.Within(c.Prefix, block) { // Part of the range now belongs to another node.
 		owners = nil
 	}
-	if !n.settled() && (len(owners) == 0 || c.Port != proto.Local) {
-		n.postpone(v.nodes[asker].id)
+	if !m.settled(t) && (len(owners) == 0 || c.Port != proto.Local) {
+		m.postpone(v.nodes[asker].id)
 		return ruling{kind: ruleLater}
 	}
 	if len(owners) == 0 {
@@ -99,7 +98,7 @@ func (n *node) rule(v *view, asker int32, c claim) ruling {
 	if cost, ok := s.shortestBy(asker, c.Port); ok {
 		return ruling{kind: ruleKeep, cost: cost}
 	}
-	if p := n.pathTo(s, asker, path{prefix: c.Prefix}); len(p.hops) > 0 {
+	if p := m.pathTo(s, asker, path{prefix: c.Prefix}); len(p.hops) > 0 {
 		return ruling{kind: ruleMove, path: p}
 	}
 	return ruling{kind: ruleDrop}

@@ -2,25 +2,13 @@ package demand
 
 import (
 	"fmt"
+	"net/netip"
+	"slices"
 	"time"
 
 	"keiro/internal/mistake"
 	"keiro/proto"
 )
-
-// Definition describes the protocol to a host.
-var Definition = &proto.Definition{
-	Name:       "demand",
-	Summary:    "routes only where traffic flows, answered by a manager",
-	Number:     5,
-	Preference: 50,
-	Catches:    true,
-	Watches:    true,
-	Messages:   messageNames,
-	Describe:   describe,
-	NewConfig:  func() any { return &Config{Idle: Duration(defaultIdle)} },
-	New:        func() proto.Protocol { return &node{} },
-}
 
 // Config is the "demand" section of the config.
 type Config struct {
@@ -61,3 +49,34 @@ func (c *Config) Validate() error {
 	}
 	return nil
 }
+
+// settings is the config in force.
+type settings struct {
+	proto.Config
+	// candidate and idle are the "manager" and "idle" keys.
+	candidate bool
+	idle      time.Duration
+}
+
+func newSettings(c proto.Config) settings {
+	s := settings{Config: c, idle: defaultIdle}
+	if options, ok := c.Options.(*Config); ok && options != nil {
+		s.candidate = options.Manager
+		if options.Idle > 0 {
+			s.idle = time.Duration(options.Idle)
+		}
+	}
+	return s
+}
+
+// owns reports whether addr lies in a prefix that this node announces.
+func (s *settings) owns(addr netip.Addr) bool {
+	return slices.ContainsFunc(s.Announce, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// usable reports whether the config allows a route to p.
+func (s *settings) usable(p netip.Prefix) bool {
+	return s.Accepts(p) && !slices.Contains(s.Announce, p)
+}
+
+func (s *settings) overLimit(routes int) bool { return s.MaxPrefixes > 0 && routes > s.MaxPrefixes }

@@ -6,7 +6,7 @@
 // the packet and sends the manager a query. A path answer starts a setup toward
 // the destination, and a no-such-node answer a delete back toward the source
 // (lookup.go, setup.go). A packet from an unknown source teaches the way back
-// at no cost (routes.go).
+// at no cost (learn.go).
 //
 // The paper takes a reachable, all-knowing manager and one change at a time for
 // granted. Three procedures stand in for that:
@@ -24,4 +24,6 @@
 // next hops the version rises, or stays while the distance falls. And every
 // route that carries traffic is checked against the last version in the end,
 // learned ones included; with no manager, scout.go looks for loops instead.
+//
+// state.go lists the parts of a node, and what each is given of the others.
 package demand

@@ -64,13 +64,3 @@ func decodeEnclaves(body []byte) ([]netip.Prefix, bool) {
 	}
 	return enclaves, r.Err() == nil && slices.IsSortedFunc(enclaves, netip.Prefix.Compare)
 }
-
-func (n *node) isEnclave(p netip.Prefix) bool { return cidr.Listed(p, n.Enclaves) }
-
-// lose removes a route that has proved wrong.
-func (n *node) lose(p netip.Prefix) {
-	n.remove(p)
-	if n.isEnclave(p) {
-		n.doubt(p, n.now+patience)
-	}
-}

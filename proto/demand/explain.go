@@ -10,24 +10,24 @@ import (
 
 // Explain implements [proto.Explainer].
 func (n *node) Explain(addr netip.Addr) []string {
-	if p, r := n.routeTo(addr); r != nil {
-		next := n.port(r.Port)
-		life := fmt.Sprintf("It expires after %v without traffic.", n.idle)
-		if n.isEnclave(p) {
+	if p, r := n.Table.routeTo(addr); r != nil {
+		next := n.Ports.Get(r.Port)
+		life := fmt.Sprintf("It expires after %v without traffic.", n.self.idle)
+		if n.Table.isEnclave(p) {
 			life = "It stays without traffic, as it lies inside a prefix that this node announces."
 		}
 		return []string{fmt.Sprintf("%v goes to %s on %s.", p, next.Name, next.Interface), r.history(), life}
 	}
-	absent, isAbsent := cidr.Longest(n.Absent.Values, addr)
+	absent, isAbsent := cidr.Longest(n.Table.Absent.Values, addr)
 	var line string
 	switch {
-	case n.owns(addr):
+	case n.self.owns(addr):
 		line = fmt.Sprintf("%v lies in a prefix that this node announces.", addr)
-	case !n.config.Accepts(cidr.Host(addr)):
+	case !n.self.Accepts(cidr.Host(addr)):
 		line = fmt.Sprintf("%v is outside the networks or refused by the prefix lists, so it is never looked up.", addr)
 	case !n.Tree.Rank.attached():
-		line = fmt.Sprintf("There is no route, and %s.", n.problem())
-	case n.asking.hold.Has(addr):
+		line = fmt.Sprintf("There is no route, and %s.", n.Tree.problem())
+	case n.lookups.hold.Has(addr):
 		line = fmt.Sprintf("Packets are held until the manager, %s, answers.", n.Tree.Rank.Name)
 	case isAbsent:
 		line = fmt.Sprintf("The manager, %s, answered that no reachable node announces anything in %v.", n.Tree.Rank.Name, absent)
@@ -63,22 +63,22 @@ func (n *node) Size() proto.Size {
 		perLink   = 8 + 8 + 4 + 4
 		perReport = 8 + 16 + 8
 	)
-	size := fixed + len(n.Tree.Rank.Name) + perPort*len(n.Ports) + len(n.asking.lookups)*(2*16+8)
-	for p, r := range n.Routes {
+	size := fixed + len(n.Tree.Rank.Name) + perPort*len(n.Ports) + len(n.lookups.lookups)*(2*16+8)
+	for p, r := range n.Table.Routes {
 		size += cidr.PrefixBytes(p) + perRoute + len(r.Owner) + len(r.Asker)
 	}
-	for p := range n.Absent.Values {
+	for p := range n.Table.Absent.Values {
 		size += cidr.PrefixBytes(p) + 8
 	}
-	for _, p := range n.Enclaves {
+	for _, p := range n.Table.Enclaves {
 		size += cidr.PrefixBytes(p)
 	}
-	for p := range n.Check.Doubted {
+	for p := range n.Doubts.Doubted {
 		size += cidr.PrefixBytes(p) + 8
 	}
 	if m := n.Manager; m != nil {
 		size += len(m.Clients) * 16
-		for _, who := range m.Members {
+		for _, who := range m.Roster.Members {
 			size += perReport + len(who.Report.Name) + perLink*len(who.Report.Links)
 			for _, p := range who.Report.Prefixes {
 				size += cidr.PrefixBytes(p)

@@ -35,8 +35,9 @@ const (
 
 const reasonSourceLimit = "source_lookup_limit"
 
-// asking holds the packets that wait for a route. A restart drops it.
-type asking struct {
+// resolver holds the packets that wait for a route, and asks for it. A restart
+// drops them.
+type resolver struct {
 	hold    hold.Queue
 	lookups map[netip.Addr]*lookup
 	sources map[netip.Addr]int
@@ -46,8 +47,18 @@ type asking struct {
 	sent    int
 	queries ratelimit.Limiter
 	deletes ratelimit.Limiter
-	resume  alarm
+	// pause runs while the rate limit holds queries back.
+	pause timers
+
+	self    *settings
+	manager uplink
+	table   *table
+	doubts  *doubts
+	setups  *installer
+	counts  *counts
 }
+
+func (rs *resolver) deadline() proto.Time { return min(rs.timers.Next(), rs.pause.Next()) }
 
 type lookup struct {
 	flow
@@ -57,146 +68,142 @@ type lookup struct {
 }
 
 // caught takes a packet that has no route, or a contradiction (section 3.4).
-func (n *node) caught(p proto.Packet) {
-	if !n.asking.hold.Has(p.Dst) {
-		switch prefix, r := n.routeTo(p.Dst); {
+func (rs *resolver) caught(t turn, p proto.Packet) {
+	if !rs.hold.Has(p.Dst) {
+		switch prefix, r := rs.table.routeTo(p.Dst); {
 		case r == nil:
 		case r.Port != p.In: // The route came while the packet was queued.
-			n.out.Forward(p)
+			t.Forward(p)
 			return
 		default:
-			n.Counts.Contradictions++
-			if r.Origin == byTraffic || n.now-r.Since >= fresh {
-				n.lose(prefix)
+			rs.counts.Contradictions++
+			if r.Origin == byTraffic || t.now-r.Since >= fresh {
+				rs.table.lose(t, prefix)
 			}
 		}
-		if n.hopeless(p.Dst) {
-			n.refuse(flow{src: p.Src, dst: p.Dst}, []proto.Packet{p})
+		if rs.hopeless(t, p.Dst) {
+			rs.refuse(t, flow{src: p.Src, dst: p.Dst}, []proto.Packet{p})
 			return
 		}
-		if n.asking.sources[p.Src] >= maxLookupsPerSource {
-			n.out.Drop(p, reasonSourceLimit)
+		if rs.sources[p.Src] >= maxLookupsPerSource {
+			t.Drop(p, reasonSourceLimit)
 			return
 		}
 	}
-	if n.asking.hold.Add(p, n.out) {
-		n.startLookup(p)
+	if rs.hold.Add(p, t.Effects) {
+		rs.startLookup(t, p)
 	}
 }
 
 // hopeless reports whether a query for dst is known to be of no use.
-func (n *node) hopeless(dst netip.Addr) bool {
-	if _, r := n.routeTo(dst); r != nil {
+func (rs *resolver) hopeless(t turn, dst netip.Addr) bool {
+	if _, r := rs.table.routeTo(dst); r != nil {
 		return false
 	}
-	_, absent := cidr.Longest(n.Absent.Values, dst)
-	return absent || n.unmanaged() || !n.usable(cidr.Host(dst))
+	_, absent := cidr.Longest(rs.table.Absent.Values, dst)
+	return absent || rs.manager.unmanaged(t.now) || !rs.self.usable(cidr.Host(dst))
 }
 
-func (n *node) startLookup(p proto.Packet) {
-	a := &n.asking
-	if a.lookups == nil {
-		a.lookups, a.sources = map[netip.Addr]*lookup{}, map[netip.Addr]int{}
+func (rs *resolver) startLookup(t turn, p proto.Packet) {
+	if rs.lookups == nil {
+		rs.lookups, rs.sources = map[netip.Addr]*lookup{}, map[netip.Addr]int{}
 	}
-	l := &lookup{flow: flow{src: p.Src, dst: p.Dst}, started: n.now}
-	a.lookups[p.Dst] = l
-	a.sources[p.Src]++
-	if p.In == proto.Local && n.owns(p.Src) {
-		n.enqueue(l)
+	l := &lookup{flow: flow{src: p.Src, dst: p.Dst}, started: t.now}
+	rs.lookups[p.Dst] = l
+	rs.sources[p.Src]++
+	if p.In == proto.Local && rs.self.owns(p.Src) {
+		rs.enqueue(t, l)
 	} else {
-		a.timers.Set(p.Dst, n.now+grace)
+		rs.timers.Set(p.Dst, t.now+grace)
 	}
 }
 
-func (n *node) enqueue(l *lookup) {
-	a := &n.asking
+func (rs *resolver) enqueue(t turn, l *lookup) {
 	if l.sent {
-		a.sent--
+		rs.sent--
 	}
 	if !l.ready {
-		a.ready = append(a.ready, l)
+		rs.ready = append(rs.ready, l)
 	}
 	l.ready, l.sent = true, false
-	a.timers.Set(l.dst, min(l.started+giveUp, n.now+patience))
+	rs.timers.Set(l.dst, min(l.started+giveUp, t.now+patience))
 }
 
-func (n *node) repeatQueries() {
-	for _, dst := range n.asking.hold.Destinations() {
-		if l := n.asking.lookups[dst]; l.sent {
-			n.enqueue(l)
+func (rs *resolver) repeat(t turn) {
+	for _, dst := range rs.hold.Destinations() {
+		if l := rs.lookups[dst]; l.sent {
+			rs.enqueue(t, l)
 		}
 	}
 }
 
-func (n *node) sendQueries() {
-	a := &n.asking
-	a.resume.stop()
-	for len(a.ready) > 0 && a.sent < window && n.Tree.Rank.attached() {
-		if !a.queries.Allow(n.now, queriesPerSecond, queryBurst) {
-			a.resume.set(n.now + grace)
+func (rs *resolver) sendQueries(t turn) {
+	rs.pause.Stop(taskQueries)
+	for len(rs.ready) > 0 && rs.sent < window && rs.manager.reachable() {
+		if !rs.queries.Allow(t.now, queriesPerSecond, queryBurst) {
+			rs.pause.Set(taskQueries, t.now+grace)
 			return
 		}
-		l := a.ready[0]
-		a.ready = a.ready[1:]
+		l := rs.ready[0]
+		rs.ready = rs.ready[1:]
 		l.ready, l.sent = false, true
 		l.tries++
-		a.sent++
-		a.timers.Set(l.dst, min(n.retryAt(l.tries), l.started+giveUp))
-		n.Counts.Queries++
+		rs.sent++
+		rs.timers.Set(l.dst, min(t.now+rs.manager.timeout(l.tries), l.started+giveUp))
+		rs.counts.Queries++
 		var w wire.Writer
 		l.write(&w)
-		n.tellManager(kindQuery, w)
+		rs.manager.tell(t, kindQuery, w)
 	}
 }
 
-func (n *node) expireLookups() {
-	a := &n.asking
-	for dst, ok := a.timers.Pop(n.now); ok; dst, ok = a.timers.Pop(n.now) {
-		l := a.lookups[dst]
-		if _, r := n.routeTo(dst); r != nil {
-			n.release(cidr.Host(dst))
-		} else if n.now-l.started >= giveUp || n.hopeless(dst) {
-			n.refuse(l.flow, n.finish(l))
+func (rs *resolver) expire(t turn) {
+	for dst := range rs.timers.Due(t.now) {
+		l := rs.lookups[dst]
+		if _, r := rs.table.routeTo(dst); r != nil {
+			rs.release(t, cidr.Host(dst))
+		} else if t.now-l.started >= giveUp || rs.hopeless(t, dst) {
+			rs.refuse(t, l.flow, rs.finish(l))
 		} else {
-			n.enqueue(l)
+			rs.enqueue(t, l)
 		}
 	}
 }
 
 // answered acts on the manager's answer, if a packet still waits for it.
-func (n *node) answered(s stamp, m answer) {
-	current := n.current(s)
-	l := n.asking.lookups[m.dst]
+func (rs *resolver) answered(t turn, s stamp, m answer) {
+	current := rs.table.current(s)
+	l := rs.lookups[m.dst]
 	if l == nil {
 		return
 	}
 	if len(m.hops) == 0 && !current {
-		n.enqueue(l)
+		rs.enqueue(t, l)
 		return
 	}
-	n.Check.Enrolled = true
+	rs.doubts.Enrolled = true
 	if len(m.hops) > 0 {
-		if !n.usable(m.prefix) { // The config may allow the address, but not all of the range.
+		if !rs.self.usable(m.prefix) { // The config may allow the address, but not all of the range.
 			m.prefix = cidr.Host(m.dst)
 		}
-		n.follow(setup{stamp: s, path: m.path, back: m.back, asker: n.config.Name}, byAnswer)
+		rs.setups.start(t, setup{stamp: s, path: m.path, back: m.back}, byAnswer)
 		return
 	}
-	n.Absent.Put(m.prefix, true, n.now+absentFor, maxAbsent)
-	for _, l := range n.lookupsIn(m.prefix) {
-		n.refuse(l.flow, n.finish(l))
+	rs.table.Absent.Put(m.prefix, true, t.now+absentFor, maxAbsent)
+	for _, l := range rs.lookupsIn(m.prefix) {
+		rs.refuse(t, l.flow, rs.finish(l))
 	}
 }
 
-func (n *node) lookupsIn(p netip.Prefix) []*lookup {
+func (rs *resolver) lookupsIn(p netip.Prefix) []*lookup {
 	if p.IsSingleIP() {
-		if l := n.asking.lookups[p.Addr()]; l != nil {
+		if l := rs.lookups[p.Addr()]; l != nil {
 			return []*lookup{l}
 		}
 		return nil
 	}
 	var found []*lookup
-	for dst, l := range n.asking.lookups {
+	for dst, l := range rs.lookups {
 		if p.Contains(dst) {
 			found = append(found, l)
 		}
@@ -206,45 +213,44 @@ func (n *node) lookupsIn(p netip.Prefix) []*lookup {
 }
 
 // finish ends a lookup, and returns its packets, oldest first.
-func (n *node) finish(l *lookup) []proto.Packet {
-	a := &n.asking
+func (rs *resolver) finish(l *lookup) []proto.Packet {
 	if l.sent {
-		a.sent--
+		rs.sent--
 	}
 	if l.ready {
-		a.ready = slices.DeleteFunc(a.ready, func(other *lookup) bool { return other == l })
+		rs.ready = slices.DeleteFunc(rs.ready, func(other *lookup) bool { return other == l })
 	}
-	if a.sources[l.src]--; a.sources[l.src] == 0 {
-		delete(a.sources, l.src)
+	if rs.sources[l.src]--; rs.sources[l.src] == 0 {
+		delete(rs.sources, l.src)
 	}
-	delete(a.lookups, l.dst)
-	a.timers.Stop(l.dst)
-	return a.hold.Take(l.dst)
+	delete(rs.lookups, l.dst)
+	rs.timers.Stop(l.dst)
+	return rs.hold.Take(l.dst)
 }
 
 // release sends on the packets that wait for p.
-func (n *node) release(p netip.Prefix) {
-	for _, l := range n.lookupsIn(p) {
-		for _, packet := range n.finish(l) {
-			n.out.Forward(packet)
+func (rs *resolver) release(t turn, p netip.Prefix) {
+	for _, l := range rs.lookupsIn(p) {
+		for _, packet := range rs.finish(l) {
+			t.Forward(packet)
 		}
 	}
 }
 
-func (n *node) refuse(f flow, packets []proto.Packet) {
+func (rs *resolver) refuse(t turn, f flow, packets []proto.Packet) {
 	for _, p := range packets {
-		n.Counts.Refused++
-		n.out.Unreachable(p)
+		rs.counts.Refused++
+		t.Unreachable(p)
 	}
-	if n.asking.deletes.Allow(n.now, queriesPerSecond, queryBurst) {
-		n.sendDelete(f)
+	if rs.deletes.Allow(t.now, queriesPerSecond, queryBurst) {
+		rs.setups.sendDelete(t, f)
 	}
 }
 
-func (n *node) refuseAll() {
-	for _, dst := range n.asking.hold.Destinations() {
-		if l := n.asking.lookups[dst]; n.hopeless(dst) {
-			n.refuse(l.flow, n.finish(l))
+func (rs *resolver) refuseAll(t turn) {
+	for _, dst := range rs.hold.Destinations() {
+		if l := rs.lookups[dst]; rs.hopeless(t, dst) {
+			rs.refuse(t, l.flow, rs.finish(l))
 		}
 	}
 }

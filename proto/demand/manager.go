@@ -1,6 +1,8 @@
 package demand
 
 import (
+	"net/netip"
+	"slices"
 	"time"
 
 	"keiro/internal/sorted"
@@ -9,9 +11,6 @@ import (
 )
 
 const (
-	// The bounds of what reports can make the manager store.
-	maxMembers = 1 << 18
-	maxEntries = 1 << 22
 	maxBacklog = 2048
 	// gather lets the reports of one change arrive before clients hear of it.
 	gather = 10 * time.Millisecond
@@ -26,11 +25,10 @@ const (
 	forgetAfter = time.Minute
 )
 
-// manager is the state of the acting manager.
+// manager keeps the topology, answers queries and checks, and sends notices.
 type manager struct {
-	Members map[proto.NodeID]*member
-	// Entries counts the links and prefixes of all reports.
-	Entries int
+	Roster  roster
+	Term    uint64
 	Version uint64
 	// Clients holds the nodes that may have routes, each with the version at
 	// which it last got one.
@@ -40,123 +38,104 @@ type manager struct {
 	Wide bool
 	// Owed says that the clients are due a notice.
 	Owed bool
-	// Settling is on while the topology is known to be incomplete.
-	Settling      alarm
-	Notice, Sweep alarm
+	// Incomplete says that the topology is known to lack nodes, which are waited
+	// for until Settled.
+	Incomplete bool
+	Settled    proto.Time
+	Timers     timers
 	// Rested is the earliest time for the next notice.
 	Rested proto.Time
 
-	// view is derived from Members, and lags behind them while stale.
+	// view is derived from Roster, and lags behind them while stale.
 	view  *view
 	stale bool
 	// backlog holds the requests that wait until the view may be built again.
 	backlog []envelope
 	rebuild proto.Time
-	// discard frees the searches that the view keeps during a round of checks.
-	discard alarm
+
+	config *proto.Config
+	post   interface{ deliver(turn, envelope) }
 }
 
-func (m *manager) deadline() proto.Time {
-	next := min(m.Notice.next(), m.Sweep.next(), m.discard.next())
-	if len(m.backlog) > 0 {
-		next = min(next, m.rebuild)
-	}
-	return next
-}
-
-func (n *node) serve(e envelope) {
-	if n.Manager == nil { // It stood down within this batch.
-		n.climb(e)
-		return
-	}
-	if m := n.Manager; e.kind != kindReport && m.stale && n.now < m.rebuild {
+func (m *manager) serve(t turn, e envelope) {
+	if e.kind != kindReport && m.stale && t.now < m.rebuild {
 		if len(m.backlog) < maxBacklog {
 			m.backlog = append(m.backlog, e)
 		}
+		m.Timers.Set(taskBacklog, m.rebuild)
 		return
 	}
 	switch e.kind {
 	case kindReport:
-		if m, ok := decodeReport(e.body); ok && e.node != 0 {
-			n.reported(e, m)
+		if part, ok := decodeReport(e.body); ok && e.node != 0 {
+			m.reported(t, e, part)
 		}
 	case kindQuery:
-		if m, ok := decodeFlow(e.body); ok {
-			n.queried(e, m)
+		if f, ok := decodeFlow(e.body); ok {
+			m.queried(t, e, f)
 		}
 	case kindCheck:
-		if m, ok := decodeCheck(e.body); ok {
-			n.checked(e, m)
+		if c, ok := decodeCheck(e.body); ok {
+			m.checked(t, e, c)
 		}
 	}
 }
 
 // topologyChanged puts off all work until someone needs the result.
-func (n *node) topologyChanged() {
-	m := n.Manager
+func (m *manager) topologyChanged(t turn) {
 	m.stale = true
-	m.Sweep.by(n.now + forgetAfter)
+	m.Timers.By(taskSweep, t.now+forgetAfter)
 	if len(m.Clients) > 0 || m.Wide {
-		n.scheduleNotice()
+		m.scheduleNotice(t)
 	}
 }
 
-func (n *node) scheduleNotice() {
-	m := n.Manager
-	m.Notice.by(max(n.now+gather, m.Rested))
+func (m *manager) scheduleNotice(t turn) {
+	m.Timers.By(taskNotice, max(t.now+gather, m.Rested))
 }
 
 // topology returns the view of the latest reports.
-func (n *node) topology() *view {
-	m := n.Manager
+func (m *manager) topology(t turn) *view {
 	if m.view != nil && !m.stale {
 		return m.view
 	}
 	old := m.view
-	m.view, m.stale = newView(m.Members, &n.config), false
+	m.view, m.stale = newView(m.Roster.Members, m.config), false
 	m.Version++
-	m.rebuild = n.now + perMember*time.Duration(len(m.Members))
+	m.rebuild = t.now + perMember*time.Duration(len(m.Roster.Members))
 	for at := range m.view.enclaves {
-		n.enrol(m.view.nodes[at].id)
+		m.enrol(m.view.nodes[at].id)
 	}
 	if len(m.Clients) > 0 && (old == nil || m.view.altersPaths(old)) {
 		m.Owed = true
-		n.scheduleNotice()
+		m.scheduleNotice(t)
 	}
-	if m.view.complete {
-		m.Settling.stop()
-	} else {
-		m.Settling.by(n.now + settleLimit)
+	if !m.Incomplete {
+		m.Settled = t.now + settleLimit
 	}
+	m.Incomplete = !m.view.complete
 	if m.view.refused > 0 && (old == nil || old.refused == 0) {
-		n.out.Warnf("nodes announce more than the limit of %d prefixes; ignoring %d, from the nodes that announce the most", n.config.MaxPrefixes, m.view.refused)
+		t.Warnf("nodes announce more than the limit of %d prefixes; ignoring %d, from the nodes that announce the most", m.config.MaxPrefixes, m.view.refused)
 	}
-	for id, who := range m.Members {
-		if _, reached := m.view.index[id]; reached {
-			who.Forget.stop()
-		} else {
-			who.Forget.by(n.now + forgetAfter)
-		}
-	}
+	m.Roster.mark(t.now, m.view)
 	return m.view
 }
 
 // settled reports whether what the view lacks can be taken not to exist. A new
 // manager must not cut flows to nodes whose reports are still on their way.
-func (n *node) settled() bool {
-	return n.topology().complete || n.now >= n.Manager.Settling.next()
+func (m *manager) settled(t turn) bool {
+	return m.topology(t).complete || t.now >= m.Settled
 }
 
 // postpone promises a node a notice once the topology has settled.
-func (n *node) postpone(id proto.NodeID) {
-	n.enrol(id)
-	n.Manager.Owed = true
-	n.Manager.Notice.by(n.Manager.Settling.next())
+func (m *manager) postpone(id proto.NodeID) {
+	m.enrol(id)
+	m.Owed = true
+	m.Timers.By(taskNotice, m.Settled)
 }
 
-func (n *node) enrol(id proto.NodeID) {
-	m := n.Manager
-	if m.Members[id] == nil {
+func (m *manager) enrol(id proto.NodeID) {
+	if m.Roster.Members[id] == nil {
 		return
 	}
 	if m.Clients == nil {
@@ -165,37 +144,73 @@ func (n *node) enrol(id proto.NodeID) {
 	m.Clients[id] = m.Version
 }
 
-func (n *node) stampNow() stamp {
-	uneven := n.topology().uneven
-	return stamp{Term: n.Tree.Rank.Term, Version: n.Manager.Version, Uneven: uneven}
+func (m *manager) stampNow(t turn) stamp {
+	uneven := m.topology(t).uneven
+	return stamp{Term: m.Term, Version: m.Version, Uneven: uneven}
 }
 
-func (n *node) managerTick() {
-	m := n.Manager
-	if m.discard.rings(n.now) && m.view != nil {
+func (m *manager) tick(t turn) {
+	if m.Timers.Rings(taskDiscard, t.now) && m.view != nil {
 		m.view.searches = nil
 	}
-	if len(m.backlog) > 0 && n.now >= m.rebuild {
-		n.inbox, m.backlog = append(n.inbox, m.backlog...), nil
+	if m.Timers.Rings(taskBacklog, t.now) {
+		backlog := m.backlog
+		m.backlog = nil
+		for _, e := range backlog {
+			m.serve(t, e)
+		}
 	}
-	if m.Sweep.rings(n.now) {
-		n.forgetMembers()
+	if m.Timers.Rings(taskSweep, t.now) {
+		m.sweep(t)
 	}
-	if m.Notice.next() <= n.now {
-		n.notify()
+	if m.Timers.At(taskNotice) <= t.now {
+		m.notify(t)
 	}
 }
 
-func (n *node) notify() {
-	m := n.Manager
-	v := n.topology()
-	m.Notice.stop()
+// sweep forgets the members that have long been out of reach.
+func (m *manager) sweep(t turn) {
+	m.stale = true // Members that never completed a report have not been marked.
+	m.topology(t)
+	for id := range m.Roster.Lost.Due(t.now) {
+		m.Roster.remove(id)
+		delete(m.Clients, id)
+	}
+	if m.Roster.Lost.Len() > 0 {
+		m.Timers.By(taskSweep, max(m.Roster.Lost.Next(), t.now+forgetAfter/4))
+	}
+}
+
+func (m *manager) reported(t turn, e envelope, part report) {
+	if !m.Roster.fits(e.node, part) {
+		t.Warnf("ignoring the report of %s: the topology has reached its limit of %d nodes or %d links and prefixes", part.Name, maxMembers, maxEntries)
+		return
+	}
+	if m.Roster.Members[e.node] == nil {
+		m.Timers.By(taskSweep, t.now+forgetAfter)
+	}
+	m.Wide = m.Wide || slices.ContainsFunc(part.Prefixes, func(p netip.Prefix) bool { return !p.IsSingleIP() })
+	held, news := m.Roster.add(e.node, part)
+	if news {
+		m.topologyChanged(t)
+	}
+	if part.Part == part.Parts-1 {
+		var w wire.Writer
+		stamp{Term: m.Term}.write(&w)
+		held.write(&w)
+		m.post.deliver(t, e.reply(kindReceipt, w))
+	}
+}
+
+func (m *manager) notify(t turn) {
+	v := m.topology(t)
+	m.Timers.Stop(taskNotice)
 	m.Rested = m.rebuild
 	if !m.Owed {
 		return
 	}
-	if !n.settled() {
-		m.Notice.set(m.Settling.next())
+	if !m.settled(t) {
+		m.Timers.Set(taskNotice, m.Settled)
 		return
 	}
 	m.Owed = false
@@ -203,9 +218,9 @@ func (n *node) notify() {
 	for _, id := range sorted.Keys(m.Clients) {
 		if at, reached := v.index[id]; reached {
 			var w wire.Writer
-			n.stampNow().write(&w)
+			m.stampNow(t).write(&w)
 			w.Prefixes(v.enclaves[at])
-			n.descend(envelope{kind: kindNotice, trail: v.trail(at), node: id, body: w})
+			m.post.deliver(t, envelope{kind: kindNotice, trail: v.trail(at), node: id, body: w})
 		}
 	}
 }

@@ -1,56 +1,78 @@
 package demand
 
 import (
-	"net/netip"
 	"slices"
 
-	"keiro/internal/wire"
+	"keiro/internal/timer"
 	"keiro/proto"
 )
+
+// The bounds of what reports can make the manager store.
+const (
+	maxMembers = 1 << 18
+	maxEntries = 1 << 22
+)
+
+// roster holds the reports that the manager has.
+type roster struct {
+	Members map[proto.NodeID]*member
+	// Entries counts the links and prefixes of all reports.
+	Entries int
+	// Lost says when each unreachable member is forgotten.
+	Lost timer.Heap[proto.NodeID]
+}
 
 // member is what the manager knows of one node.
 type member struct {
 	Report report
 	// Draft gathers the parts of the next report.
 	Draft report
-	// Forget is on while the node is unreachable.
-	Forget alarm
 }
+
+func (who *member) entries() int { return who.Report.entries() + who.Draft.entries() }
 
 func (r *report) entries() int { return len(r.Links) + len(r.Prefixes) }
 
-func (n *node) reported(e envelope, part report) {
-	m := n.Manager
-	who := m.Members[e.node]
-	entries := m.Entries + part.entries()
-	if who != nil { // A full manager must still hear of failed links.
-		entries -= who.Report.entries()
+// fits reports whether there is room for a part of a node's report.
+func (r *roster) fits(id proto.NodeID, part report) bool {
+	if who := r.Members[id]; who != nil { // A full manager must still hear of failed links.
+		return r.Entries+part.entries()-who.Report.entries() <= maxEntries
 	}
-	if who == nil && len(m.Members) >= maxMembers || entries > maxEntries {
-		n.out.Warnf("ignoring the report of %s: the topology has reached its limit of %d nodes or %d links and prefixes", part.Name, maxMembers, maxEntries)
-		return
-	}
+	return len(r.Members) < maxMembers && r.Entries+part.entries() <= maxEntries
+}
+
+// add takes a part of a report. It returns the edition that is now held, and
+// whether that brought news.
+func (r *roster) add(id proto.NodeID, part report) (held edition, news bool) {
+	who := r.Members[id]
 	if who == nil {
-		if m.Members == nil {
-			m.Members = map[proto.NodeID]*member{}
+		if r.Members == nil {
+			r.Members = map[proto.NodeID]*member{}
 		}
 		who = &member{}
-		m.Members[e.node] = who
-		m.Sweep.by(n.now + forgetAfter)
+		r.Members[id] = who
 	}
 	if part.Edition.Serial > who.Report.Edition.Serial {
-		m.Entries -= who.Report.entries() + who.Draft.entries()
-		m.Wide = m.Wide || slices.ContainsFunc(part.Prefixes, func(p netip.Prefix) bool { return !p.IsSingleIP() })
-		if who.assemble(part) {
-			n.topologyChanged()
-		}
-		m.Entries += who.Report.entries() + who.Draft.entries()
+		r.Entries -= who.entries()
+		news = who.assemble(part)
+		r.Entries += who.entries()
 	}
-	if part.Part == part.Parts-1 {
-		var w wire.Writer
-		stamp{Term: n.Tree.Rank.Term}.write(&w)
-		who.Report.Edition.write(&w)
-		n.reply(e, kindReceipt, w)
+	return who.Report.Edition, news
+}
+
+func (r *roster) remove(id proto.NodeID) {
+	r.Entries -= r.Members[id].entries()
+	delete(r.Members, id)
+}
+
+// mark notes which members a view does not reach.
+func (r *roster) mark(now proto.Time, v *view) {
+	for id := range r.Members {
+		if _, reached := v.index[id]; reached {
+			r.Lost.Stop(id)
+		} else {
+			r.Lost.By(id, now+forgetAfter)
+		}
 	}
 }
 
@@ -74,19 +96,4 @@ func (who *member) assemble(part report) bool {
 	who.Report, who.Draft = *d, report{}
 	return old.Parts == 0 || old.Name != who.Report.Name ||
 		!slices.Equal(old.Links, who.Report.Links) || !slices.Equal(old.Prefixes, who.Report.Prefixes)
-}
-
-func (n *node) forgetMembers() {
-	m := n.Manager
-	m.stale = true // Members that never completed a report have not been marked.
-	n.topology()
-	for id, who := range m.Members {
-		if who.Forget.next() <= n.now {
-			m.Entries -= who.Report.entries() + who.Draft.entries()
-			delete(m.Members, id)
-			delete(m.Clients, id)
-		} else if who.Forget.On {
-			m.Sweep.by(max(who.Forget.At, n.now+forgetAfter/4))
-		}
-	}
 }

@@ -2,164 +2,222 @@ package demand
 
 import (
 	"slices"
-	"time"
 
+	"keiro/internal/wire"
 	"keiro/proto"
 )
 
+// Definition describes the protocol to a host.
+var Definition = &proto.Definition{
+	Name:       "demand",
+	Summary:    "routes only where traffic flows, answered by a manager",
+	Number:     5,
+	Preference: 50,
+	Catches:    true,
+	Watches:    true,
+	Messages:   messageNames,
+	Describe:   describe,
+	NewConfig:  func() any { return &Config{Idle: Duration(defaultIdle)} },
+	New:        func() proto.Protocol { return newNode() },
+}
+
 // Handle implements [proto.Protocol].
 func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
-	n.now, n.out = now, out
+	t := turn{now, out}
 	switch ev := ev.(type) {
 	case proto.Start:
-		n.Random = ev.Seed
-		n.Report.Boot = n.random()
-		n.Tree.Left = now
-		n.reconfigure(ev.Config)
+		n.Tree.Dice, n.Tree.Left = dice(ev.Seed), now
+		n.Report.Boot = n.Tree.Dice.roll()
+		n.reconfigure(t, ev.Config)
 	case proto.Reconfigure:
-		n.reconfigure(ev.Config)
+		n.reconfigure(t, ev.Config)
 	case proto.LinkUp:
-		n.linkUp(ev.Neighbor)
+		n.linkDown(t, ev.Neighbor.Port)
+		n.Ports.Add(&neighbor{Neighbor: ev.Neighbor})
+		n.Report.Changed = true
+		n.Tree.greet(t, ev.Neighbor.Port)
 	case proto.LinkDown:
-		n.linkDown(ev.Port)
+		n.linkDown(t, ev.Port)
 	case proto.LinkCost:
-		if a := n.port(ev.Port); a != nil && a.Cost != ev.Cost {
-			a.Cost = ev.Cost
+		if nb := n.Ports.Get(ev.Port); nb != nil && nb.Cost != ev.Cost {
+			nb.Cost = ev.Cost
 			n.Report.Changed = true
 		}
 	case proto.Message:
-		n.receive(ev.Port, ev.Data)
+		if from := n.Ports.Get(ev.Port); from != nil && len(ev.Data) > 0 {
+			n.receive(t, from, ev.Data)
+		}
 	case proto.Packet:
-		n.caught(ev)
+		n.lookups.caught(t, ev)
 	case proto.Seen:
-		n.seen(ev)
+		n.Learner.seen(t, ev)
 	case proto.Tick:
-		n.tick()
+		n.tick(t)
 	case proto.Flush:
-		n.flush()
+		n.flush(t)
 	}
-	n.out = nil
 }
 
 // Deadline implements [proto.Protocol].
 func (n *node) Deadline() proto.Time {
-	next := min(n.Expiry.Next(), n.Absent.Expiry.Next(), n.asking.timers.Next(), n.asking.resume.next(),
-		n.Report.Due.next(), n.Check.Due.next(), n.Tree.Orphaned.next())
+	next := min(n.Table.deadline(), n.lookups.deadline(), n.Report.Timers.Next(), n.Doubts.Timers.Next(), n.Tree.Timers.Next())
 	if n.Manager != nil {
-		next = min(next, n.Manager.deadline())
+		next = min(next, n.Manager.Timers.Next())
 	}
 	return next
 }
 
-func (n *node) setConfig(c proto.Config) {
-	n.config, n.candidate, n.idle = c, false, defaultIdle
-	if options, ok := c.Options.(*Config); ok && options != nil {
-		n.candidate = options.Manager
-		if options.Idle > 0 {
-			n.idle = time.Duration(options.Idle)
-		}
-	}
-}
-
-func (n *node) reconfigure(c proto.Config) {
-	old := n.config
-	n.setConfig(c)
+func (n *node) reconfigure(t turn, c proto.Config) {
+	old := n.self.Config
+	n.self = newSettings(c)
 	if c.Name != old.Name || !slices.Equal(c.Announce, old.Announce) {
 		n.Report.Changed = true
 	}
-	n.reviseRoutes()
+	n.Table.revise(t)
 	if n.Manager != nil && (c.MaxPrefixes != old.MaxPrefixes || !slices.Equal(c.Networks, old.Networks) ||
 		!slices.Equal(c.Allow, old.Allow) || !slices.Equal(c.Deny, old.Deny)) {
-		n.topologyChanged()
+		n.Manager.topologyChanged(t)
 	}
-	n.reviseCandidacy()
+	n.Tree.reviseCandidacy(t)
 }
 
-func (n *node) linkUp(neighbor proto.Neighbor) {
-	n.linkDown(neighbor.Port)
-	i, _ := n.portIndex(neighbor.Port)
-	n.Ports = slices.Insert(n.Ports, i, adjacency{Neighbor: neighbor})
-	n.Report.Changed = true
-	if n.Tree.Offered.attached() {
-		n.out.Send(neighbor.Port, encodeOffer(n.Tree.Offered))
-	}
-}
-
-func (n *node) linkDown(port proto.Port) {
-	i, ok := n.portIndex(port)
-	if !ok {
+// linkDown asks for new paths for the routes that were in use, without waiting
+// for their next packet.
+func (n *node) linkDown(t turn, port proto.Port) {
+	gone := n.Ports.Remove(port)
+	if gone == nil {
 		return
 	}
-	gone := n.Ports[i]
-	n.Ports = slices.Delete(n.Ports, i, i+1)
 	n.Report.Changed = true
-	n.breakRoutes(port)
-	n.neighborLost(gone)
+	if inUse := n.Table.removeVia(t, port); !n.Tree.unmanaged(t.now) {
+		for _, p := range inUse {
+			n.Table.doubt(p, t.now)
+		}
+	}
+	n.Tree.neighborLost(t, gone)
 }
 
 // receive ignores what is malformed or of an unknown type.
-func (n *node) receive(port proto.Port, data []byte) {
-	from := n.port(port)
-	if from == nil || len(data) == 0 {
-		return
-	}
+func (n *node) receive(t turn, from *neighbor, data []byte) {
 	switch kind, body := data[0], data[1:]; kind {
 	case kindOffer:
 		if offer, ok := decodeOffer(body); ok {
-			n.offered(from, offer)
+			n.Tree.offered(t, from, offer)
 		}
 	case kindRetract:
-		n.retracted(from)
+		n.Tree.retracted(t, from)
 	case kindRetracted:
-		n.acknowledged(from, len(body) > 0 && body[0] != 0)
+		n.Tree.acknowledged(t, from, len(body) > 0 && body[0] != 0)
 	case kindRelease:
-		n.released(port)
+		n.Tree.released(t, from.Port)
 	case kindSetup:
 		if m, ok := decodeSetup(body); ok {
-			n.setUp(m, from)
+			n.setups.setUp(t, m, from)
 		}
 	case kindDelete:
 		if m, ok := decodeFlow(body); ok {
-			n.deleted(m, port)
+			n.setups.deleted(t, m, from.Port)
 		}
 	case kindScout:
 		if m, ok := decodeScout(body); ok {
-			n.scouted(m)
+			n.Learner.scouted(t, m)
 		}
 	case kindReport, kindQuery, kindCheck:
-		n.relayUp(data, port)
+		n.post.relayUp(t, data, from.Port)
 	case kindReceipt, kindAnswer, kindNotice, kindVerdict:
-		n.relayDown(data)
+		if e, mine := n.post.relayDown(t, data); mine {
+			n.open(t, e)
+		}
 	}
 }
 
-func (n *node) tick() {
-	n.expireRoutes()
-	n.expireLookups()
-	if n.Tree.Orphaned.rings(n.now) {
-		n.orphaned()
+// open acts on an envelope that has arrived.
+func (n *node) open(t turn, e envelope) {
+	if e.kind == kindReport || e.kind == kindQuery || e.kind == kindCheck {
+		if n.Manager != nil {
+			n.Manager.serve(t, e)
+		} else { // It stood down within this batch.
+			n.post.climb(t, e)
+		}
+		return
+	}
+	r := wire.NewReader(e.body)
+	s := readStamp(&r)
+	if r.Err() != nil || s.Term != n.Table.Latest.Term {
+		return
+	}
+	switch body := r.Rest(); e.kind {
+	case kindReceipt:
+		if m, ok := decodeReceipt(body); ok {
+			n.Report.receipted(t, m)
+		}
+	case kindAnswer:
+		if m, ok := decodeAnswer(body); ok {
+			n.lookups.answered(t, s, m)
+		}
+	case kindNotice:
+		if enclaves, ok := decodeEnclaves(body); ok {
+			n.Check.noticed(t, s, enclaves)
+			n.lookups.repeat(t)
+		}
+	case kindVerdict:
+		if m, ok := decodeVerdict(body); ok {
+			n.Check.judged(t, s, m)
+		}
+	}
+}
+
+func (n *node) tick(t turn) {
+	n.Table.expire(t)
+	n.lookups.expire(t)
+	if n.Tree.Timers.Rings(taskOrphan, t.now) {
+		t.Warnf("no manager is reachable; routes in use stay, and new destinations are refused")
+		n.post.waiting = nil
+		n.lookups.refuseAll(t)
 	}
 	if n.Manager != nil {
-		n.managerTick()
+		n.Manager.tick(t)
 	}
 }
 
 // flush sends the report first, so that the manager knows of a failed link
 // before it is asked for a way around it.
-func (n *node) flush() {
-	n.sendOffer()
+func (n *node) flush(t turn) {
+	n.Tree.sendOffer(t)
 	for {
-		n.sendReport()
-		n.sendWaiting()
-		n.sendCheck()
-		n.sendQueries()
-		if len(n.inbox) == 0 {
+		n.Report.send(t)
+		n.post.sendWaiting(t)
+		n.Check.send(t)
+		n.lookups.sendQueries(t)
+		inbox := n.post.collect()
+		if len(inbox) == 0 {
 			return
 		}
-		inbox := n.inbox
-		n.inbox = nil
 		for _, e := range inbox {
-			n.open(e)
+			n.open(t, e)
 		}
+	}
+}
+
+// detached implements [follower].
+func (n *node) detached() { n.Manager = nil }
+
+// attached implements [follower].
+func (n *node) attached(t turn, how attachment) {
+	n.Manager = nil
+	if n.Tree.leads() {
+		n.Manager = &manager{Term: n.Tree.Rank.Term, config: &n.self.Config, post: &n.post}
+	}
+	if how.newTerm {
+		n.Table.resetVersions(stamp{Term: n.Tree.Rank.Term})
+	}
+	if how.newTerm || how.longAway { // The manager knows nothing of this node, or may have forgotten it.
+		n.Report.Changed, n.Doubts.Enrolled = true, false
+		n.Check.distrust(t)
+	}
+	if how.newTerm || how.longAway || how.moved { // Requests may have been lost with the old parent.
+		hasten(&n.Report.Timers, taskReport, t.now)
+		hasten(&n.Doubts.Timers, taskCheck, t.now)
+		n.lookups.repeat(t)
 	}
 }

@@ -35,7 +35,7 @@ func newLone(manager bool, edit func(*proto.Config)) *lone {
 	if edit != nil {
 		edit(&config)
 	}
-	l := &lone{node: &node{}}
+	l := &lone{node: newNode()}
 	l.feed(proto.Start{Config: config},
 		proto.LinkUp{Neighbor: proto.Neighbor{Port: 1, ID: 1, Name: "one", Cost: 10, Link: 1}},
 		proto.LinkUp{Neighbor: proto.Neighbor{Port: 2, ID: 2, Name: "two", Cost: 10, Link: 2}})
@@ -103,7 +103,7 @@ func TestAMadeUpVersionDoesNotLast(t *testing.T) {
 	l := newLone(false, nil)
 	l.feed(setupVia(2, "10.7.0.0/24", 1<<60), setupVia(1, "10.8.0.0/24", 1))
 	l.feed(fromManager(kindVerdict, func(w *wire.Writer) { w.Uint(1); w.Uint(1); ruling{kind: ruleKeep}.write(w) }))
-	if l.feed(setupVia(1, "10.7.0.0/24", 1)); l.Routes[prefix("10.7.0.0/24")].Port != 1 {
+	if l.feed(setupVia(1, "10.7.0.0/24", 1)); l.Table.Routes[prefix("10.7.0.0/24")].Port != 1 {
 		t.Error("the manager's path was taken for the older")
 	}
 }
@@ -126,15 +126,15 @@ func TestPrefixListsAndTheLimitHold(t *testing.T) {
 		l.now += time.Millisecond
 		l.feed(setupVia(2, p, 1), proto.Seen{Src: addr("10.6.0.1"), Dst: addr("10.0.0.5"), In: 1})
 	}
-	if len(l.Routes) != 2 || l.Routes[prefix("10.2.0.0/24")] == nil || l.Routes[prefix("10.3.0.0/24")] == nil {
-		t.Errorf("the routes are %v", l.Routes)
+	if len(l.Table.Routes) != 2 || l.Table.Routes[prefix("10.2.0.0/24")] == nil || l.Table.Routes[prefix("10.3.0.0/24")] == nil {
+		t.Errorf("the routes are %v", l.Table.Routes)
 	}
 	if out := l.feed(proto.Packet{Src: addr("10.0.0.5"), Dst: addr("10.6.0.1")}); len(out.Refused) != 1 || count(out, kindQuery) > 0 {
 		t.Errorf("a packet to a denied address caused %+v", out)
 	}
-	config := l.config
+	config := l.self.Config
 	config.Deny = []netip.Prefix{prefix("10.2.0.0/16")}
-	if out := l.feed(proto.Reconfigure{Config: config}); len(out.Routes) != 1 || len(l.Routes) != 1 {
+	if out := l.feed(proto.Reconfigure{Config: config}); len(out.Routes) != 1 || len(l.Table.Routes) != 1 {
 		t.Errorf("denying a route's prefix changed %v", out.Routes)
 	}
 }
@@ -238,7 +238,7 @@ func FuzzMessages(f *testing.F) {
 				describe(data)
 				out := l.feed(proto.Message{Port: proto.Port(1 + i/3), Data: data})
 				for _, r := range out.Routes {
-					if !l.config.Accepts(r.Prefix) {
+					if !l.self.Config.Accepts(r.Prefix) {
 						t.Fatalf("it set a route to %v", r.Prefix)
 					}
 				}
@@ -251,7 +251,7 @@ func FuzzMessages(f *testing.F) {
 			l.Explain(addr("10.7.0.1"))
 			snapshot, err := l.Snapshot()
 			if err == nil {
-				err = new(node).Resume(l.now, l.config, snapshot)
+				err = newNode().Resume(l.now, l.self.Config, snapshot)
 			}
 			if err != nil {
 				t.Fatal(err)

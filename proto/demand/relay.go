@@ -33,117 +33,113 @@ func (e envelope) encode() []byte {
 	return append(w, e.body...)
 }
 
+// reply returns the envelope of an answer to e.
+func (e envelope) reply(kind byte, body []byte) envelope {
+	return envelope{kind: kind, trail: e.trail, node: e.node, body: body}
+}
+
 func decodeEnvelope(data []byte) (envelope, bool) {
 	r := wire.NewReader(data)
 	e := envelope{kind: r.Byte(), trail: r.Bytes(), node: proto.NodeID(r.Uint64()), body: r.Rest()}
 	return e, r.Err() == nil && len(e.trail) <= maxTrail && len(e.body) <= maxBody
 }
 
-// tellManager sends a message of this node's own.
-func (n *node) tellManager(kind byte, body []byte) {
-	n.climb(envelope{kind: kind, node: n.config.ID, body: body})
+// uplink is what the parts of a node know of the way to the manager.
+type uplink interface {
+	// tell sends a message of this node's own.
+	tell(t turn, kind byte, body []byte)
+	reachable() bool
+	// unmanaged reports whether the node has given up waiting for a manager.
+	unmanaged(now proto.Time) bool
+	// timeout is when to repeat a request that has been sent tries times.
+	timeout(tries int) time.Duration
 }
 
-func (n *node) relayUp(data []byte, from proto.Port) {
+// courier carries envelopes up the tree, and down their trails.
+type courier struct {
+	// waiting holds what must climb the tree while the node has no parent.
+	waiting [][]byte
+	// inbox holds what has reached the manager, and what it says to its own node.
+	inbox []envelope
+
+	self  *settings
+	ports *ports
+	tree  *tree
+}
+
+func (c *courier) tell(t turn, kind byte, body []byte) {
+	c.climb(t, envelope{kind: kind, node: c.self.ID, body: body})
+}
+
+func (c *courier) reachable() bool { return c.tree.Rank.attached() }
+
+func (c *courier) unmanaged(now proto.Time) bool { return c.tree.unmanaged(now) }
+
+// timeout can be generous. Links are reliable, so a request is lost only
+// together with a link or a node.
+func (c *courier) timeout(tries int) time.Duration {
+	first := 100*time.Millisecond + time.Duration(c.tree.Last.Depth)*20*time.Millisecond
+	return first << min(max(tries-1, 0), 5)
+}
+
+func (c *courier) relayUp(t turn, data []byte, from proto.Port) {
 	if e, ok := decodeEnvelope(data); ok {
 		e.trail = append(binary.AppendUvarint(nil, uint64(from)), e.trail...)
-		n.climb(e)
+		c.climb(t, e)
 	}
 }
 
-func (n *node) climb(e envelope) {
+func (c *courier) climb(t turn, e envelope) {
 	switch {
-	case n.Manager != nil:
-		n.inbox = append(n.inbox, e)
-	case n.Tree.Rank.attached():
-		n.out.Send(n.Tree.Parent, e.encode())
-	case !n.unmanaged() && len(n.waiting) < maxWaiting:
-		n.waiting = append(n.waiting, e.encode())
+	case c.tree.leads():
+		c.inbox = append(c.inbox, e)
+	case c.reachable():
+		t.Send(c.tree.Parent, e.encode())
+	case !c.unmanaged(t.now) && len(c.waiting) < maxWaiting:
+		c.waiting = append(c.waiting, e.encode())
 	}
 }
 
-func (n *node) sendWaiting() {
-	if !n.Tree.Rank.attached() {
+func (c *courier) sendWaiting(t turn) {
+	if !c.reachable() {
 		return
 	}
-	for _, data := range n.waiting {
+	for _, data := range c.waiting {
 		if e, ok := decodeEnvelope(data); ok {
-			n.climb(e)
+			c.climb(t, e)
 		}
 	}
-	n.waiting = nil
+	c.waiting = nil
 }
 
-// reply answers the sender of request.
-func (n *node) reply(request envelope, kind byte, body []byte) {
-	n.descend(envelope{kind: kind, trail: request.trail, node: request.node, body: body})
+// collect empties the inbox.
+func (c *courier) collect() (inbox []envelope) {
+	inbox, c.inbox = c.inbox, nil
+	return inbox
 }
 
-func (n *node) relayDown(data []byte) {
-	if e, ok := decodeEnvelope(data); ok {
-		n.descend(e)
+// deliver sends a message of the manager's.
+func (c *courier) deliver(t turn, e envelope) {
+	if c.descend(t, e) {
+		c.inbox = append(c.inbox, e)
 	}
+}
+
+// relayDown passes a message on, or returns it if it is for this node.
+func (c *courier) relayDown(t turn, data []byte) (e envelope, mine bool) {
+	e, ok := decodeEnvelope(data)
+	return e, ok && c.descend(t, e)
 }
 
 // descend drops a message whose trail has broken; its request is repeated.
-func (n *node) descend(e envelope) {
+func (c *courier) descend(t turn, e envelope) (mine bool) {
 	if len(e.trail) == 0 {
-		if e.node == n.config.ID {
-			n.open(e)
-		}
-		return
+		return e.node == c.self.ID
 	}
 	port, size := binary.Uvarint(e.trail)
-	if size > 0 && port <= math.MaxUint32 && n.port(proto.Port(port)) != nil {
+	if size > 0 && port <= math.MaxUint32 && c.ports.Get(proto.Port(port)) != nil {
 		e.trail = e.trail[size:]
-		n.out.Send(proto.Port(port), e.encode())
+		t.Send(proto.Port(port), e.encode())
 	}
-}
-
-// open acts on a message that has arrived.
-func (n *node) open(e envelope) {
-	switch e.kind {
-	case kindReport, kindQuery, kindCheck:
-		n.serve(e)
-		return
-	}
-	r := wire.NewReader(e.body)
-	s := readStamp(&r)
-	if r.Err() != nil || s.Term != n.Latest.Term {
-		return
-	}
-	switch body := r.Rest(); e.kind {
-	case kindReceipt:
-		if m, ok := decodeReceipt(body); ok {
-			n.receipted(m)
-		}
-	case kindAnswer:
-		if m, ok := decodeAnswer(body); ok {
-			n.answered(s, m)
-		}
-	case kindNotice:
-		if enclaves, ok := decodeEnclaves(body); ok {
-			n.noticed(s, enclaves)
-		}
-	case kindVerdict:
-		if m, ok := decodeVerdict(body); ok {
-			n.judged(s, m)
-		}
-	}
-}
-
-// current takes note of a stamp, and reports whether no newer one is known.
-func (n *node) current(s stamp) bool {
-	if s.Term != n.Latest.Term || s.Version < n.Latest.Version {
-		return false
-	}
-	n.Latest = s
-	return true
-}
-
-// retryAt is when to repeat a request that has been sent tries times. Links are
-// reliable, so a request is lost only together with a link or a node.
-func (n *node) retryAt(tries int) proto.Time {
-	first := 100*time.Millisecond + time.Duration(n.Tree.Last.Depth)*20*time.Millisecond
-	return n.now + first<<min(max(tries-1, 0), 5)
+	return false
 }

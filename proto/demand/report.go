@@ -1,21 +1,24 @@
 package demand
 
-// reporting is the state of this node's own report, which is repeated until
-// the manager's receipt for it arrives.
-type reporting struct {
+// reporter tells the manager this node's links and prefixes, and repeats that
+// until the receipt arrives.
+type reporter struct {
 	Boot, Serial uint64
 	Changed      bool
-	// Due is on while a receipt is awaited.
-	Due   alarm
-	Tries int
+	// Timers runs while a receipt is awaited.
+	Timers timers
+	Tries  int
 	// Heard says that a receipt has come since the cold start.
 	Heard bool
+
+	self    *settings
+	ports   *ports
+	manager uplink
 }
 
-func (n *node) sendReport() {
-	r := &n.Report
-	again := r.Due.rings(n.now)
-	if !n.Tree.Rank.attached() {
+func (r *reporter) send(t turn) {
+	again := r.Timers.Rings(taskReport, t.now)
+	if !r.manager.reachable() {
 		r.Changed = r.Changed || again
 		return
 	}
@@ -26,17 +29,17 @@ func (n *node) sendReport() {
 		return
 	}
 	r.Tries++
-	r.Due.set(n.retryAt(r.Tries))
+	r.Timers.Set(taskReport, t.now+r.manager.timeout(r.Tries))
 
-	links := make([]link, len(n.Ports))
-	for i, a := range n.Ports {
-		links[i] = link{To: a.ID, ID: a.Link, Port: a.Port, Cost: a.Cost}
+	links := make([]link, len(*r.ports))
+	for i, nb := range *r.ports {
+		links[i] = link{To: nb.ID, ID: nb.Link, Port: nb.Port, Cost: nb.Cost}
 	}
-	parts := min(max(len(links)-1, len(n.config.Announce)-1, 0)/perPart+1, maxParts)
+	parts := min(max(len(links)-1, len(r.self.Announce)-1, 0)/perPart+1, maxParts)
 	for part := range parts {
-		n.tellManager(kindReport, report{
-			Edition: edition{Boot: r.Boot, Serial: r.Serial}, Part: part, Parts: parts, Name: n.config.Name,
-			Links: share(links, part), Prefixes: share(n.config.Announce, part),
+		r.manager.tell(t, kindReport, report{
+			Edition: edition{Boot: r.Boot, Serial: r.Serial}, Part: part, Parts: parts, Name: r.self.Name,
+			Links: share(links, part), Prefixes: share(r.self.Announce, part),
 		}.encode())
 	}
 }
@@ -47,18 +50,17 @@ func share[T any](all []T, part int) []T {
 
 // receipted learns which report the manager holds. One from before a restart
 // may have a higher serial, which the node then outbids.
-func (n *node) receipted(held edition) {
-	r := &n.Report
+func (r *reporter) receipted(t turn, held edition) {
 	switch {
 	case held == edition{Boot: r.Boot, Serial: r.Serial}:
-		r.Due.stop()
+		r.Timers.Stop(taskReport)
 	case held.Boot != r.Boot && held.Serial >= r.Serial:
 		r.Serial = held.Serial + 1
 		if r.Heard { // No restart explains it.
-			n.out.Warnf("another node reports to the manager with this node's id, %v; give each node its own", n.config.ID)
-			r.Due.by(n.retryAt(r.Tries))
+			t.Warnf("another node reports to the manager with this node's id, %v; give each node its own", r.self.ID)
+			r.Timers.By(taskReport, t.now+r.manager.timeout(r.Tries))
 		} else {
-			r.Due.set(n.now)
+			r.Timers.Set(taskReport, t.now)
 		}
 	default:
 		return

@@ -6,21 +6,14 @@ import (
 	"time"
 
 	"keiro/internal/cidr"
+	"keiro/internal/expiring"
 	"keiro/internal/sorted"
+	"keiro/internal/timer"
 	"keiro/proto"
 )
 
-const (
-	// Source addresses can be forged, so they get a small share of the table.
-	maxUnconfirmed = 1024
-	learnPerSecond = 200
-	learnBurst     = 512
-	// probation is how long traffic may follow a learned route unchecked. Short
-	// exchanges thus cost no message, and a wrong route does not last.
-	probation = 3 * time.Second
-	// active is how recently a route must have been used to be repaired unasked.
-	active = 5 * time.Second
-)
+// active is how recently a route must have been used to be repaired unasked.
+const active = 5 * time.Second
 
 // origin is how a route came to be.
 type origin uint8
@@ -44,167 +37,169 @@ type route struct {
 	// query set the route up. Both are empty for a learned route.
 	Owner, Asker string
 	Since, Used  proto.Time
-	// Unconfirmed marks a learned route that the manager has not seen. Trial
+	// Unconfirmed marks a learned route that the manager has not seen. Its trial
 	// starts with the first packet that follows it.
 	Unconfirmed bool
-	Trial       alarm
+	TrialEnds   proto.Time
 }
+
+// table holds what the manager and the traffic have told this node of addresses.
+type table struct {
+	Routes map[netip.Prefix]*route
+	Expiry timer.Heap[netip.Prefix]
+	// Unconfirmed counts the routes that rest on a packet's word alone.
+	Unconfirmed int
+	// Enclaves is sorted; see enclave.go.
+	Enclaves []netip.Prefix
+	// Absent holds the ranges that the manager said nobody announces.
+	Absent expiring.Cache[netip.Prefix, bool]
+	// Latest is the newest stamp that the present manager has sent.
+	Latest stamp
+
+	self   *settings
+	doubts *doubts
+	// installed is told of each route that is set.
+	installed func(turn, netip.Prefix)
+}
+
+func (tb *table) deadline() proto.Time { return min(tb.Expiry.Next(), tb.Absent.Expiry.Next()) }
 
 // routeTo returns the route that addr takes, or nil.
-func (n *node) routeTo(addr netip.Addr) (netip.Prefix, *route) {
-	p, _ := cidr.Longest(n.Routes, addr)
-	return p, n.Routes[p]
-}
-
-// usable reports whether the config allows a route to p.
-func (n *node) usable(p netip.Prefix) bool {
-	return n.config.Accepts(p) && !slices.Contains(n.config.Announce, p)
-}
-
-func (n *node) overLimit(routes int) bool {
-	return n.config.MaxPrefixes > 0 && routes > n.config.MaxPrefixes
+func (tb *table) routeTo(addr netip.Addr) (netip.Prefix, *route) {
+	p, _ := cidr.Longest(tb.Routes, addr)
+	return p, tb.Routes[p]
 }
 
 // install adds or replaces a route, and sends on the packets that wait for it.
-func (n *node) install(p netip.Prefix, r route) {
-	r.Since, r.Used = n.now, n.now
-	old := n.Routes[p]
-	if old == nil && n.overLimit(len(n.Routes)+1) {
-		n.evict()
+func (tb *table) install(t turn, p netip.Prefix, r route) {
+	r.Since, r.Used = t.now, t.now
+	old := tb.Routes[p]
+	if old == nil && tb.self.overLimit(len(tb.Routes)+1) {
+		tb.evict(t)
 	}
 	if old != nil && old.Unconfirmed {
-		n.Unconfirmed--
+		tb.Unconfirmed--
 	}
 	if r.Unconfirmed {
-		n.Unconfirmed++
+		tb.Unconfirmed++
 	}
-	if n.Routes == nil {
-		n.Routes = map[netip.Prefix]*route{}
+	if tb.Routes == nil {
+		tb.Routes = map[netip.Prefix]*route{}
 	}
-	n.Routes[p] = &r
-	n.Expiry.Set(p, n.now+n.idle)
+	tb.Routes[p] = &r
+	tb.Expiry.Set(p, t.now+tb.self.idle)
 	if old == nil || old.Port != r.Port || old.Cost != r.Cost {
-		n.publish(p, &r)
+		r.publish(t, p)
 	}
-	n.release(p)
+	tb.installed(t, p)
 }
 
-func (n *node) publish(p netip.Prefix, r *route) {
-	n.out.SetRoute(proto.Route{Prefix: p, Cost: r.Cost, Via: []proto.Port{r.Port}, Cached: true})
+func (r *route) publish(t turn, p netip.Prefix) {
+	t.SetRoute(proto.Route{Prefix: p, Cost: r.Cost, Via: []proto.Port{r.Port}, Cached: true})
 }
 
-func (n *node) remove(p netip.Prefix) {
-	r := n.Routes[p]
+func (tb *table) remove(t turn, p netip.Prefix) {
+	r := tb.Routes[p]
 	if r == nil {
 		return
 	}
 	if r.Unconfirmed {
-		n.Unconfirmed--
+		tb.Unconfirmed--
 	}
-	delete(n.Routes, p)
-	delete(n.Check.Doubted, p)
-	n.Expiry.Stop(p)
-	n.out.Withdraw(p)
+	delete(tb.Routes, p)
+	tb.doubts.settle(p)
+	tb.Expiry.Stop(p)
+	t.Withdraw(p)
 }
 
 // removeAll removes, in order, the routes that doomed picks.
-func (n *node) removeAll(doomed func(netip.Prefix, *route) bool) {
+func (tb *table) removeAll(t turn, doomed func(netip.Prefix, *route) bool) {
 	var all []netip.Prefix
-	for p, r := range n.Routes {
+	for p, r := range tb.Routes {
 		if doomed(p, r) {
 			all = append(all, p)
 		}
 	}
 	slices.SortFunc(all, netip.Prefix.Compare)
 	for _, p := range all {
-		n.remove(p)
+		tb.remove(t, p)
 	}
 }
 
 // evict removes the route that has been idle the longest.
-func (n *node) evict() {
-	p, _ := n.Expiry.Pop(proto.Never)
-	n.remove(p)
+func (tb *table) evict(t turn) {
+	p, _ := tb.Expiry.Pop(proto.Never)
+	tb.remove(t, p)
 }
 
-func (n *node) touch(p netip.Prefix, r *route) {
-	r.Used = n.now
-	n.Expiry.Set(p, n.now+n.idle)
+func (tb *table) touch(t turn, p netip.Prefix) {
+	tb.Routes[p].Used = t.now
+	tb.Expiry.Set(p, t.now+tb.self.idle)
 }
 
-func (n *node) expireRoutes() {
-	for p, ok := n.Expiry.Pop(n.now); ok; p, ok = n.Expiry.Pop(n.now) {
-		if n.isEnclave(p) {
-			n.touch(p, n.Routes[p])
+func (tb *table) expire(t turn) {
+	for p := range tb.Expiry.Due(t.now) {
+		if tb.isEnclave(p) {
+			tb.touch(t, p)
 		} else {
-			n.remove(p)
+			tb.remove(t, p)
 		}
 	}
-	for n.Absent.Expiry.Next() <= n.now {
-		n.Absent.Expire(n.now)
+	for tb.Absent.Expiry.Next() <= t.now {
+		tb.Absent.Expire(t.now)
 	}
 }
 
-// reviseRoutes applies a new config to the table.
-func (n *node) reviseRoutes() {
-	n.removeAll(func(p netip.Prefix, _ *route) bool {
-		return !n.usable(p) || slices.ContainsFunc(n.config.Announce, func(own netip.Prefix) bool { return cidr.Within(own, p) })
+// revise applies a new config to the table.
+func (tb *table) revise(t turn) {
+	tb.removeAll(t, func(p netip.Prefix, _ *route) bool {
+		return !tb.self.usable(p) || slices.ContainsFunc(tb.self.Announce, func(own netip.Prefix) bool { return cidr.Within(own, p) })
 	})
-	for _, p := range sorted.Prefixes(n.Routes) {
-		n.Expiry.Set(p, n.Routes[p].Used+n.idle)
+	for _, p := range sorted.Prefixes(tb.Routes) {
+		tb.Expiry.Set(p, tb.Routes[p].Used+tb.self.idle)
 	}
-	for n.overLimit(len(n.Routes)) {
-		n.evict()
+	for tb.self.overLimit(len(tb.Routes)) {
+		tb.evict(t)
 	}
 }
 
-// breakRoutes withdraws the routes over a failed link, and asks for a new path
-// for those in use without waiting for their next packet.
-func (n *node) breakRoutes(port proto.Port) {
-	var inUse []netip.Prefix
-	n.removeAll(func(p netip.Prefix, r *route) bool {
-		if r.Port == port && (n.now-r.Used <= active || n.isEnclave(p)) {
+// removeVia withdraws the routes over a failed link, and returns those that were in use.
+func (tb *table) removeVia(t turn, port proto.Port) (inUse []netip.Prefix) {
+	tb.removeAll(t, func(p netip.Prefix, r *route) bool {
+		if r.Port == port && (t.now-r.Used <= active || tb.isEnclave(p)) {
 			inUse = append(inUse, p)
 		}
 		return r.Port == port
 	})
-	if n.unmanaged() {
-		return
-	}
-	for _, p := range inUse {
-		n.doubt(p, n.now)
+	return inUse
+}
+
+// lose removes a route that has proved wrong.
+func (tb *table) lose(t turn, p netip.Prefix) {
+	tb.remove(t, p)
+	if tb.isEnclave(p) {
+		tb.doubt(p, t.now+patience)
 	}
 }
 
-// seen keeps a flow's routes alive, and learns its source (section 3.1 (1)).
-func (n *node) seen(s proto.Seen) {
-	if p, r := n.routeTo(s.Dst); r != nil {
-		n.touch(p, r)
-		if r.Origin == byTraffic {
-			n.try(p, r)
-		}
+// confirm records that the manager has approved a route, at this cost.
+func (tb *table) confirm(t turn, p netip.Prefix, cost uint64) {
+	r := tb.Routes[p]
+	if r.Unconfirmed {
+		r.Unconfirmed = false
+		tb.Unconfirmed--
 	}
-	// A known source is never learned again, so forging it moves nothing.
-	if p, r := n.routeTo(s.Src); r != nil {
-		n.touch(p, r)
-	} else if from := n.port(s.In); from != nil {
-		n.learn(s.Src, from)
+	if r.Cost != cost {
+		r.Cost = cost
+		r.publish(t, p)
 	}
 }
 
-func (n *node) learn(src netip.Addr, from *adjacency) {
-	p := cidr.Host(src)
-	if n.Latest.Uneven && n.Tree.Rank.attached() || n.owns(src) || !n.usable(p) ||
-		n.Unconfirmed >= maxUnconfirmed || n.overLimit(len(n.Routes)+1) ||
-		!n.Learning.Allow(n.now, learnPerSecond, learnBurst) {
-		return
-	}
-	n.Counts.Learned++
-	n.install(p, route{Port: from.Port, Cost: uint64(from.Cost), Origin: byTraffic, Unconfirmed: true})
-	// No notice will come to a node that is not a client, and just after one the
-	// packet may still have taken an old path. The packet may also have outrun
-	// a setup, which will settle the matter.
-	if !n.Check.Enrolled || n.now < n.Check.Unrest {
-		n.doubt(p, n.now+5*grace)
+// doubt has a prefix checked by the given time, within the limit on prefixes.
+func (tb *table) doubt(p netip.Prefix, by proto.Time) {
+	if tb.Routes[p] != nil || !tb.self.overLimit(len(tb.doubts.Doubted)+1) {
+		tb.doubts.add(p, by)
 	}
 }
+
+func (tb *table) isEnclave(p netip.Prefix) bool { return cidr.Listed(p, tb.Enclaves) }

@@ -29,29 +29,14 @@ func decodeScout(body []byte) (scout, bool) {
 	return m, r.Err() == nil
 }
 
-// try puts a learned route to the test once traffic has followed it for a while.
-func (n *node) try(p netip.Prefix, r *route) {
-	if !r.Unconfirmed && !n.unmanaged() {
-		return
-	}
-	if r.Trial.by(n.now + probation); !r.Trial.rings(n.now) {
-		return
-	}
-	if n.unmanaged() {
-		n.out.Send(r.Port, scout{sender: n.config.ID, dst: p.Addr(), left: 255}.encode())
-	} else {
-		n.doubt(p, n.now)
-	}
-}
-
-func (n *node) scouted(m scout) {
-	switch p, r := n.routeTo(m.dst); {
+func (l *learner) scouted(t turn, m scout) {
+	switch p, r := l.table.routeTo(m.dst); {
 	case r == nil:
-	case m.sender == n.config.ID:
-		n.Counts.Contradictions++
-		n.remove(p)
+	case m.sender == l.self.ID:
+		l.counts.Contradictions++
+		l.table.remove(t, p)
 	case m.left > 0:
 		m.left--
-		n.out.Send(r.Port, m.encode())
+		t.Send(r.Port, m.encode())
 	}
 }

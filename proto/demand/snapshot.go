@@ -7,10 +7,10 @@ import (
 	"keiro/proto"
 )
 
-const snapshotFormat = 1
+const snapshotFormat = 2
 
 type snapshot struct {
-	State state
+	Node *node
 	// Config, without its options, lets the Reconfigure that follows see what
 	// was changed while the node was stopped.
 	Config proto.Config
@@ -20,7 +20,7 @@ type snapshot struct {
 
 // Snapshot implements [proto.Resumer].
 func (n *node) Snapshot() ([]byte, error) {
-	s := snapshot{State: n.state, Config: n.config}
+	s := snapshot{Node: n, Config: n.self.Config}
 	s.Config.Options = nil
 	if m := n.Manager; m != nil {
 		s.Stale = m.stale || m.view == nil
@@ -29,22 +29,28 @@ func (n *node) Snapshot() ([]byte, error) {
 }
 
 // Resume implements [proto.Resumer].
-func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
-	var s snapshot
-	if err := versioned.Thaw(snapshotFormat, data, &s); err != nil {
+func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) (err error) {
+	s := snapshot{Node: n}
+	if len(data) > 0 && data[0] == firstFormat {
+		err = thawFirst(data, &s)
+	} else {
+		err = versioned.Thaw(snapshotFormat, data, &s)
+	}
+	if err != nil {
 		return err
 	}
-	n.state = s.State
-	for _, r := range n.Routes {
-		if n.port(r.Port) == nil {
+	for _, r := range n.Table.Routes {
+		if n.Ports.Get(r.Port) == nil {
 			return errors.New("the snapshot is damaged: a route has no neighbour")
 		}
 	}
 	s.Config.Options = config.Options
-	config = s.Config
-	n.setConfig(config)
-	if m := n.Manager; m != nil && !s.Stale {
-		m.view = newView(m.Members, &config)
+	n.self = newSettings(s.Config)
+	if m := n.Manager; m != nil {
+		m.config, m.post = &n.self.Config, &n.post
+		if !s.Stale {
+			m.view = newView(m.Roster.Members, m.config)
+		}
 	}
 	return nil
 }

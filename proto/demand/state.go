@@ -1,62 +1,57 @@
 package demand
 
 import (
-	"cmp"
-	"net/netip"
-	"slices"
-	"time"
-
-	"keiro/internal/expiring"
-	"keiro/internal/ratelimit"
 	"keiro/internal/splitmix"
 	"keiro/internal/timer"
 	"keiro/proto"
+	"keiro/proto/internal/neighbors"
 )
 
-// node is one router. The fields of state are exported for its snapshot.
+// node is one router. It only passes events to its parts, each of which owns its
+// data. Exported fields, here and in the parts, go into the snapshot.
 type node struct {
-	state
-	config proto.Config
-	// candidate and idle are the "manager" and "idle" keys.
-	candidate bool
-	idle      time.Duration
-	asking    asking
-	// waiting holds what must climb the tree while the node has no parent.
-	waiting [][]byte
-	// inbox holds what the manager and its own node say to each other.
-	inbox []envelope
-
-	// now and out are valid during Handle.
-	now proto.Time
-	out *proto.Effects
-}
-
-type state struct {
-	Random uint64
-	// Ports is sorted by port.
-	Ports []adjacency
-	Tree  tree
-	// Latest is the newest stamp that the present manager has sent.
-	Latest stamp
-	Report reporting
-	Check  checking
-
-	Routes map[netip.Prefix]*route
-	Expiry timer.Heap[netip.Prefix]
-	// Unconfirmed counts the routes that rest on a packet's word alone.
-	Unconfirmed int
-	Learning    ratelimit.Limiter
-	// Enclaves is sorted; see enclave.go.
-	Enclaves []netip.Prefix
-	// Absent holds the ranges that the manager said nobody announces.
-	Absent expiring.Cache[netip.Prefix, bool]
-
+	self  settings
+	Ports ports
+	// Tree is the way to the manager, and post carries messages along it.
+	Tree   tree
+	post   courier
+	Report reporter
+	// Table holds the routes, and Doubts those that the manager is to rule on.
+	Table  table
+	Doubts doubts
+	// These four make and correct routes.
+	lookups resolver
+	setups  installer
+	Learner learner
+	Check   checker
 	// Manager is nil unless this node is the acting manager.
 	Manager *manager
 	Counts  counts
 }
 
-type adjacency struct {
+// newNode gives each part what it uses of the others.
+func newNode() *node {
+	n := &node{}
+	n.Tree = tree{self: &n.self, ports: &n.Ports, follower: n}
+	n.post = courier{self: &n.self, ports: &n.Ports, tree: &n.Tree}
+	n.Report = reporter{self: &n.self, ports: &n.Ports, manager: &n.post}
+	n.Table = table{self: &n.self, doubts: &n.Doubts, installed: n.lookups.release}
+	n.setups = installer{self: &n.self, ports: &n.Ports, table: &n.Table, doubts: &n.Doubts}
+	n.lookups = resolver{self: &n.self, manager: &n.post, table: &n.Table, doubts: &n.Doubts, setups: &n.setups, counts: &n.Counts}
+	n.Learner = learner{self: &n.self, ports: &n.Ports, manager: &n.post, table: &n.Table, doubts: &n.Doubts, counts: &n.Counts}
+	n.Check = checker{manager: &n.post, table: &n.Table, doubts: &n.Doubts, setups: &n.setups, counts: &n.Counts}
+	return n
+}
+
+// turn is the time of the event in hand, and takes its effects.
+type turn struct {
+	now proto.Time
+	*proto.Effects
+}
+
+type ports = neighbors.Table[*neighbor]
+
+type neighbor struct {
 	proto.Neighbor
 	// Offer is the neighbour's place in the tree.
 	Offer rank
@@ -64,6 +59,9 @@ type adjacency struct {
 	// Waits that it has, and waits for a release.
 	Owes, Waits bool
 }
+
+// Key implements [neighbors.Entry].
+func (nb *neighbor) Key() proto.Port { return nb.Port }
 
 // stamp says which topology a message was computed on.
 type stamp struct {
@@ -76,54 +74,35 @@ type stamp struct {
 	Uneven bool
 }
 
-func (n *node) portIndex(p proto.Port) (int, bool) {
-	return slices.BinarySearchFunc(n.Ports, p, func(a adjacency, p proto.Port) int { return cmp.Compare(a.Port, p) })
-}
+// task is work that waits for a part's timer.
+type task uint8
 
-// port returns the adjacency on p, or nil.
-func (n *node) port(p proto.Port) *adjacency {
-	if i, ok := n.portIndex(p); ok {
-		return &n.Ports[i]
+const (
+	taskOrphan task = iota
+	taskReport
+	taskCheck
+	taskQueries
+	// The rest are the manager's.
+	taskNotice
+	taskSweep
+	taskBacklog
+	taskDiscard
+)
+
+type timers = timer.Heap[task]
+
+// hasten makes a task due now, if it is waiting at all.
+func hasten(t *timers, what task, now proto.Time) {
+	if t.Running(what) {
+		t.Set(what, now)
 	}
-	return nil
 }
 
-// random returns a number other than zero.
-func (n *node) random() uint64 {
-	n.Random += 0x9e3779b97f4a7c15
-	return max(splitmix.Mix(n.Random), 1)
-}
+// dice is a seeded source of random numbers.
+type dice uint64
 
-// owns reports whether addr lies in a prefix that this node announces.
-func (n *node) owns(addr netip.Addr) bool {
-	return slices.ContainsFunc(n.config.Announce, func(p netip.Prefix) bool { return p.Contains(addr) })
-}
-
-// alarm is a deadline whose zero value is off.
-type alarm struct {
-	On bool
-	At proto.Time
-}
-
-func (a *alarm) set(at proto.Time) { *a = alarm{On: true, At: at} }
-
-// by sets the alarm, unless it will ring sooner.
-func (a *alarm) by(at proto.Time) { a.set(min(at, a.next())) }
-
-func (a *alarm) stop() { *a = alarm{} }
-
-func (a alarm) next() proto.Time {
-	if a.On {
-		return a.At
-	}
-	return proto.Never
-}
-
-// rings reports whether the alarm is due, and then turns it off.
-func (a *alarm) rings(now proto.Time) bool {
-	if a.next() > now {
-		return false
-	}
-	a.stop()
-	return true
+// roll returns a number other than zero.
+func (d *dice) roll() uint64 {
+	*d += 0x9e3779b97f4a7c15
+	return max(splitmix.Mix(uint64(*d)), 1)
 }

@@ -61,21 +61,21 @@ var originNames = map[origin]string{
 func (n *node) Status() proto.Report {
 	t := &n.Tree
 	s := status{
-		Role: "node", Manager: t.Rank.Name, ManagerID: t.Rank.Manager, ManagerHops: t.Rank.Depth, Problem: n.problem(),
-		Routes: []routeStatus{}, Lookups: len(n.asking.lookups), Counters: n.Counts,
-		Absent: append([]netip.Prefix{}, sorted.Prefixes(n.Absent.Values)...),
+		Role: "node", Manager: t.Rank.Name, ManagerID: t.Rank.Manager, ManagerHops: t.Rank.Depth, Problem: n.Tree.problem(),
+		Routes: []routeStatus{}, Lookups: len(n.lookups.lookups), Counters: n.Counts,
+		Absent: append([]netip.Prefix{}, sorted.Prefixes(n.Table.Absent.Values)...),
 	}
 	if n.Manager != nil {
-		s.Role, s.Topology = "manager", n.topologyStatus()
-	} else if n.candidate {
+		s.Role, s.Topology = "manager", n.Manager.status()
+	} else if n.self.candidate {
 		s.Role = "standby"
 	}
-	if parent := n.port(t.Parent); parent != nil && t.Rank.attached() {
+	if parent := n.Ports.Get(t.Parent); parent != nil && t.Rank.attached() {
 		s.ManagerVia = parent.Name
 	}
-	for _, p := range sorted.Prefixes(n.Routes) {
-		r := n.Routes[p]
-		next := n.port(r.Port)
+	for _, p := range sorted.Prefixes(n.Table.Routes) {
+		r := n.Table.Routes[p]
+		next := n.Ports.Get(r.Port)
 		s.Routes = append(s.Routes, routeStatus{
 			Prefix: p, Via: next.Name, Interface: next.Interface, Cost: r.Cost,
 			Origin: originNames[r.Origin], Owner: r.Owner, Confirmed: !r.Unconfirmed,
@@ -85,32 +85,32 @@ func (n *node) Status() proto.Report {
 }
 
 // peek returns the present view, and leaves the manager's state as it is.
-func (n *node) peek() *view {
-	if m := n.Manager; m.view == nil || m.stale {
-		return newView(m.Members, &n.config)
+func (m *manager) peek() *view {
+	if m.view == nil || m.stale {
+		return newView(m.Roster.Members, m.config)
 	}
-	return n.Manager.view
+	return m.view
 }
 
-func (n *node) topologyStatus() *topologyStatus {
-	v := n.peek()
+func (m *manager) status() *topologyStatus {
+	v := m.peek()
 	arcs := 0
 	for _, node := range v.nodes {
 		arcs += len(node.arcs)
 	}
-	return &topologyStatus{Nodes: len(v.nodes), Links: arcs / 2, Prefixes: len(v.owners), Clients: len(n.Manager.Clients), Complete: v.complete}
+	return &topologyStatus{Nodes: len(v.nodes), Links: arcs / 2, Prefixes: len(v.owners), Clients: len(m.Clients), Complete: v.complete}
 }
 
 // problem says why there is no manager, if there is none.
-func (n *node) problem() string {
+func (tr *tree) problem() string {
 	const effect = "; routes in use stay, and new destinations get ICMP unreachable"
-	switch t := &n.Tree; {
-	case t.Rank.attached():
+	switch {
+	case tr.Rank.attached():
 		return ""
-	case len(n.Ports) == 0:
+	case len(*tr.ports) == 0:
 		return "no manager is reachable, as no neighbour runs demand" + effect
-	case t.Last.attached():
-		return fmt.Sprintf("no manager is reachable: %s has stopped or is cut off, and no other has taken over%s", t.Last.Name, effect)
+	case tr.Last.attached():
+		return fmt.Sprintf("no manager is reachable: %s has stopped or is cut off, and no other has taken over%s", tr.Last.Name, effect)
 	}
 	return `no manager has been heard of, so traffic gets ICMP unreachable; set "manager: true" under protocols.demand on one node`
 }

@@ -1,7 +1,6 @@
 package demand
 
 import (
-	"cmp"
 	"time"
 
 	"keiro/proto"
@@ -13,29 +12,6 @@ const (
 	// patience is how long a node without a parent expects to find another.
 	patience = 500 * time.Millisecond
 )
-
-// rank is a place in a manager's tree. The zero rank is no place.
-type rank struct {
-	Manager proto.NodeID
-	Term    uint64
-	Depth   uint32
-	Name    string
-}
-
-func (r rank) attached() bool { return r.Manager != 0 }
-
-func (r rank) better(than rank) bool {
-	if !r.attached() || !than.attached() {
-		return r.attached()
-	}
-	return cmp.Or(cmp.Compare(r.Manager, than.Manager), cmp.Compare(r.Term, than.Term), cmp.Compare(r.Depth, than.Depth)) < 0
-}
-
-// below is the rank of a child.
-func (r rank) below() rank {
-	r.Depth++
-	return r
-}
 
 // tree is the node's way to the manager. A rank only ever improves, or is
 // retracted, and a parent's is better than its child's, so no loop can form.
@@ -54,203 +30,192 @@ type tree struct {
 	// Owed counts the acknowledgements that a retract still waits for.
 	Owed int
 	// Last is the latest attached rank, and Left when the node lost it.
-	Last     rank
-	Left     proto.Time
-	Orphaned alarm
+	Last   rank
+	Left   proto.Time
+	Timers timers
+	// Dice draws terms.
+	Dice dice
+
+	self     *settings
+	ports    *ports
+	follower follower
 }
 
+// follower is told when the node takes or loses a place in a tree.
+type follower interface {
+	attached(t turn, how attachment)
+	detached()
+}
+
+// attachment says how a new place differs from the last.
+type attachment struct{ newTerm, longAway, moved bool }
+
+// leads reports whether this node is the acting manager.
+func (tr *tree) leads() bool { return tr.Rank.Manager == tr.self.ID }
+
 // reviseCandidacy follows the "manager" key.
-func (n *node) reviseCandidacy() {
+func (tr *tree) reviseCandidacy(t turn) {
 	switch {
-	case n.Manager != nil && !n.candidate:
-		n.retract(proto.Local)
-	case n.Manager != nil:
-		n.Tree.Rank.Name = n.config.Name
-	case !n.Tree.Retracting:
-		n.stand()
+	case tr.leads() && !tr.self.candidate:
+		tr.retract(t, proto.Local)
+	case tr.leads():
+		tr.Rank.Name = tr.self.Name
+	case !tr.Retracting:
+		tr.stand(t)
 	}
 }
 
 // stand makes a candidate the manager, unless a lower id acts already.
-func (n *node) stand() {
-	if n.candidate && (!n.Tree.Rank.attached() || n.config.ID < n.Tree.Rank.Manager) {
-		n.attach(proto.Local, rank{Manager: n.config.ID, Term: n.random(), Name: n.config.Name})
+func (tr *tree) stand(t turn) {
+	if tr.self.candidate && (!tr.Rank.attached() || tr.self.ID < tr.Rank.Manager) {
+		tr.attach(t, proto.Local, rank{Manager: tr.self.ID, Term: tr.Dice.roll(), Name: tr.self.Name})
 	}
 }
 
-func (n *node) offered(from *adjacency, offer rank) {
-	t := &n.Tree
+func (tr *tree) offered(t turn, from *neighbor, offer rank) {
 	// An offer in this node's own name is an echo, or left over from its past.
-	if offer.Manager == n.config.ID || offer.Depth >= maxDepth {
+	if offer.Manager == tr.self.ID || offer.Depth >= maxDepth {
 		offer = rank{}
 	}
-	isParent := t.Rank.attached() && from.Port == t.Parent
+	isParent := tr.Rank.attached() && from.Port == tr.Parent
 	worse := from.Offer.better(offer)
 	from.Offer = offer
 	switch {
 	case isParent && worse:
-		n.replaceParent(proto.Local)
-	case t.Retracting || !offer.attached():
-	case isParent || offer.below().better(t.Rank):
-		n.attach(from.Port, offer.below())
+		tr.replaceParent(t, proto.Local)
+	case tr.Retracting || !offer.attached():
+	case isParent || offer.below().better(tr.Rank):
+		tr.attach(t, from.Port, offer.below())
 	}
 }
 
-func (n *node) retracted(from *adjacency) {
+func (tr *tree) retracted(t turn, from *neighbor) {
 	from.Offer = rank{}
-	if n.Tree.Rank.attached() && from.Port == n.Tree.Parent {
-		n.replaceParent(from.Port)
+	if tr.Rank.attached() && from.Port == tr.Parent {
+		tr.replaceParent(t, from.Port)
 		return
 	}
-	n.acknowledge(from.Port)
+	tr.acknowledge(t, from.Port)
 }
 
-func (n *node) neighborLost(gone adjacency) {
-	if t := &n.Tree; gone.Port == t.Parent {
-		if t.Parent = proto.Local; !t.Retracting {
-			n.replaceParent(proto.Local)
-		} else if t.Owed == 0 {
-			n.reattach()
+func (tr *tree) neighborLost(t turn, gone *neighbor) {
+	if gone.Port == tr.Parent {
+		if tr.Parent = proto.Local; !tr.Retracting {
+			tr.replaceParent(t, proto.Local)
+		} else if tr.Owed == 0 {
+			tr.reattach(t)
 		}
 	}
-	n.acknowledged(&gone, false)
+	tr.acknowledged(t, gone, false)
 }
 
 // replaceParent takes a neighbour that cannot be a descendant, or else
 // retracts. The former parent waits on creditor, unless that is Local.
-func (n *node) replaceParent(creditor proto.Port) {
-	port, offer := n.bestOffer()
-	if !offer.better(n.Tree.Rank) {
-		n.retract(creditor)
+func (tr *tree) replaceParent(t turn, creditor proto.Port) {
+	port, offer := tr.bestOffer()
+	if !offer.better(tr.Rank) {
+		tr.retract(t, creditor)
 		return
 	}
-	n.attach(port, offer.below())
-	n.acknowledge(creditor)
+	tr.attach(t, port, offer.below())
+	tr.acknowledge(t, creditor)
 }
 
-func (n *node) bestOffer() (port proto.Port, best rank) {
-	for i := range n.Ports {
-		if a := &n.Ports[i]; a.Offer.better(best) {
-			port, best = a.Port, a.Offer
+func (tr *tree) bestOffer() (port proto.Port, best rank) {
+	for _, nb := range *tr.ports {
+		if nb.Offer.better(best) {
+			port, best = nb.Port, nb.Offer
 		}
 	}
 	return port, best
 }
 
-func (n *node) retract(creditor proto.Port) {
-	t := &n.Tree
-	t.Rank, t.Offered, t.Parent, t.Left = rank{}, rank{}, creditor, n.now
-	t.Orphaned.set(n.now + patience)
-	n.Manager = nil
-	t.Retracting, t.Owed = true, len(n.Ports)
-	for i := range n.Ports {
-		n.Ports[i].Owes = true
-		n.out.Send(n.Ports[i].Port, []byte{kindRetract})
+func (tr *tree) retract(t turn, creditor proto.Port) {
+	tr.Rank, tr.Offered, tr.Parent, tr.Left = rank{}, rank{}, creditor, t.now
+	tr.Timers.Set(taskOrphan, t.now+patience)
+	tr.follower.detached()
+	tr.Retracting, tr.Owed = true, len(*tr.ports)
+	for _, nb := range *tr.ports {
+		nb.Owes = true
+		t.Send(nb.Port, []byte{kindRetract})
 	}
-	if t.Owed == 0 {
-		n.reattach()
+	if tr.Owed == 0 {
+		tr.reattach(t)
 	}
 }
 
 // acknowledge answers a retract that leaves this node's rank as it is.
-func (n *node) acknowledge(port proto.Port) {
+func (tr *tree) acknowledge(t turn, port proto.Port) {
 	if port != proto.Local {
-		n.out.Send(port, []byte{kindRetracted, 0})
+		t.Send(port, []byte{kindRetracted, 0})
 	}
 }
 
-func (n *node) acknowledged(from *adjacency, waits bool) {
+func (tr *tree) acknowledged(t turn, from *neighbor, waits bool) {
 	if !from.Owes {
 		return
 	}
 	from.Owes, from.Waits = false, waits
-	switch n.Tree.Owed--; {
-	case n.Tree.Owed > 0:
-	case n.Tree.Parent != proto.Local:
-		n.out.Send(n.Tree.Parent, []byte{kindRetracted, 1})
+	switch tr.Owed--; {
+	case tr.Owed > 0:
+	case tr.Parent != proto.Local:
+		t.Send(tr.Parent, []byte{kindRetracted, 1})
 	default:
-		n.reattach()
+		tr.reattach(t)
 	}
 }
 
-func (n *node) released(by proto.Port) {
-	if t := &n.Tree; t.Retracting && t.Owed == 0 && by == t.Parent {
-		n.reattach()
+func (tr *tree) released(t turn, by proto.Port) {
+	if tr.Retracting && tr.Owed == 0 && by == tr.Parent {
+		tr.reattach(t)
 	}
 }
 
 // reattach ends a retract. No offer can now stem from this node's old rank.
-func (n *node) reattach() {
-	n.Tree.Retracting, n.Tree.Parent = false, proto.Local
-	for i := range n.Ports {
-		if a := &n.Ports[i]; a.Waits {
-			a.Waits = false
-			n.out.Send(a.Port, []byte{kindRelease})
+func (tr *tree) reattach(t turn) {
+	tr.Retracting, tr.Parent = false, proto.Local
+	for _, nb := range *tr.ports {
+		if nb.Waits {
+			nb.Waits = false
+			t.Send(nb.Port, []byte{kindRelease})
 		}
 	}
-	port, offer := n.bestOffer()
-	if offer.attached() && (!n.candidate || offer.Manager < n.config.ID) {
-		n.attach(port, offer.below())
+	port, offer := tr.bestOffer()
+	if offer.attached() && (!tr.self.candidate || offer.Manager < tr.self.ID) {
+		tr.attach(t, port, offer.below())
 	}
-	n.stand()
+	tr.stand(t)
 }
 
-func (n *node) attach(parent proto.Port, r rank) {
-	t := &n.Tree
-	newTerm := r.Term != t.Last.Term
-	longAway := !t.Rank.attached() && n.now-t.Left >= patience
-	moved := parent != t.Parent
-	if r.Manager != t.Last.Manager || longAway {
-		n.out.Notef("the manager is %s", r.Name)
+func (tr *tree) attach(t turn, parent proto.Port, r rank) {
+	how := attachment{newTerm: r.Term != tr.Last.Term, longAway: !tr.Rank.attached() && t.now-tr.Left >= patience, moved: parent != tr.Parent}
+	if r.Manager != tr.Last.Manager || how.longAway {
+		t.Notef("the manager is %s", r.Name)
 	}
-	t.Rank, t.Last, t.Parent = r, r, parent
-	t.Orphaned.stop()
-	n.Manager = nil
-	if parent == proto.Local {
-		n.Manager = &manager{}
-	}
-	if newTerm {
-		n.resetVersions(stamp{Term: r.Term})
-	}
-	if newTerm || longAway { // The manager knows nothing of this node, or may have forgotten it.
-		n.Report.Changed, n.Check.Enrolled = true, false
-		n.distrustRoutes()
-	}
-	if newTerm || longAway || moved {
-		n.repeatRequests()
+	tr.Rank, tr.Last, tr.Parent = r, r, parent
+	tr.Timers.Stop(taskOrphan)
+	tr.follower.attached(t, how)
+}
+
+// greet makes the offer to a new neighbour.
+func (tr *tree) greet(t turn, port proto.Port) {
+	if tr.Offered.attached() {
+		t.Send(port, encodeOffer(tr.Offered))
 	}
 }
 
-// repeatRequests sends again what may have been lost with the old parent.
-func (n *node) repeatRequests() {
-	if n.Report.Due.On {
-		n.Report.Due.set(n.now)
-	}
-	if n.Check.Due.On {
-		n.Check.Due.set(n.now)
-	}
-	n.repeatQueries()
-}
-
-func (n *node) sendOffer() {
-	t := &n.Tree
-	if t.Rank == t.Offered {
+func (tr *tree) sendOffer(t turn) {
+	if tr.Rank == tr.Offered {
 		return
 	}
-	t.Offered = t.Rank
-	offer := encodeOffer(t.Rank)
-	for i := range n.Ports {
-		n.out.Send(n.Ports[i].Port, offer)
+	tr.Offered = tr.Rank
+	offer := encodeOffer(tr.Rank)
+	for _, nb := range *tr.ports {
+		t.Send(nb.Port, offer)
 	}
 }
 
 // unmanaged reports whether the node has given up waiting for a manager.
-func (n *node) unmanaged() bool {
-	return !n.Tree.Rank.attached() && n.now-n.Tree.Left >= patience
-}
-
-func (n *node) orphaned() {
-	n.out.Warnf("no manager is reachable; routes in use stay, and new destinations are refused")
-	n.waiting = nil
-	n.refuseAll()
+func (tr *tree) unmanaged(now proto.Time) bool {
+	return !tr.Rank.attached() && now-tr.Left >= patience
 }
