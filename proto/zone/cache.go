@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"keiro/internal/expiring"
 	"keiro/internal/sorted"
 	"keiro/proto"
 )
@@ -69,70 +70,98 @@ func (d *destination) add(p path) {
 	})
 }
 
-// answered takes a path that a response has brought.
-func (n *node) answered(a *response, p path) {
-	sameResponse := func(d *destination) bool { return d != nil && d.Serial == a.serial && d.Owner == a.owner }
-	if d, _ := n.Destinations.Get(a.prefix); sameResponse(d) {
-		d.add(p)
-		n.choose(d)
-		n.publish(a.prefix)
-		return
-	}
-	l, open := n.Lookups.Get(a.prefix)
-	if !open || a.serial-l.First > n.Serial-l.First {
-		return
-	}
-	if !sameResponse(l.Found) {
-		l.Found = &destination{Owner: a.owner, Serial: a.serial}
-	}
-	if l.Found.add(p); p.Rank == 0 {
-		n.install(a.prefix, l.Found)
-		n.release()
-	}
+// cache keeps the paths to the prefixes that this node has sent traffic to.
+type cache struct {
+	destinations expiring.Cache[netip.Prefix, *destination]
+
+	self   *settings
+	maps   *maps
+	agenda *agenda
+	counts *counters
+	// changed is told of each prefix whose route may have to change.
+	changed func(turn, netip.Prefix)
 }
 
-// install ends a lookup.
-func (n *node) install(prefix netip.Prefix, d *destination) {
-	if !n.Lookups.Values[prefix].Unsettled {
-		d.Plan = n.plan(d.part()).digest
+// answers reports whether d, which may be nil, came from the same response.
+func (d *destination) answers(a *response) bool {
+	return d != nil && d.Serial == a.serial && d.Owner == a.owner
+}
+
+// extend adds a path to the destination that its response has already brought.
+func (c *cache) extend(t turn, a *response, p path) bool {
+	d, _ := c.destinations.Get(a.prefix)
+	if !d.answers(a) {
+		return false
 	}
-	if old, ok := n.Destinations.Get(prefix); ok {
+	d.add(p)
+	c.choose(d)
+	c.changed(t, a.prefix)
+	return true
+}
+
+// active returns the path that traffic to a prefix takes, or nil.
+func (c *cache) active(prefix netip.Prefix) *path {
+	if d, ok := c.destinations.Get(prefix); ok && d.Active >= 0 {
+		return &d.Paths[d.Active]
+	}
+	return nil
+}
+
+// wake reports whether a destination was idle. It then carries on by its old
+// path, while the caller asks again.
+func (c *cache) wake(t turn, prefix netip.Prefix) bool {
+	d := c.destinations.Values[prefix]
+	if !d.Idle {
+		return false
+	}
+	d.Idle = false
+	c.destinations.Expiry.Set(prefix, t.now+renewTime)
+	c.changed(t, prefix)
+	return true
+}
+
+// put takes what a lookup found, to be renewed after keep. Settled says that the
+// atlas stood still meanwhile.
+func (c *cache) put(t turn, prefix netip.Prefix, d *destination, settled bool, keep time.Duration) {
+	if settled {
+		d.Plan = c.plan(d.part()).digest
+	}
+	if old, ok := c.destinations.Get(prefix); ok {
 		d.Retried = old.Lacking && old.Plan == d.Plan
 	}
-	n.Lookups.Delete(prefix)
-	n.soon(taskReview, lazyTime)
-	n.choose(d)
+	c.agenda.soon(t, taskReview, lazyTime)
+	c.choose(d)
 	limit := maxDestinations
-	if n.config.MaxPrefixes > 0 {
-		limit = min(limit, n.config.MaxPrefixes)
+	if c.self.MaxPrefixes > 0 {
+		limit = min(limit, c.self.MaxPrefixes)
 	}
-	if evicted, ok := n.Destinations.Put(prefix, d, n.now+freshTime, limit); ok {
-		n.publish(evicted)
+	if evicted, ok := c.destinations.Put(prefix, d, t.now+keep, limit); ok {
+		c.changed(t, evicted)
 	}
-	n.publish(prefix)
+	c.changed(t, prefix)
 }
 
 // choose picks the first path that is not known to be broken.
-func (n *node) choose(d *destination) {
-	d.Active = slices.IndexFunc(d.Paths, n.usable)
+func (c *cache) choose(d *destination) {
+	d.Active = slices.IndexFunc(d.Paths, c.usable)
 }
 
-func (n *node) usable(p path) bool {
-	return !p.Returned && p.Label.source() == n.inside.members[0].Tag && n.atlas.carries(p.Label)
+func (c *cache) usable(p path) bool {
+	return !p.Returned && p.Label.source() == c.maps.inside.members[0].Tag && c.maps.atlas.carries(p.Label)
 }
 
-func (n *node) switchPath(d *destination) {
+func (c *cache) switchPath(d *destination) {
 	before := d.Active
-	if n.choose(d); before >= 0 && d.Active > before {
-		n.Counters.Switches++
+	if c.choose(d); before >= 0 && d.Active > before {
+		c.counts.Switches++
 	}
 }
 
 // returned gives up the path from which a packet came back. A backup shares no
 // zone with it, so where it broke does not matter (3.2).
-func (n *node) returned(prefix netip.Prefix, l label) {
-	n.Counters.Returned++
-	d, ok := n.Destinations.Get(prefix)
+func (c *cache) returned(t turn, prefix netip.Prefix, l label) {
+	c.counts.Returned++
+	d, ok := c.destinations.Get(prefix)
 	if !ok || !slices.ContainsFunc(d.Paths, func(p path) bool { return !p.Returned && p.Label.samePath(l) }) {
 		return
 	}
@@ -141,22 +170,25 @@ func (n *node) returned(prefix netip.Prefix, l label) {
 			p.Returned = true
 		}
 	}
-	n.switchPath(d)
-	n.Destinations.Expiry.Set(prefix, n.now+lazyTime)
+	c.switchPath(d)
+	c.destinations.Expiry.Set(prefix, t.now+lazyTime)
 	d.Idle = false
-	n.publish(prefix)
+	c.changed(t, prefix)
 }
 
-// checkDestinations follows a change of the tables.
-func (n *node) checkDestinations() {
-	for _, prefix := range sorted.Prefixes(n.Destinations.Values) {
-		_, near := n.prefixes.near[prefix]
-		_, far := n.prefixes.far[prefix]
-		sought := far || n.config.Accepts(prefix) && n.match(prefix.Addr()) == prefix
+// follow acts on a change of the maps.
+func (c *cache) follow(t turn) {
+	if c.destinations.Len() > 0 {
+		c.agenda.soon(t, taskReview, lazyTime)
+	}
+	for _, prefix := range sorted.Prefixes(c.destinations.Values) {
+		_, near := c.maps.prefixes.near[prefix]
+		_, far := c.maps.prefixes.far[prefix]
+		sought := far || c.self.Accepts(prefix) && c.maps.prefixes.match(prefix.Addr()) == prefix
 		if near || !sought {
-			n.Destinations.Delete(prefix)
+			c.destinations.Delete(prefix)
 		} else {
-			n.switchPath(n.Destinations.Values[prefix])
+			c.switchPath(c.destinations.Values[prefix])
 		}
 	}
 }

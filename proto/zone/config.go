@@ -9,6 +9,7 @@ import (
 
 	"keiro/internal/mistake"
 	"keiro/internal/wire"
+	"keiro/proto"
 )
 
 // Config is the "zone" section of the config. With no key set, the node is in
@@ -126,4 +127,18 @@ func (c *Config) backups() int {
 		return defaultBackups
 	}
 	return *c.Backups
+}
+
+// settings is the config in force.
+type settings struct {
+	proto.Config
+	options Config
+}
+
+func newSettings(c proto.Config) settings {
+	s := settings{Config: c}
+	if options, ok := c.Options.(*Config); ok && options != nil {
+		s.options = *options
+	}
+	return s
 }

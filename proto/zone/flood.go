@@ -3,213 +3,124 @@ package zone
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"time"
 
-	"keiro/internal/ratelimit"
 	"keiro/internal/sorted"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
 
-// database holds the newest LSP of each origin, as it was sent.
-type database struct {
-	Records map[proto.NodeID]*record
-	Bytes   int
-	// Seq is the highest number that this node has given its own LSP.
-	Seq         uint64
-	Originating ratelimit.Limiter
-	// Forgot is set once a record has been dropped, which neighbours assume
-	// that this node still has.
-	Forgot bool
+// wantTime lets an LSP that is missing arrive by itself.
+const wantTime = 50 * time.Millisecond
+
+// flooder keeps the LSPs of both kinds, and keeps the neighbours' copies alike.
+type flooder struct {
+	nodes, zones database
+
+	peers  *peers
+	place  *place
+	agenda *agenda
+	counts *counters
 }
 
-type record struct {
-	Data []byte
-	// Lost says that the origin has been out of reach since Since.
-	Lost  bool
-	Since proto.Time
-}
-
-const (
-	maxRecords       = 16384
-	maxDatabaseBytes = 32 << 20
-	// keepLost is how long the LSP of an unreachable origin is kept.
-	keepLost = time.Minute
-	// wantTime lets an LSP that is missing arrive by itself.
-	wantTime = 50 * time.Millisecond
-)
-
-var errDatabaseFull = errors.New("the link-state database is full")
-
-// head returns the stored LSP of an origin, or the zero value.
-func (db *database) head(origin proto.NodeID) (h lspHead) {
-	if r := db.Records[origin]; r != nil {
-		h, _ = decodeHead(r.Data) // It was checked before it was stored.
-	}
-	return h
-}
-
-func (db *database) fits(origin proto.NodeID, data []byte) bool {
-	if r := db.Records[origin]; r != nil {
-		return db.Bytes-len(r.Data)+len(data) <= maxDatabaseBytes
-	}
-	return len(db.Records) < maxRecords && db.Bytes+len(data) <= maxDatabaseBytes
-}
-
-func (db *database) put(origin proto.NodeID, data []byte) {
-	if db.Records == nil {
-		db.Records = map[proto.NodeID]*record{}
-	}
-	if r := db.Records[origin]; r != nil {
-		db.Bytes -= len(r.Data)
-	}
-	db.Records[origin] = &record{Data: data}
-	db.Bytes += len(data)
-}
-
-// forget drops the records that were lost by the given time, and reports
-// whether any lost later are left.
-func (db *database) forget(by proto.Time) (more bool) {
-	for origin, r := range db.Records {
-		if r.Lost && r.Since <= by {
-			db.Bytes -= len(r.Data)
-			db.Forgot = true
-			delete(db.Records, origin)
-		} else if r.Lost {
-			more = true
-		}
-	}
-	return more
-}
-
-// mark notes which origins are out of reach, and reports whether any is.
-func (db *database) mark(now proto.Time, reached map[proto.NodeID]int) (lost bool) {
-	for origin, r := range db.Records {
-		_, ok := reached[origin]
-		if !ok && !r.Lost {
-			r.Since = now
-		}
-		r.Lost, lost = !ok, lost || !ok
-	}
-	return lost
-}
-
-func (n *node) database(kind byte) *database {
+func (f *flooder) database(kind byte) *database {
 	if kind == msgNodeLSP {
-		return &n.Nodes
+		return &f.nodes
 	}
-	return &n.Zones
+	return &f.zones
 }
 
 // inScope reports whether LSPs of a kind pass between this node and a peer.
-func (n *node) inScope(kind byte, p *peer) bool {
-	return kind == msgZoneLSP || kind == msgNodeLSP && p.Zone == n.Place.Zone
+func (f *flooder) inScope(kind byte, p *peer) bool {
+	return kind == msgZoneLSP || kind == msgNodeLSP && p.Zone == f.place.Zone
 }
 
-func (n *node) sendAll(port proto.Port, db *database) {
+func (f *flooder) sendAll(t turn, port proto.Port, kind byte) {
+	db := f.database(kind)
 	for _, origin := range sorted.Keys(db.Records) {
-		n.send(port, db.Records[origin].Data)
+		f.peers.send(t, port, db.Records[origin].Data)
 	}
 }
 
-func (n *node) onLSP(port proto.Port, from *peer, data []byte) error {
+// onLSP returns the origin of an LSP that was new, or else zero.
+func (f *flooder) onLSP(t turn, from *peer, data []byte) (proto.NodeID, error) {
 	kind := data[0]
 	head, err := decodeHead(data)
-	if err != nil || !n.inScope(kind, from) {
-		return err
+	if err != nil || !f.inScope(kind, from) {
+		return 0, err
 	}
-	db := n.database(kind)
+	db := f.database(kind)
 	// A restarted origin may use a number again, so the bodies break a tie.
 	have := db.head(head.origin)
 	if order := cmp.Or(cmp.Compare(head.seq, have.seq), bytes.Compare(head.body, have.body)); order <= 0 {
 		if order < 0 {
-			n.send(port, db.Records[head.origin].Data)
+			f.peers.send(t, from.Port, db.Records[head.origin].Data)
 		}
-		return nil
+		return 0, nil
 	}
-	if ours, err := n.checkLSP(kind, head.body); !ours {
-		return err
+	if ours, err := f.checkLSP(kind, head.body); !ours {
+		return 0, err
 	}
 	if !db.fits(head.origin, data) {
-		if db.forget(n.now); !db.fits(head.origin, data) {
-			return errDatabaseFull
+		if db.forget(t.now); !db.fits(head.origin, data) {
+			return 0, errDatabaseFull
 		}
 	}
-	n.flood(head.origin, data, port)
-	n.learned(kind, head.origin)
-	return nil
+	f.flood(t, head.origin, data, from.Port)
+	return head.origin, nil
 }
 
 // checkLSP reports whether a body is well formed and meant for this zone.
-func (n *node) checkLSP(kind byte, body []byte) (bool, error) {
+func (f *flooder) checkLSP(kind byte, body []byte) (bool, error) {
 	if kind == msgZoneLSP {
 		_, err := decodeZoneLSP(body)
 		return err == nil, err
 	}
 	lsp, err := decodeNodeLSP(body)
-	return err == nil && lsp.zone == n.Place.Zone, err
+	return err == nil && lsp.zone == f.place.Zone, err
 }
 
 // flood stores an LSP and passes it on, over every port in scope but one.
-func (n *node) flood(origin proto.NodeID, data []byte, except proto.Port) {
+func (f *flooder) flood(t turn, origin proto.NodeID, data []byte, except proto.Port) {
 	kind := data[0]
-	n.database(kind).put(origin, data)
+	f.database(kind).put(origin, data)
 	if kind == msgNodeLSP {
-		n.Counters.NodeLSPs++
+		f.counts.NodeLSPs++
 	} else {
-		n.Counters.ZoneLSPs++
+		f.counts.ZoneLSPs++
 	}
-	for _, port := range n.ports {
-		if port != except && n.inScope(kind, n.Peers[port]) {
-			n.send(port, data)
+	for _, p := range f.peers.table {
+		if p.Port != except && f.inScope(kind, p) {
+			f.peers.send(t, p.Port, data)
 		}
 	}
 }
 
-// learned acts on a new LSP. One with this node's own id dates from before a
-// restart, and is outbid at once by the origination that finds it wrong.
-func (n *node) learned(kind byte, origin proto.NodeID) {
-	if kind == msgNodeLSP {
-		n.outdate(outdatedInside)
-		if origin == n.config.ID {
-			n.soon(taskNodeLSP, 0)
-		}
-		return
+func (f *flooder) markUnreachable(t turn, m *maps) {
+	nodes, zones := f.nodes.mark(t.now, m.inside.index), f.zones.mark(t.now, m.atlas.index)
+	if nodes || zones {
+		f.agenda.soon(t, taskCollect, keepLost)
 	}
-	n.outdate(outdatedAtlas)
-	if n.Stage < stageRunning {
-		// The network is running already, so there is nobody to wait for.
-		n.Stage = stageNaming
-		n.soon(taskStage, gatherTime)
+	if f.nodes.Forgot && len(m.inside.missing) > 0 || f.zones.Forgot && len(m.atlas.missing) > 0 {
+		f.agenda.soon(t, taskWant, wantTime)
 	}
 }
 
-func (n *node) markUnreachable() {
-	nodes, zones := n.Nodes.mark(n.now, n.inside.index), n.Zones.mark(n.now, n.atlas.index)
+func (f *flooder) collect(t turn) {
+	nodes, zones := f.nodes.forget(t.now-keepLost), f.zones.forget(t.now-keepLost)
 	if nodes || zones {
-		n.soon(taskCollect, keepLost)
-	}
-	if n.Nodes.Forgot && len(n.inside.missing) > 0 || n.Zones.Forgot && len(n.atlas.missing) > 0 {
-		n.soon(taskWant, wantTime)
-	}
-}
-
-func (n *node) collect() {
-	nodes, zones := n.Nodes.forget(n.now-keepLost), n.Zones.forget(n.now-keepLost)
-	if nodes || zones {
-		n.soon(taskCollect, keepLost)
+		f.agenda.soon(t, taskCollect, keepLost)
 	}
 }
 
 // askForMissing fetches LSPs that this node forgot during a partition. A
 // neighbour that kept its copy sees nothing new in them, and floods nothing.
-func (n *node) askForMissing() {
-	n.want(msgNodeLSP, n.inside.missing)
-	n.want(msgZoneLSP, n.atlas.missing)
+func (f *flooder) askForMissing(t turn, m *maps) {
+	f.want(t, msgNodeLSP, m.inside.missing)
+	f.want(t, msgZoneLSP, m.atlas.missing)
 }
 
-func (n *node) want(kind byte, origins []proto.NodeID) {
+func (f *flooder) want(t turn, kind byte, origins []proto.NodeID) {
 	if len(origins) == 0 {
 		return
 	}
@@ -219,26 +130,26 @@ func (n *node) want(kind byte, origins []proto.NodeID) {
 	for _, origin := range origins {
 		w.Uint64(uint64(origin))
 	}
-	for _, port := range n.ports {
-		if n.inScope(kind, n.Peers[port]) {
-			n.send(port, w)
+	for _, p := range f.peers.table {
+		if f.inScope(kind, p) {
+			f.peers.send(t, p.Port, w)
 		}
 	}
 }
 
-func (n *node) onWant(port proto.Port, from *peer, data []byte) error {
+func (f *flooder) onWant(t turn, from *peer, data []byte) error {
 	r := wire.NewReader(data[1:])
 	kind := r.Byte()
 	wanted := map[proto.NodeID]bool{}
 	for range r.Count(8) {
 		wanted[readID(&r)] = true
 	}
-	if r.Err() != nil || !n.inScope(kind, from) {
+	if r.Err() != nil || !f.inScope(kind, from) {
 		return r.Err()
 	}
 	for _, origin := range sorted.Keys(wanted) {
-		if rec := n.database(kind).Records[origin]; rec != nil {
-			n.send(port, rec.Data)
+		if rec := f.database(kind).Records[origin]; rec != nil {
+			f.peers.send(t, from.Port, rec.Data)
 		}
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 
 // zoneMap is the node-level map of this node's own part.
 type zoneMap struct {
+	zone string
 	// members starts with this node.
 	members []member
 	index   map[proto.NodeID]int
@@ -52,18 +53,16 @@ type crossing struct {
 
 func (m *zoneMap) leader() proto.NodeID { return m.lowest }
 
-// mapZone walks the node LSPs from this node, over links that both ends list.
-func (n *node) mapZone() *zoneMap {
-	self := n.config.ID
-	m := &zoneMap{index: map[proto.NodeID]int{}, byTag: map[nodeTag]int{}, lowest: self}
-	own := n.ownLSP()
+// newZoneMap walks the node LSPs from this node, over links that both ends list.
+func newZoneMap(self proto.NodeID, own nodeLSP, db *database, peers peerTable) *zoneMap {
+	m := &zoneMap{zone: own.zone, index: map[proto.NodeID]int{}, byTag: map[nodeTag]int{}, lowest: self}
 	lsps := []*nodeLSP{&own}
 	m.add(self, &own)
 	for i := 0; i < len(lsps); i++ {
 		for _, k := range lsps[i].links {
 			j, known := m.index[k.peer]
 			if !known {
-				lsp, err := decodeNodeLSP(n.Nodes.head(k.peer).body)
+				lsp, err := decodeNodeLSP(db.head(k.peer).body)
 				if err != nil {
 					m.missing = append(m.missing, k.peer)
 				}
@@ -80,8 +79,8 @@ func (n *node) mapZone() *zoneMap {
 		}
 	}
 	m.cost = m.costs(0, m.arcs)
-	n.findFirstHops(m)
-	n.findCrossings(m, lsps)
+	m.findFirstHops(peers)
+	m.findCrossings(lsps, peers)
 	m.findOwners(lsps)
 	return m
 }
@@ -99,22 +98,21 @@ func (m *zoneMap) add(id proto.NodeID, lsp *nodeLSP) {
 	m.lowest = min(m.lowest, id)
 }
 
-func (n *node) findFirstHops(m *zoneMap) {
+func (m *zoneMap) findFirstHops(peers peerTable) {
 	backupCost := make([]uint64, len(m.members))
-	for _, port := range n.ports {
-		p := n.Peers[port]
+	for _, p := range peers {
 		first, ok := m.index[p.ID]
 		if !ok || !slices.ContainsFunc(m.arcs[0], func(a arc) bool { return a.to == first }) {
 			continue
 		}
-		onward, only := m.costs(first, m.arcs), []proto.Port{port}
+		onward, only := m.costs(first, m.arcs), []proto.Port{p.Port}
 		for i := 1; i < len(m.members); i++ {
 			to, cost := &m.members[i], uint64(p.Cost)+onward[i]
 			switch {
 			case cost == m.cost[i] && to.via == nil:
 				to.via = only
 			case cost == m.cost[i]:
-				to.via = append(slices.Clip(to.via), port)
+				to.via = append(slices.Clip(to.via), p.Port)
 			case onward[i] < onward[0]+m.cost[i] && (to.backup == nil || cost < backupCost[i]):
 				to.backup, backupCost[i] = only, cost
 			}
@@ -122,7 +120,7 @@ func (n *node) findFirstHops(m *zoneMap) {
 	}
 }
 
-func (n *node) findCrossings(m *zoneMap, lsps []*nodeLSP) {
+func (m *zoneMap) findCrossings(lsps []*nodeLSP, peers peerTable) {
 	var all []*crossing
 	for i, lsp := range lsps {
 		for _, b := range lsp.borders {
@@ -131,7 +129,7 @@ func (n *node) findCrossings(m *zoneMap, lsps []*nodeLSP) {
 				linkTag: tagLink(m.members[i].ID, b.peer), partTag: tagPart(b.Part),
 			}
 			if i == 0 {
-				c.port = n.portTo(b.link)
+				c.port = portOf(b.link, peers)
 			} else {
 				c.port = m.members[i].via[0]
 			}
@@ -151,12 +149,9 @@ func (n *node) findCrossings(m *zoneMap, lsps []*nodeLSP) {
 	m.neighbors = sorted.Keys(m.crossings)
 }
 
-// portTo returns the port of one of this node's own links.
-func (n *node) portTo(k link) proto.Port {
-	return n.ports[slices.IndexFunc(n.ports, func(port proto.Port) bool {
-		p := n.Peers[port]
-		return p.ID == k.peer && uint64(p.Cost) == k.cost
-	})]
+// portOf returns the port of one of this node's own links.
+func portOf(k link, peers peerTable) proto.Port {
+	return peers[slices.IndexFunc(peers, func(p *peer) bool { return p.ID == k.peer && uint64(p.Cost) == k.cost })].Port
 }
 
 func (m *zoneMap) findOwners(lsps []*nodeLSP) {

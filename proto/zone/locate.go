@@ -5,8 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"keiro/internal/expiring"
+	"keiro/internal/ratelimit"
 	"keiro/internal/sorted"
-	"keiro/internal/wire"
 	"keiro/proto"
 	"keiro/proto/internal/hold"
 )
@@ -38,194 +39,169 @@ const (
 	reasonLookupsFull = "too_many_lookups"
 )
 
+// locator holds the packets that have no path, and searches for one.
+type locator struct {
+	lookups expiring.Cache[netip.Prefix, *lookup]
+	// serial numbers location requests.
+	serial     uint32
+	requesting ratelimit.Limiter
+	hold       hold.Queue
+
+	self   *settings
+	maps   *maps
+	cache  *cache
+	guide  *guide
+	counts *counters
+}
+
 // caught handles a packet with no route, or one that came back.
-func (n *node) caught(p proto.Packet) {
-	prefix := n.match(p.Dst)
+func (lc *locator) caught(t turn, p proto.Packet) {
+	prefix := lc.maps.prefixes.match(p.Dst)
 	if l := label(p.Label); l.isPath() {
-		n.returned(prefix, l)
+		lc.cache.returned(t, prefix, l)
 	}
 	p.Label = nil
-	if n.forward(p, prefix) {
+	if lc.forward(t, p, prefix) {
 		return
 	}
-	l, open := n.Lookups.Get(prefix)
+	l, open := lc.lookups.Get(prefix)
 	switch {
-	case open && l.Failed, !n.config.Accepts(prefix):
-		n.out.Unreachable(p)
-	case !open && n.Lookups.Len() >= maxLookups:
-		n.out.Drop(p, reasonLookupsFull)
-	case n.hold.Add(p, n.out):
-		n.locate(prefix)
+	case open && l.Failed, !lc.self.Accepts(prefix):
+		t.Unreachable(p)
+	case !open && lc.lookups.Len() >= maxLookups:
+		t.Drop(p, reasonLookupsFull)
+	case lc.hold.Add(p, t.Effects):
+		lc.locate(t, prefix)
 	}
 }
 
 // forward sends a packet on, if the way is known.
-func (n *node) forward(p proto.Packet, prefix netip.Prefix) bool {
-	if _, near := n.prefixes.near[prefix]; near {
-		n.out.Forward(p)
+func (lc *locator) forward(t turn, p proto.Packet, prefix netip.Prefix) bool {
+	if _, near := lc.maps.prefixes.near[prefix]; near {
+		t.Forward(p)
 		return true
 	}
-	d, ok := n.Destinations.Get(prefix)
-	if !ok || d.Active < 0 {
+	way := lc.cache.active(prefix)
+	if way == nil {
 		return false
 	}
-	if d.Idle {
-		// It is in use after all: carry on by the old path while asking again.
-		d.Idle = false
-		n.Destinations.Expiry.Set(prefix, n.now+renewTime)
-		n.publish(prefix)
-		n.locate(prefix)
+	if lc.cache.wake(t, prefix) {
+		lc.locate(t, prefix)
 	}
-	p.Label = slices.Clone(d.Paths[d.Active].Label)
-	n.out.Forward(p)
+	p.Label = slices.Clone(way.Label)
+	t.Forward(p)
 	return true
 }
 
 // release looks again at every packet that waits.
-func (n *node) release() {
-	if n.hold.Len() == 0 {
+func (lc *locator) release(t turn) {
+	if lc.hold.Len() == 0 {
 		return
 	}
-	for _, dst := range n.hold.Destinations() {
-		prefix := n.match(dst)
-		_, near := n.prefixes.near[prefix]
-		d, cached := n.Destinations.Get(prefix)
-		l, open := n.Lookups.Get(prefix)
-		known := near || cached && d.Active >= 0
-		if searching := open && !l.Failed && n.config.Accepts(prefix); searching && !known {
+	for _, dst := range lc.hold.Destinations() {
+		prefix := lc.maps.prefixes.match(dst)
+		_, near := lc.maps.prefixes.near[prefix]
+		l, open := lc.lookups.Get(prefix)
+		known := near || lc.cache.active(prefix) != nil
+		if searching := open && !l.Failed && lc.self.Accepts(prefix); searching && !known {
 			continue
 		}
-		for _, p := range n.hold.Take(dst) {
-			n.caught(p)
+		for _, p := range lc.hold.Take(dst) {
+			lc.caught(t, p)
 		}
 	}
 }
 
 // locate starts a lookup, unless one is running.
-func (n *node) locate(prefix netip.Prefix) {
-	if _, open := n.Lookups.Get(prefix); open || n.Lookups.Len() >= maxLookups {
+func (lc *locator) locate(t turn, prefix netip.Prefix) {
+	if _, open := lc.lookups.Get(prefix); open || lc.lookups.Len() >= maxLookups {
 		return
 	}
-	l := &lookup{First: n.Serial + 1}
-	n.Lookups.Put(prefix, l, n.now, maxLookups)
-	n.try(prefix, l)
+	l := &lookup{First: lc.serial + 1}
+	lc.lookups.Put(prefix, l, t.now, maxLookups)
+	lc.try(t, prefix, l)
 }
 
 // try sends a lookup's next request. Over the rate limit it waits its turn.
-func (n *node) try(prefix netip.Prefix, l *lookup) {
+func (lc *locator) try(t turn, prefix netip.Prefix, l *lookup) {
 	wait := waits[0]
-	if n.request(prefix) {
+	if lc.request(t, prefix) {
 		wait = waits[l.Tries]
 		l.Tries++
 	}
-	n.Lookups.Expiry.Set(prefix, n.now+wait)
+	lc.lookups.Expiry.Set(prefix, t.now+wait)
 }
 
 // request asks every part for a prefix (2.2), if the rate limit allows.
-func (n *node) request(prefix netip.Prefix) bool {
-	if !n.Requesting.Allow(n.now, requestsPerSecond, requestBurst) {
+func (lc *locator) request(t turn, prefix netip.Prefix) bool {
+	if !lc.requesting.Allow(t.now, requestsPerSecond, requestBurst) {
 		return false
 	}
-	n.Serial++
-	n.Counters.Requests++
+	lc.serial++
+	lc.counts.Requests++
 	q := query{
-		prefix: prefix, source: n.config.ID, part: n.inside.leader(), serial: n.Serial,
-		mode: n.options.mode(), backups: n.options.backups(),
+		prefix: prefix, source: lc.self.ID, part: lc.maps.inside.leader(), serial: lc.serial,
+		mode: lc.self.options.mode(), backups: lc.self.options.backups(),
 	}
-	for _, part := range n.inside.neighbors {
-		q.exits = append(q.exits, partCost{part, n.inside.crossings[part][0].total})
+	for _, part := range lc.maps.inside.neighbors {
+		q.exits = append(q.exits, partCost{part, lc.maps.inside.crossings[part][0].total})
 	}
-	_ = n.branchOut(q.encode(), n.atlas.branches()) // The tree is this node's own.
+	_ = lc.guide.branchOut(t, q.encode(), lc.maps.atlas.branches()) // The tree is this node's own.
 	return true
 }
 
-// branchOut sends a query into each part at the top of branches.
-func (n *node) branchOut(query, branches []byte) error {
-	r := wire.NewReader(branches)
-	var asked []proto.NodeID
-	for r.More() {
-		next := request{relays: maxRelays, part: readID(&r), query: query, branches: r.Bytes()}
-		if crossings := n.inside.crossings[next.part]; crossings != nil && r.Err() == nil && !slices.Contains(asked, next.part) {
-			asked = append(asked, next.part)
-			n.send(crossings[0].port, next.encode())
-		}
+// answered takes a path that a response has brought.
+func (lc *locator) answered(t turn, a *response, p path) {
+	if lc.self.options.mode() != modeBest {
+		p.Gateways = nil
 	}
-	return r.Err()
-}
-
-func (n *node) onRequest(data []byte) error {
-	req, err := decodeRequest(data)
-	if err != nil {
-		return err
+	p.Label = newLabel(lc.maps.inside.members[0].Tag, a.owner.Tag, p.Zones, p.Gateways)
+	l, open := lc.lookups.Get(a.prefix)
+	if lc.cache.extend(t, a, p) || !open || a.serial-l.First > lc.serial-l.First {
+		return
 	}
-	n.catchUp()
-	if req.part != n.inside.leader() {
-		n.relayInto(req.part, data)
-		return nil
+	if !l.Found.answers(a) {
+		l.Found = &destination{Owner: a.owner, Serial: a.serial}
 	}
-	r := wire.NewReader(req.query)
-	member, here := n.inside.owners[r.Prefix()]
-	if !here {
-		return n.branchOut(req.query, req.branches)
-	}
-	q, err := decodeQuery(req.query)
-	if err == nil {
-		n.respond(&q, member)
-	}
-	return err
-}
-
-// relayInto passes a request or response toward the nearest gateway into a part.
-func (n *node) relayInto(part proto.NodeID, data []byte) {
-	if crossings := n.inside.crossings[part]; crossings != nil {
-		n.relay(crossings[0].port, data)
+	if l.Found.add(p); p.Rank == 0 {
+		lc.lookups.Delete(a.prefix)
+		lc.cache.put(t, a.prefix, l.Found, !l.Unsettled, freshTime)
+		lc.release(t)
 	}
 }
 
-func (n *node) relay(port proto.Port, data []byte) {
-	if data[1] > 1 {
-		data = slices.Clone(data)
-		data[1]--
-		n.send(port, data)
-	}
-}
-
-// retryLookups follows a change of the atlas, which may have lost a request or
+// retry follows a change of the atlas, which may have lost a request or
 // brought an address within reach.
-func (n *node) retryLookups() {
-	for _, prefix := range sorted.Prefixes(n.Lookups.Values) {
-		if l := n.Lookups.Values[prefix]; l.Failed {
-			n.Lookups.Delete(prefix)
+func (lc *locator) retry(t turn) {
+	for _, prefix := range sorted.Prefixes(lc.lookups.Values) {
+		if l := lc.lookups.Values[prefix]; l.Failed {
+			lc.lookups.Delete(prefix)
 		} else {
 			l.Unsettled = true
-			n.request(prefix)
+			lc.request(t, prefix)
 		}
 	}
 }
 
-func (n *node) expireLookups() {
+func (lc *locator) expire(t turn) {
 	ended := false
-	for {
-		prefix, ok := n.Lookups.Expiry.Pop(n.now)
-		if !ok {
-			break
-		}
-		switch l := n.Lookups.Values[prefix]; {
+	for prefix := range lc.lookups.Expiry.Due(t.now) {
+		switch l := lc.lookups.Values[prefix]; {
 		case l.Failed:
-			n.Lookups.Delete(prefix)
+			lc.lookups.Delete(prefix)
 		case l.Found != nil:
-			n.install(prefix, l.Found)
-			n.Destinations.Expiry.Set(prefix, n.now+renewTime) // The main path is missing.
+			lc.lookups.Delete(prefix)
+			lc.cache.put(t, prefix, l.Found, !l.Unsettled, renewTime) // The main path is missing.
 			ended = true
 		case l.Tries < len(waits):
-			n.try(prefix, l)
+			lc.try(t, prefix, l)
 		default:
 			l.Failed, ended = true, true
-			n.Counters.Unanswered++
-			n.Lookups.Expiry.Set(prefix, n.now+keepFailed)
+			lc.counts.Unanswered++
+			lc.lookups.Expiry.Set(prefix, t.now+keepFailed)
 		}
 	}
 	if ended {
-		n.release()
+		lc.release(t)
 	}
 }

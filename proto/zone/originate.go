@@ -17,21 +17,31 @@ const (
 	maxTurnNeighbors = 128
 )
 
+// originator writes this node's LSP, and its part's if it is the leader.
+type originator struct {
+	self   *settings
+	peers  *peers
+	flood  *flooder
+	maps   *maps
+	agenda *agenda
+}
+
 // ownLSP describes the node as it is now, which may be ahead of what it has sent.
-func (n *node) ownLSP() nodeLSP {
-	peers := make([]*peer, 0, len(n.ports))
-	for _, port := range n.ports {
-		if p := n.Peers[port]; p.ID != n.config.ID && (p.Zone == n.Place.Zone || p.Leader != 0) {
+func (o *originator) ownLSP() nodeLSP {
+	zone := o.peers.place.Zone
+	peers := make([]*peer, 0, len(o.peers.table))
+	for _, p := range o.peers.table {
+		if p.ID != o.self.ID && (p.Zone == zone || p.Leader != 0) {
 			peers = append(peers, p)
 		}
 	}
 	slices.SortStableFunc(peers, func(a, b *peer) int {
 		return cmp.Or(cmp.Compare(a.ID, b.ID), cmp.Compare(a.Cost, b.Cost))
 	})
-	name := n.config.Name
-	lsp := nodeLSP{zone: n.Place.Zone, name: name[:min(len(name), wire.MaxName)], prefixes: n.config.Announce}
+	name := o.self.Name
+	lsp := nodeLSP{zone: zone, name: name[:min(len(name), wire.MaxName)], prefixes: o.self.Announce}
 	for _, p := range slices.CompactFunc(peers, func(a, b *peer) bool { return a.ID == b.ID }) {
-		if k := (link{p.ID, uint64(p.Cost)}); p.Zone == n.Place.Zone {
+		if k := (link{p.ID, uint64(p.Cost)}); p.Zone == zone {
 			lsp.links = append(lsp.links, k)
 		} else {
 			lsp.borders = append(lsp.borders, border{k, step{p.Zone, p.Leader}})
@@ -40,97 +50,71 @@ func (n *node) ownLSP() nodeLSP {
 	return lsp
 }
 
-func (n *node) originateNodeLSP() {
-	if len(n.ports) > 0 {
-		lsp := n.ownLSP()
-		n.originate(msgNodeLSP, taskNodeLSP, lsp.encode())
+func (o *originator) sendNodeLSP(t turn) {
+	if len(o.peers.table) > 0 {
+		lsp := o.ownLSP()
+		o.originate(t, msgNodeLSP, taskNodeLSP, lsp.encode())
 	}
 }
 
 // speaksForPart reports whether this node sends its part's zone LSP. A former
 // leader withdraws nothing: its LSP stops counting when no neighbour lists it.
-func (n *node) speaksForPart() bool {
-	return n.Stage == stageRunning && n.inside.leader() == n.config.ID && len(n.inside.neighbors) > 0
+func (o *originator) speaksForPart() bool {
+	return o.agenda.stage == stageRunning && o.maps.inside.leader() == o.self.ID && len(o.maps.inside.neighbors) > 0
 }
 
 // planZoneLSP sends a change of neighbours or prefixes at once, and lets a
 // change of costs wait for more.
-func (n *node) planZoneLSP() {
-	if !n.speaksForPart() {
+func (o *originator) planZoneLSP(t turn) {
+	if !o.speaksForPart() {
 		return
 	}
-	sent, _ := decodeZoneLSP(n.Zones.head(n.config.ID).body)
-	same := sent.zone == n.Place.Zone && slices.Equal(sent.neighbors, n.inside.neighbors) && slices.Equal(sent.prefixes, n.listed())
+	sent, _ := decodeZoneLSP(o.flood.zones.head(o.self.ID).body)
+	same := sent.zone == o.maps.inside.zone && slices.Equal(sent.neighbors, o.maps.inside.neighbors) && slices.Equal(sent.prefixes, o.maps.prefixes.listed(o.maps.inside))
 	switch {
 	case same:
-		n.soon(taskZoneLSP, lazyTime)
-	case len(n.inside.missing) > 0:
-		n.soon(taskZoneLSP, gatherTime) // The map is still arriving.
+		o.agenda.soon(t, taskZoneLSP, lazyTime)
+	case len(o.maps.inside.missing) > 0:
+		o.agenda.soon(t, taskZoneLSP, gatherTime) // The map is still arriving.
 	default:
-		n.soon(taskZoneLSP, 0)
+		o.agenda.soon(t, taskZoneLSP, 0)
 	}
 }
 
-func (n *node) originateZoneLSP() {
-	if !n.speaksForPart() {
+func (o *originator) sendZoneLSP(t turn) {
+	if !o.speaksForPart() {
 		return
 	}
-	lsp := zoneLSP{zone: n.Place.Zone, neighbors: n.inside.neighbors, prefixes: n.listed()}
-	if n.options.mode() != modeZHLS && len(lsp.neighbors) <= maxTurnNeighbors {
-		lsp.turns = newCostTable(n.inside.turns())
+	lsp := zoneLSP{zone: o.maps.inside.zone, neighbors: o.maps.inside.neighbors, prefixes: o.maps.prefixes.listed(o.maps.inside)}
+	if o.self.options.mode() != modeZHLS && len(lsp.neighbors) <= maxTurnNeighbors {
+		lsp.turns = newCostTable(o.maps.inside.turns())
 	}
-	n.originate(msgZoneLSP, taskZoneLSP, lsp.encode())
+	o.originate(t, msgZoneLSP, taskZoneLSP, lsp.encode())
 }
 
 // originate floods a body, unless the network has it already.
-func (n *node) originate(kind byte, retry task, body []byte) {
-	db := n.database(kind)
-	have := db.head(n.config.ID)
+func (o *originator) originate(t turn, kind byte, retry task, body []byte) {
+	db := o.flood.database(kind)
+	have := db.head(o.self.ID)
 	if bytes.Equal(have.body, body) {
 		return
 	}
-	if !db.Originating.Allow(n.now, lspsPerSecond, lspBurst) {
-		n.soon(retry, time.Second/lspsPerSecond)
+	if !db.Originating.Allow(t.now, lspsPerSecond, lspBurst) {
+		o.agenda.soon(t, retry, time.Second/lspsPerSecond)
 		if have.seq > db.Seq {
-			n.out.Warnf("another node keeps sending LSPs with this node's id, %s; give each node its own", n.config.ID)
+			t.Warnf("another node keeps sending LSPs with this node's id, %s; give each node its own", o.self.ID)
 		}
 		return
 	}
 	last := max(db.Seq, have.seq)
-	data := lspHead{n.config.ID, last + 1, body}.encode(kind)
+	data := lspHead{o.self.ID, last + 1, body}.encode(kind)
 	switch {
 	case last == math.MaxUint64:
-		n.out.Warnf("cannot send a %s: another node has used up this node's sequence numbers", messageNames[kind])
+		t.Warnf("cannot send a %s: another node has used up this node's sequence numbers", messageNames[kind])
 	case len(data) > maxLong:
-		n.out.Warnf("cannot send a %s of %d bytes, as the limit is %d; announce fewer prefixes", messageNames[kind], len(data), maxLong)
+		t.Warnf("cannot send a %s of %d bytes, as the limit is %d; announce fewer prefixes", messageNames[kind], len(data), maxLong)
 	default:
 		db.Seq = last + 1
-		n.flood(n.config.ID, data, proto.Local)
+		o.flood.flood(t, o.self.ID, data, proto.Local)
 	}
-}
-
-// turns returns the least cost from each neighbouring part's gateways into each
-// other neighbouring part.
-func (m *zoneMap) turns() []uint64 {
-	turns := make([]uint64, 0, len(m.neighbors)*len(m.neighbors))
-	for _, from := range m.neighbors {
-		reach := m.newReach()
-		for _, c := range m.crossings[from] {
-			reach.seed(c.gateway, 0, 0)
-		}
-		reach.spread(m.arcs)
-		for _, to := range m.neighbors {
-			turns = append(turns, m.costInto(to, reach.cost))
-		}
-	}
-	return turns
-}
-
-// costInto is the least cost of entering a part, given that of reaching each member.
-func (m *zoneMap) costInto(part proto.NodeID, cost []uint64) uint64 {
-	least := uint64(maxPathCost)
-	for _, c := range m.crossings[part] {
-		least = min(least, cost[c.gateway]+c.cost)
-	}
-	return least
 }

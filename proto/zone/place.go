@@ -52,50 +52,25 @@ func (p place) moved(c *Config, position []float64) place {
 	return next
 }
 
-// settleIn takes a new place. In a new zone the node forgets the old one's map.
-func (n *node) settleIn(next place) {
-	old := n.Place.Zone
-	n.Place = next
-	if old == next.Zone || old == "" {
-		return
-	}
-	n.out.Notef("moved from zone %s to zone %s", old, next.Zone)
-	n.Counters.Moves++
-	n.Nodes = database{Seq: n.Nodes.Seq, Originating: n.Nodes.Originating}
-	n.Leader = 0
-	n.greetAll()
-	n.outdate(outdatedPorts)
-	n.ownLinksChanged(0)
-}
-
 // verbMove is the command by which a position source reports a fix.
 const verbMove = "move"
 
-func (n *node) command(c proto.Command) {
-	if c.Verb != verbMove {
-		n.out.Reply(c.ID, nil, fmt.Errorf("zone has no command %q%s", c.Verb, mistake.Suggest(c.Verb, []string{verbMove})))
-		return
+// commanded returns the place that a command asks for.
+func (p place) commanded(c *Config, command proto.Command) (place, error) {
+	if command.Verb != verbMove {
+		return p, fmt.Errorf("zone has no command %q%s", command.Verb, mistake.Suggest(command.Verb, []string{verbMove}))
 	}
-	if err := n.move(c.Args); err != nil {
-		n.out.Reply(c.ID, nil, err)
-		return
-	}
-	n.out.Reply(c.ID, n.placeReport(), nil)
-}
-
-func (n *node) move(args []byte) error {
 	var fix struct {
 		Position []float64 `json:"position"`
 	}
-	if err := json.Unmarshal(args, &fix); err != nil {
-		return fmt.Errorf("reading the position: %w", err)
+	if err := json.Unmarshal(command.Args, &fix); err != nil {
+		return p, fmt.Errorf("reading the position: %w", err)
 	}
-	if n.options.ID != "" {
-		return errors.New("the config names this node's zone, so it has no position")
+	if c.ID != "" {
+		return p, errors.New("the config names this node's zone, so it has no position")
 	}
-	if err := n.options.checkPosition(fix.Position); err != nil {
-		return fmt.Errorf("position: %w", err)
+	if err := c.checkPosition(fix.Position); err != nil {
+		return p, fmt.Errorf("position: %w", err)
 	}
-	n.settleIn(n.Place.moved(&n.options, fix.Position))
-	return nil
+	return p.moved(c, fix.Position), nil
 }

@@ -22,6 +22,7 @@ type prefixTable struct {
 	nearSubnets []netip.Prefix
 	// inside counts the part's prefixes, and outside the others.
 	inside, outside tally
+	config          *proto.Config
 }
 
 // tally counts prefixes against Config.MaxPrefixes.
@@ -49,19 +50,19 @@ func (s *subnets) covers(p netip.Prefix) bool {
 }
 
 // isSubnet reports whether p is more than one address, within the networks.
-func (n *node) isSubnet(p netip.Prefix) bool {
-	return !p.IsSingleIP() && proto.Routable(p) && cidr.WithinAny(p, n.config.Networks)
+func (t *prefixTable) isSubnet(p netip.Prefix) bool {
+	return !p.IsSingleIP() && proto.Routable(p) && cidr.WithinAny(p, t.config.Networks)
 }
 
 // listed returns the prefixes that go into the part's zone LSP: its subnets, and
 // its single addresses that lie in anyone's subnet. From these every node can
 // tell which prefix matches an address best, and so which one to ask for.
-func (n *node) listed() (listed []netip.Prefix) {
-	all := &n.prefixes.subnets
+func (t *prefixTable) listed(inside *zoneMap) (listed []netip.Prefix) {
+	all := &t.subnets
 	if len(all.set) == 0 {
 		return nil
 	}
-	for p := range n.inside.owners {
+	for p := range inside.owners {
 		if all.set[p] || all.covers(p) {
 			listed = append(listed, p)
 		}
@@ -70,11 +71,11 @@ func (n *node) listed() (listed []netip.Prefix) {
 	return listed
 }
 
-func (n *node) admit(p netip.Prefix, count *tally) bool {
-	switch t := &n.prefixes; {
-	case !n.config.Accepts(p):
+func (t *prefixTable) admit(p netip.Prefix, count *tally) bool {
+	switch {
+	case !t.config.Accepts(p):
 		return false
-	case n.config.MaxPrefixes > 0 && t.inside.learned+t.outside.learned >= n.config.MaxPrefixes:
+	case t.config.MaxPrefixes > 0 && t.inside.learned+t.outside.learned >= t.config.MaxPrefixes:
 		count.refused++
 		return false
 	}
@@ -82,37 +83,37 @@ func (n *node) admit(p netip.Prefix, count *tally) bool {
 	return true
 }
 
-func (n *node) tableNear() {
-	n.prefixes = prefixTable{near: make(map[netip.Prefix]int, len(n.inside.owners))}
-	t := &n.prefixes
-	announced := sorted.Prefixes(n.inside.owners)
+func newPrefixTable(config *proto.Config, inside *zoneMap, published map[netip.Prefix]proto.Route) prefixTable {
+	t := prefixTable{config: config, near: make(map[netip.Prefix]int, len(inside.owners))}
+	announced := sorted.Prefixes(inside.owners)
 	// What has a route keeps it when a flood of prefixes reaches the limit.
 	for _, routed := range []bool{true, false} {
 		for _, p := range announced {
-			_, has := n.Published[p]
-			if member := n.inside.owners[p]; has == routed && (member == 0 || n.admit(p, &t.inside)) {
+			_, has := published[p]
+			if member := inside.owners[p]; has == routed && (member == 0 || t.admit(p, &t.inside)) {
 				t.near[p] = member
 			}
 		}
 	}
-	t.nearSubnets = slices.DeleteFunc(announced, func(p netip.Prefix) bool { return !n.isSubnet(p) })
+	t.nearSubnets = slices.DeleteFunc(announced, func(p netip.Prefix) bool { return !t.isSubnet(p) })
+	return t
 }
 
-func (n *node) tableFar() {
-	t := &n.prefixes
+// addFar replaces what the table holds of other parts.
+func (t *prefixTable) addFar(inside *zoneMap, a *atlas) {
 	t.far, t.subnets, t.outside = map[netip.Prefix]bool{}, subnets{}, tally{}
 	var listed []netip.Prefix
-	for i := range n.atlas.parts {
-		listed = append(listed, n.atlas.parts[i].prefixes...)
+	for i := range a.parts {
+		listed = append(listed, a.parts[i].prefixes...)
 	}
 	for _, p := range slices.Concat(t.nearSubnets, listed) {
-		if n.isSubnet(p) {
+		if t.isSubnet(p) {
 			t.subnets.add(p)
 		}
 	}
 	for _, p := range listed {
-		_, near := n.inside.owners[p]
-		if _, far := t.far[p]; !near && !far && n.admit(p, &t.outside) {
+		_, near := inside.owners[p]
+		if _, far := t.far[p]; !near && !far && t.admit(p, &t.outside) {
 			t.far[p] = t.subnets.covers(p)
 		}
 	}
@@ -120,12 +121,12 @@ func (n *node) tableFar() {
 
 // match returns the prefix that traffic to addr follows. Where no known prefix
 // covers addr, only the address itself can be announced.
-func (n *node) match(addr netip.Addr) netip.Prefix {
-	if len(n.prefixes.subnets.set) == 0 {
+func (t *prefixTable) match(addr netip.Addr) netip.Prefix {
+	if len(t.subnets.set) == 0 {
 		return cidr.Host(addr)
 	}
-	near, isNear := cidr.Longest(n.prefixes.near, addr)
-	far, isFar := cidr.Longest(n.prefixes.far, addr)
+	near, isNear := cidr.Longest(t.near, addr)
+	far, isFar := cidr.Longest(t.far, addr)
 	switch {
 	case isFar && far.Bits() > near.Bits():
 		return far

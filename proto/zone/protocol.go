@@ -1,13 +1,9 @@
 package zone
 
 import (
-	"net/netip"
+	"time"
 
-	"keiro/internal/expiring"
-	"keiro/internal/ratelimit"
-	"keiro/internal/timer"
 	"keiro/proto"
-	"keiro/proto/internal/hold"
 )
 
 // Definition describes the protocol to a host.
@@ -22,130 +18,132 @@ var Definition = &proto.Definition{
 	Describe:      describe,
 	DescribeLabel: describeLabel,
 	NewConfig:     func() any { return &Config{} },
-	New:           func() proto.Protocol { return &node{} },
-}
-
-// state is what a snapshot carries.
-type state struct {
-	Place place
-	Stage stage
-	// Leader is the part that the neighbours were last told of, or zero.
-	Leader proto.NodeID
-	Peers  map[proto.Port]*peer
-
-	Nodes, Zones database
-
-	Destinations expiring.Cache[netip.Prefix, *destination]
-	Lookups      expiring.Cache[netip.Prefix, *lookup]
-	// Serial numbers location requests.
-	Serial uint32
-	// Published holds the routes that the host has.
-	Published map[netip.Prefix]proto.Route
-
-	Tasks                            timer.Heap[task]
-	Computing, Requesting, Answering ratelimit.Limiter
-	Counters                         counters
-}
-
-type node struct {
-	state
-	config  proto.Config
-	options Config
-	// ports holds the keys of Peers, in order.
-	ports []proto.Port
-	hold  hold.Queue
-
-	// These follow from the state; see compute.
-	inside   *zoneMap
-	atlas    *atlas
-	prefixes prefixTable
-	outdated outdated
-
-	// These hold during Handle.
-	now proto.Time
-	out *proto.Effects
+	New:           func() proto.Protocol { return newNode() },
 }
 
 // Handle implements proto.Protocol.
 func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
-	n.now, n.out = now, out
+	t := turn{now, out}
 	switch ev := ev.(type) {
 	case proto.Start:
-		n.Serial = uint32(ev.Seed)
-		n.allocate()
-		n.configure(ev.Config)
-		n.compute()
+		n.locator.serial = uint32(ev.Seed)
+		n.configure(t, ev.Config)
+		n.compute(t)
 	case proto.Reconfigure:
-		n.configure(ev.Config)
+		n.configure(t, ev.Config)
 	case proto.LinkUp:
-		n.linkUp(ev.Neighbor)
+		n.linkDown(t, ev.Neighbor.Port)
+		n.peers.add(t, ev.Neighbor)
+		n.flood.sendAll(t, ev.Neighbor.Port, msgZoneLSP)
+		n.agenda.linkUp(t)
 	case proto.LinkDown:
-		n.linkDown(ev.Port)
+		n.linkDown(t, ev.Port)
 	case proto.LinkCost:
-		n.linkCost(ev.Port, ev.Cost)
+		if p := n.peers.table.Get(ev.Port); p != nil {
+			p.Cost = ev.Cost
+			n.agenda.ownLinksChanged(t, 0)
+		}
 	case proto.Message:
-		n.receive(ev.Port, ev.Data)
+		if from := n.peers.table.Get(ev.Port); from != nil && len(ev.Data) > 0 {
+			n.receive(t, from, ev.Data)
+		}
 	case proto.Packet:
-		n.catchUp()
-		n.caught(ev)
+		n.catchUp(t)
+		n.locator.caught(t, ev)
 	case proto.Command:
-		n.command(ev)
+		next, err := n.place.commanded(&n.self.options, ev)
+		if err != nil {
+			t.Reply(ev.ID, nil, err)
+			return
+		}
+		n.settleIn(t, next)
+		t.Reply(ev.ID, n.place.report(), nil)
 	case proto.Tick, proto.Flush:
-		n.runDue()
+		n.runDue(t)
 	}
-	n.out = nil
 }
 
 // Deadline implements proto.Protocol.
 func (n *node) Deadline() proto.Time {
-	return min(n.Tasks.Next(), n.Lookups.Expiry.Next(), n.Destinations.Expiry.Next())
+	return min(n.agenda.tasks.Next(), n.locator.lookups.Expiry.Next(), n.cache.destinations.Expiry.Next())
 }
 
-func (n *node) allocate() {
-	if n.Peers == nil {
-		n.Peers = map[proto.Port]*peer{}
-	}
-	if n.Published == nil {
-		n.Published = map[netip.Prefix]proto.Route{}
-	}
+func (n *node) configure(t turn, config proto.Config) {
+	n.self = newSettings(config)
+	n.settleIn(t, n.place.configured(&n.self.options))
+	n.agenda.ownLinksChanged(t, 0)
+	n.agenda.soon(t, taskReview, 0)
 }
 
-func (n *node) adopt(config proto.Config) {
-	n.config, n.options = config, Config{}
-	if options, ok := config.Options.(*Config); ok && options != nil {
-		n.options = *options
-	}
-}
-
-func (n *node) configure(config proto.Config) {
-	n.adopt(config)
-	n.settleIn(n.Place.configured(&n.options))
-	n.ownLinksChanged(0)
-	n.soon(taskReview, 0)
-}
-
-func (n *node) receive(port proto.Port, data []byte) {
-	from := n.Peers[port]
-	if from == nil || len(data) == 0 {
+// settleIn takes a new place. In a new zone the node forgets the old one's map.
+func (n *node) settleIn(t turn, next place) {
+	old := n.place.Zone
+	n.place = next
+	if old == next.Zone || old == "" {
 		return
 	}
+	t.Notef("moved from zone %s to zone %s", old, next.Zone)
+	n.counts.Moves++
+	n.flood.nodes.clear()
+	n.peers.greetAll(t, 0)
+	n.agenda.outdate(outdatedPorts)
+	n.agenda.ownLinksChanged(t, 0)
+}
+
+func (n *node) linkDown(t turn, port proto.Port) {
+	if n.peers.table.Remove(port) != nil {
+		n.agenda.outdate(outdatedPorts)
+		n.agenda.ownLinksChanged(t, 0)
+	}
+}
+
+func (n *node) receive(t turn, from *peer, data []byte) {
 	var err error
 	switch data[0] {
 	case msgHello:
-		err = n.onHello(port, from, data)
+		err = n.onHello(t, from, data)
 	case msgNodeLSP, msgZoneLSP:
-		err = n.onLSP(port, from, data)
+		var origin proto.NodeID
+		if origin, err = n.flood.onLSP(t, from, data); origin != 0 {
+			n.agenda.learned(t, data[0], origin == n.self.ID)
+		}
 	case msgWant:
-		err = n.onWant(port, from, data)
+		err = n.flood.onWant(t, from, data)
 	case msgRequest:
-		err = n.onRequest(data)
+		n.catchUp(t)
+		err = n.guide.onRequest(t, data)
 	case msgResponse:
-		err = n.onResponse(data)
+		n.catchUp(t)
+		err = n.guide.onResponse(t, data, n.locator.answered)
 	case msgPiece:
-		err = n.onPiece(port, from, data)
+		var whole []byte
+		if whole, err = from.assemble(data); whole != nil {
+			n.receive(t, from, whole)
+		}
 	}
 	if err != nil {
-		n.Counters.Malformed++
-		n.out.Warnf("ignored a %s from %s on %s: %v", messageNames[data[0]], from.Name, from.Interface, err)
+		n.counts.Malformed++
+		t.Warnf("ignored a %s from %s on %s: %v", messageNames[data[0]], from.Name, from.Interface, err)
 	}
+}
+
+// onHello is the paper's link response (2.1 A).
+func (n *node) onHello(t turn, from *peer, data []byte) error {
+	h, err := decodeHello(data)
+	if err != nil {
+		return err
+	}
+	var delay time.Duration
+	if from.Zone == "" || n.agenda.stage < stageRunning {
+		delay = gatherTime
+	}
+	inside := h.zone == n.place.Zone
+	if inside && from.Zone != h.zone {
+		n.flood.sendAll(t, from.Port, msgNodeLSP)
+	}
+	if h.zone != from.Zone || !inside && h.leader != from.Leader {
+		n.agenda.ownLinksChanged(t, delay)
+	}
+	from.Zone, from.Leader = h.zone, h.leader
+	return nil
 }

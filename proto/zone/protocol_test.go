@@ -16,7 +16,7 @@ import (
 // bench is node 1 of zone a, with node 2 of the same zone on port 1 and node 3
 // of zone b on port 2.
 type bench struct {
-	node
+	*node
 	effects proto.Effects
 	clock   proto.Time
 }
@@ -55,7 +55,7 @@ func benchMessages() [][]byte {
 }
 
 func newBench() *bench {
-	b := &bench{clock: time.Second}
+	b := &bench{node: newNode(), clock: time.Second}
 	b.event(proto.Start{Config: proto.Config{
 		ID: 1, Name: "one", Networks: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}, MaxPrefixes: 10, Options: &Config{ID: "a"},
 	}})
@@ -89,11 +89,11 @@ func FuzzMessages(f *testing.F) {
 			b.Explain(farPrefix.Addr())
 		}
 		b.pass(time.Hour)
-		if b.hold.Len() > 0 || b.Deadline() != proto.Never {
+		if b.locator.hold.Len() > 0 || b.Deadline() != proto.Never {
 			t.Fatal("the node has not come to rest")
 		}
-		for p := range b.Published {
-			if !b.config.Accepts(p) {
+		for p := range b.routes.published {
+			if !b.self.Config.Accepts(p) {
 				t.Fatalf("published %s", p)
 			}
 		}
@@ -103,11 +103,11 @@ func FuzzMessages(f *testing.F) {
 func FuzzSwitch(f *testing.F) {
 	b := newBench()
 	for _, zones := range [][]step{{{"a", 1}, {"b", 3}}, {{"b", 3}, {"a", 1}}, {{"b", 3}, {"a", 1}, {"c", 4}}} {
-		f.Add([]byte(newLabel(nodeTag{}, b.inside.members[1].Tag, zones, nil)), byte(1))
+		f.Add([]byte(newLabel(nodeTag{}, b.maps.inside.members[1].Tag, zones, nil)), byte(1))
 	}
 	f.Fuzz(func(t *testing.T, data []byte, in byte) {
 		describeLabel(data)
-		if v := b.Switch(proto.Port(in), slices.Clone(data)); v.Action == proto.Forward && b.Peers[v.Port] == nil {
+		if v := b.Switch(proto.Port(in), slices.Clone(data)); v.Action == proto.Forward && b.peers.table.Get(v.Port) == nil {
 			t.Fatalf("forwarded to port %d", v.Port)
 		}
 	})
@@ -116,7 +116,7 @@ func FuzzSwitch(f *testing.F) {
 func TestSwitchDoesNotAllocate(t *testing.T) {
 	b := newBench()
 	b.event(proto.Message{Port: 2, Data: benchMessages()[3]})
-	route := b.Published[farPrefix]
+	route := b.routes.published[farPrefix]
 	scratch := make([]byte, len(route.Label))
 	allocations := testing.AllocsPerRun(10, func() {
 		copy(scratch, route.Label)
@@ -135,21 +135,21 @@ func TestPrefixesAreFilteredAndBounded(t *testing.T) {
 		nearPrefix, netip.MustParsePrefix("10.0.1.0/23"), netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("0.0.0.0/0"),
 	}
 	b.event(proto.Message{Port: 1, Data: neighborLSP(2, prefixes...)})
-	if got := sorted.Prefixes(b.Published); !slices.Equal(got, prefixes[:1]) {
+	if got := sorted.Prefixes(b.routes.published); !slices.Equal(got, prefixes[:1]) {
 		t.Fatalf("published %v", got)
 	}
 	for i := range 50 {
 		prefixes = append(prefixes, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 1, byte(i), 0}), 24))
 	}
 	b.event(proto.Message{Port: 1, Data: neighborLSP(3, prefixes...)})
-	if _, kept := b.Published[nearPrefix]; len(b.Published) != 10 || !kept {
-		t.Fatalf("published %v", sorted.Prefixes(b.Published))
+	if _, kept := b.routes.published[nearPrefix]; len(b.routes.published) != 10 || !kept {
+		t.Fatalf("published %v", sorted.Prefixes(b.routes.published))
 	}
-	config := b.config
+	config := b.self.Config
 	config.Deny = []netip.Prefix{nearPrefix, farPrefix}
 	b.event(proto.Reconfigure{Config: config})
-	if _, kept := b.Published[nearPrefix]; kept || len(b.effects.Refused) != 1 {
-		t.Fatalf("a denied prefix has a route, or its packet still waits: %v", sorted.Prefixes(b.Published))
+	if _, kept := b.routes.published[nearPrefix]; kept || len(b.effects.Refused) != 1 {
+		t.Fatalf("a denied prefix has a route, or its packet still waits: %v", sorted.Prefixes(b.routes.published))
 	}
 }
 
@@ -163,13 +163,13 @@ func TestANeighborCannotFillTheMemory(t *testing.T) {
 	for range 200 {
 		b.Handle(b.clock, proto.Message{Port: 2, Data: piece}, &proto.Effects{})
 	}
-	if len(b.Zones.Records) > maxRecords || len(b.Peers[2].Pieces) > maxLong {
-		t.Fatalf("%d records and %d bytes in pieces", len(b.Zones.Records), len(b.Peers[2].Pieces))
+	if len(b.flood.zones.Records) > maxRecords || len(b.peers.table.Get(2).Pieces) > maxLong {
+		t.Fatalf("%d records and %d bytes in pieces", len(b.flood.zones.Records), len(b.peers.table.Get(2).Pieces))
 	}
 	b.event(proto.Flush{})
 	b.pass(time.Hour)
-	if len(b.Zones.Records) != 2 {
-		t.Fatalf("%d records are left, want those of the two parts", len(b.Zones.Records))
+	if len(b.flood.zones.Records) != 2 {
+		t.Fatalf("%d records are left, want those of the two parts", len(b.flood.zones.Records))
 	}
 }
 

@@ -21,9 +21,9 @@ var coverNames = []string{"none", "partial", "disjoint"}
 
 // cover returns how well the path in use is backed up, and the zones that it
 // shares with the next usable one.
-func (n *node) cover(d *destination) (cover, []step) {
+func (c *cache) cover(d *destination) (cover, []step) {
 	for i, p := range d.Paths {
-		if d.Active < 0 || i == d.Active || !n.usable(p) {
+		if d.Active < 0 || i == d.Active || !c.usable(p) {
 			continue
 		}
 		shared := slices.DeleteFunc(slices.Clone(p.Zones[1:len(p.Zones)-1]), func(s step) bool {
@@ -44,18 +44,18 @@ type plan struct {
 	cover  cover
 }
 
-func (n *node) plan(part proto.NodeID) plan {
-	a := n.atlas
+func (c *cache) plan(part proto.NodeID) plan {
+	a := c.maps.atlas
 	to, ok := a.index[part]
 	if known, found := a.plans[part]; found || !ok || to == 0 {
 		return known
 	}
-	s := search{atlas: a, to: to, fewest: n.options.mode() == modeZHLS}
-	for _, id := range n.inside.neighbors {
-		s.leave = append(s.leave, min(n.inside.crossings[id][0].total, maxPathCost))
+	s := search{atlas: a, to: to, fewest: c.self.options.mode() == modeZHLS}
+	for _, id := range c.maps.inside.neighbors {
+		s.leave = append(s.leave, min(c.maps.inside.crossings[id][0].total, maxPathCost))
 	}
-	result := plan{digest: uint64(n.options.mode()) + 1}
-	for rank, p := range s.paths(n.options.backups()) {
+	result := plan{digest: uint64(c.self.options.mode()) + 1}
+	for rank, p := range s.paths(c.self.options.backups()) {
 		result.digest = splitmix.Mix(result.digest + p.weight)
 		for _, i := range p.parts {
 			result.digest = splitmix.Mix(result.digest + uint64(a.parts[i].id))
@@ -76,32 +76,28 @@ func (n *node) plan(part proto.NodeID) plan {
 // review renews the destinations that a change of the atlas bears on, and those
 // with less of a backup than the atlas allows: a response may have been lost, or
 // the responder's atlas behind.
-func (n *node) review() {
-	for _, prefix := range sorted.Prefixes(n.Destinations.Values) {
-		d := n.Destinations.Values[prefix]
+func (c *cache) review(t turn) {
+	for _, prefix := range sorted.Prefixes(c.destinations.Values) {
+		d := c.destinations.Values[prefix]
 		if d.Idle {
 			continue
 		}
-		want := n.plan(d.part())
-		have, _ := n.cover(d)
+		want := c.plan(d.part())
+		have, _ := c.cover(d)
 		if d.Lacking = have < want.cover; d.Active != 0 || d.Plan != want.digest || d.Lacking && !d.Retried {
-			n.Destinations.Expiry.Set(prefix, n.now)
+			c.destinations.Expiry.Set(prefix, t.now)
 		}
 	}
 }
 
-func (n *node) expireDestinations() {
-	for {
-		prefix, ok := n.Destinations.Expiry.Pop(n.now)
-		if !ok {
-			return
-		}
-		if d := n.Destinations.Values[prefix]; d.Idle {
-			n.Destinations.Delete(prefix)
+func (c *cache) expire(t turn) {
+	for prefix := range c.destinations.Expiry.Due(t.now) {
+		if d := c.destinations.Values[prefix]; d.Idle {
+			c.destinations.Delete(prefix)
 		} else {
 			d.Idle = true
-			n.Destinations.Expiry.Set(prefix, n.now+keepIdle)
+			c.destinations.Expiry.Set(prefix, t.now+keepIdle)
 		}
-		n.publish(prefix)
+		c.changed(t, prefix)
 	}
 }

@@ -17,15 +17,15 @@ const (
 )
 
 // respond answers a query for a prefix of this part, once along each zone path.
-func (n *node) respond(q *query, member int) {
-	from, ok := n.atlas.index[q.part]
-	if !ok || from == 0 || !n.Answering.Allow(n.now, responsesPerSecond, responseBurst) {
+func (g *guide) respond(t turn, q *query, member int) {
+	from, ok := g.maps.atlas.index[q.part]
+	if !ok || from == 0 || !g.answering.Allow(t.now, responsesPerSecond, responseBurst) {
 		return
 	}
-	m := n.inside
+	m := g.maps.inside
 	toOwner := m.costs(member, m.arcsIn)
-	s := search{atlas: n.atlas, from: from, fewest: q.mode == modeZHLS}
-	for _, part := range n.atlas.parts[from].neighbors {
+	s := search{atlas: g.maps.atlas, from: from, fewest: q.mode == modeZHLS}
+	for _, part := range g.maps.atlas.parts[from].neighbors {
 		cost := uint64(maxPathCost)
 		if i, ok := slices.BinarySearchFunc(q.exits, part, func(e partCost, id proto.NodeID) int { return cmp.Compare(e.part, id) }); ok {
 			cost = q.exits[i].cost
@@ -42,23 +42,23 @@ func (n *node) respond(q *query, member int) {
 	for rank, path := range s.paths(q.backups) {
 		a := response{
 			source: q.source, serial: q.serial, prefix: q.prefix, owner: m.members[member].owner,
-			rank: byte(rank), zones: n.atlas.steps(path.parts), at: len(path.parts) - 1,
+			rank: byte(rank), zones: g.maps.atlas.steps(path.parts), at: len(path.parts) - 1,
 		}
-		n.passBack(&a, func(gateway int) (uint64, []byte) { return toOwner[gateway], nil })
+		g.passBack(t, &a, func(gateway int) (uint64, []byte) { return toOwner[gateway], nil })
 	}
 }
 
 // passBack sends a response into the zone before this one, with an offer from
 // each gateway that borders on it.
-func (n *node) passBack(a *response, onward func(gateway int) (cost uint64, crossings []byte)) {
+func (g *guide) passBack(t turn, a *response, onward func(gateway int) (cost uint64, crossings []byte)) {
 	a.at--
-	back := n.inside.crossings[a.zones[a.at].Part]
+	back := g.maps.inside.crossings[a.zones[a.at].Part]
 	if back == nil {
 		return
 	}
 	offers := make([]offer, 0, len(back))
 	for _, c := range back {
-		o := offer{gateway: n.inside.members[c.gateway].ID}
+		o := offer{gateway: g.maps.inside.members[c.gateway].ID}
 		if !slices.ContainsFunc(offers, func(other offer) bool { return other.gateway == o.gateway }) {
 			o.cost, o.crossings = onward(c.gateway)
 			offers = append(offers, o)
@@ -66,15 +66,15 @@ func (n *node) passBack(a *response, onward func(gateway int) (cost uint64, cros
 	}
 	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(a.cost, b.cost) })
 	a.offers = offers[:min(len(offers), maxOffers)]
-	n.send(back[0].port, a.encode())
+	g.peers.send(t, back[0].port, a.encode())
 }
 
 // extend carries a response's offers across this part. It returns the best way
 // onward from any member, or nil if no offer can be reached. Repeated in each
 // zone, this finds the shortest path that keeps to the zone path, though no
 // node knows more than its own zone's map.
-func (n *node) extend(a *response) func(member int) (cost uint64, crossings []byte) {
-	m, offers := n.inside, a.offers
+func (g *guide) extend(a *response) func(member int) (cost uint64, crossings []byte) {
+	m, offers := g.maps.inside, a.offers
 	ahead := m.crossings[a.zones[a.at+1].Part]
 	offerAt := func(c *crossing) int {
 		return slices.IndexFunc(offers, func(o offer) bool { return o.gateway == c.peer })
@@ -99,45 +99,41 @@ func (n *node) extend(a *response) func(member int) (cost uint64, crossings []by
 	}
 }
 
-func (n *node) onResponse(data []byte) error {
+// onResponse passes a response on, or gives its path, as yet with no label, to found.
+func (g *guide) onResponse(t turn, data []byte, found func(turn, *response, path)) error {
 	var a response
 	r := wire.NewReader(data[1:])
 	if a.readHead(&r); r.Err() != nil {
 		return r.Err()
 	}
-	n.catchUp()
-	if a.part != n.inside.leader() {
-		n.relayInto(a.part, data)
+	if a.part != g.maps.inside.leader() {
+		g.relayInto(t, a.part, data)
 		return nil
 	}
-	if a.at == 0 && a.source != n.config.ID {
-		if i, ok := n.inside.index[a.source]; ok {
-			n.relay(n.inside.members[i].via[0], data)
+	if a.at == 0 && a.source != g.maps.inside.members[0].ID {
+		if i, ok := g.maps.inside.index[a.source]; ok {
+			g.relay(t, g.maps.inside.members[i].via[0], data)
 		}
 		return nil
 	}
 	if err := a.readRest(&r); err != nil {
 		return err
 	}
-	switch onward := n.extend(&a); {
+	switch onward := g.extend(&a); {
 	case onward == nil:
 	case a.at > 0:
-		n.passBack(&a, onward)
+		g.passBack(t, &a, onward)
 	default:
-		n.answered(&a, n.newPath(&a, onward))
+		found(t, &a, newPath(&a, onward))
 	}
 	return nil
 }
 
-func (n *node) newPath(a *response, onward func(int) (uint64, []byte)) path {
+func newPath(a *response, onward func(int) (uint64, []byte)) path {
 	cost, crossings := onward(0)
-	p := path{Rank: a.rank, Cost: cost, Zones: a.zones}
-	if n.options.mode() == modeBest {
-		p.Gateways = make([]proto.NodeID, len(crossings)/8)
-		for i := range p.Gateways {
-			p.Gateways[i] = proto.NodeID(binary.BigEndian.Uint64(crossings[8*i:]))
-		}
+	p := path{Rank: a.rank, Cost: cost, Zones: a.zones, Gateways: make([]proto.NodeID, len(crossings)/8)}
+	for i := range p.Gateways {
+		p.Gateways[i] = proto.NodeID(binary.BigEndian.Uint64(crossings[8*i:]))
 	}
-	p.Label = newLabel(n.inside.members[0].Tag, a.owner.Tag, p.Zones, p.Gateways)
 	return p
 }

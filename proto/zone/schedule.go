@@ -3,7 +3,8 @@ package zone
 import (
 	"time"
 
-	"keiro/proto"
+	"keiro/internal/ratelimit"
+	"keiro/internal/timer"
 )
 
 // task is work that waits for a timer.
@@ -54,104 +55,66 @@ const (
 	outdatedPorts
 )
 
+// agenda holds what a node has yet to do, and when.
+type agenda struct {
+	tasks     timer.Heap[task]
+	stage     stage
+	outdated  outdated
+	computing ratelimit.Limiter
+}
+
 // soon runs a task after at most delay.
-func (n *node) soon(t task, delay time.Duration) {
-	at := n.now + delay
-	if i, ok := n.Tasks.Index[t]; !ok || at < n.Tasks.Heap[i].At {
-		n.Tasks.Set(t, at)
+func (a *agenda) soon(t turn, what task, delay time.Duration) { a.tasks.By(what, t.now+delay) }
+
+func (a *agenda) outdate(level outdated) { a.outdated = max(a.outdated, level) }
+
+func (a *agenda) ownLinksChanged(t turn, delay time.Duration) {
+	a.outdate(outdatedInside)
+	a.soon(t, taskNodeLSP, delay)
+}
+
+func (a *agenda) linkUp(t turn) {
+	if a.stage < stageRunning {
+		a.soon(t, taskStage, stageTime)
 	}
 }
 
-func (n *node) outdate(level outdated) { n.outdated = max(n.outdated, level) }
-
-func (n *node) runDue() {
-	for {
-		n.catchUp()
-		t, ok := n.Tasks.Pop(n.now)
-		if !ok {
-			break
+// learned follows a new LSP. One with this node's own id dates from before a
+// restart, and is outbid at once by the origination that finds it wrong.
+func (a *agenda) learned(t turn, kind byte, own bool) {
+	if kind == msgNodeLSP {
+		a.outdate(outdatedInside)
+		if own {
+			a.soon(t, taskNodeLSP, 0)
 		}
-		n.run(t)
-	}
-	n.expireLookups()
-	n.expireDestinations()
-}
-
-func (n *node) run(t task) {
-	switch t {
-	case taskCompute: // runDue catches up after every task.
-	case taskNodeLSP:
-		n.originateNodeLSP()
-	case taskZoneLSP:
-		n.originateZoneLSP()
-	case taskStage:
-		n.nextStage()
-	case taskReview:
-		n.review()
-	case taskWant:
-		n.askForMissing()
-	case taskCollect:
-		n.collect()
-	}
-}
-
-func (n *node) nextStage() {
-	if n.Stage = min(n.Stage+1, stageRunning); n.Stage < stageRunning {
-		n.soon(taskStage, stageTime)
-	}
-	n.outdate(outdatedInside)
-	n.compute()
-}
-
-// catchUp computes the tables if they are outdated and it is not too soon.
-func (n *node) catchUp() {
-	switch {
-	case n.outdated == outdatedNothing:
-	case n.outdated == outdatedPorts:
-		n.compute()
-	case n.Stage < stageRunning && n.Tasks.Running(taskStage):
-	case n.Computing.Allow(n.now, computesPerSecond, computeBurst):
-		n.compute()
-	default:
-		n.soon(taskCompute, time.Second/computesPerSecond)
-	}
-}
-
-// compute derives the tables from the databases, and acts on what changed.
-func (n *node) compute() {
-	before, oldMap := n.atlas, n.inside
-	n.derive()
-	n.announcePart()
-	n.planZoneLSP()
-	n.markUnreachable()
-	n.publishAll(n.inside != oldMap)
-	if before == nil || before.digest != n.atlas.digest {
-		n.retryLookups()
-	}
-	if n.Destinations.Len() > 0 {
-		n.soon(taskReview, lazyTime)
-	}
-}
-
-func (n *node) derive() {
-	if n.inside == nil || n.outdated >= outdatedInside {
-		n.inside = n.mapZone()
-		n.tableNear()
-	}
-	n.atlas = newAtlas(n.inside, n.Place.Zone, &n.Zones)
-	n.tableFar()
-	n.outdated = outdatedNothing
-}
-
-// announcePart tells the neighbours when the node's part has a new name.
-func (n *node) announcePart() {
-	var leader proto.NodeID
-	if n.Stage > stageMapping {
-		leader = n.inside.leader()
-	}
-	if leader == n.Leader {
 		return
 	}
-	n.Leader = leader
-	n.greetAll()
+	a.outdate(outdatedAtlas)
+	if a.stage < stageRunning {
+		// The network is running already, so there is nobody to wait for.
+		a.stage = stageNaming
+		a.soon(t, taskStage, gatherTime)
+	}
+}
+
+func (a *agenda) nextStage(t turn) {
+	if a.stage = min(a.stage+1, stageRunning); a.stage < stageRunning {
+		a.soon(t, taskStage, stageTime)
+	}
+	a.outdate(outdatedInside)
+}
+
+// mayCompute reports whether the tables are outdated and it is not too soon.
+func (a *agenda) mayCompute(t turn) bool {
+	switch {
+	case a.outdated == outdatedNothing:
+	case a.outdated == outdatedPorts:
+		return true
+	case a.stage < stageRunning && a.tasks.Running(taskStage):
+	case a.computing.Allow(t.now, computesPerSecond, computeBurst):
+		return true
+	default:
+		a.soon(t, taskCompute, time.Second/computesPerSecond)
+	}
+	return false
 }

@@ -2,58 +2,68 @@ package zone
 
 import (
 	"errors"
+	"net/netip"
 
-	"keiro/internal/cidr"
-	"keiro/internal/sorted"
+	"keiro/internal/expiring"
+	"keiro/internal/ratelimit"
+	"keiro/internal/timer"
 	"keiro/internal/versioned"
 	"keiro/proto"
 )
 
 const snapshotVersion = 1
 
-// Snapshot implements proto.Resumer.
-func (n *node) Snapshot() ([]byte, error) { return versioned.Freeze(snapshotVersion, &n.state) }
+// snapshot holds what the parts of a node cannot derive.
+type snapshot struct {
+	Place  place
+	Stage  stage
+	Leader proto.NodeID
+	Peers  map[proto.Port]*peer
 
-// Resume implements proto.Resumer.
-func (n *node) Resume(now proto.Time, config proto.Config, snapshot []byte) error {
-	if err := versioned.Thaw(snapshotVersion, snapshot, &n.state); err != nil {
-		return err
-	}
-	if n.Place.Zone == "" {
-		return errors.New("the snapshot names no zone")
-	}
-	n.now, n.ports = now, sorted.Keys(n.Peers)
-	n.allocate()
-	n.adopt(config)
-	n.derive()
-	return nil
+	Nodes, Zones database
+
+	Destinations expiring.Cache[netip.Prefix, *destination]
+	Lookups      expiring.Cache[netip.Prefix, *lookup]
+	Serial       uint32
+	Published    map[netip.Prefix]proto.Route
+
+	Tasks                            timer.Heap[task]
+	Computing, Requesting, Answering ratelimit.Limiter
+	Counters                         counters
 }
 
-// Size implements proto.Sizer. LSPs count as they are stored, in wire form.
-func (n *node) Size() proto.Size {
-	const id, cost, port, clock = 8, 8, 4, 8
-	size := proto.Size{StateBytes: n.Nodes.Bytes + n.Zones.Bytes}
-	for _, p := range n.Peers {
-		size.StateBytes += port + 2*id + cost + len(p.Zone)
+// Snapshot implements proto.Resumer.
+func (n *node) Snapshot() ([]byte, error) {
+	s := snapshot{
+		Place: n.place, Leader: n.peers.told, Peers: map[proto.Port]*peer{},
+		Stage: n.agenda.stage, Tasks: n.agenda.tasks, Computing: n.agenda.computing,
+		Nodes: n.flood.nodes, Zones: n.flood.zones,
+		Lookups: n.locator.lookups, Serial: n.locator.serial, Requesting: n.locator.requesting,
+		Answering: n.guide.answering, Destinations: n.cache.destinations, Published: n.routes.published, Counters: n.counts,
 	}
-	for _, m := range n.inside.members {
-		size.StateBytes += id + len(m.Tag) + cost + port*(len(m.via)+len(m.backup))
+	for _, p := range n.peers.table {
+		s.Peers[p.Port] = p
 	}
-	for _, exits := range n.inside.exits {
-		size.StateBytes += len(exits) * (port + cost + 2*stepSize)
+	return versioned.Freeze(snapshotVersion, &s)
+}
+
+// Resume implements proto.Resumer.
+func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
+	var s snapshot
+	if err := versioned.Thaw(snapshotVersion, data, &s); err != nil {
+		return err
 	}
-	for p, r := range n.Published {
-		size.StateBytes += cidr.PrefixBytes(p) + port*(len(r.Via)+len(r.Backup))
+	if s.Place.Zone == "" {
+		return errors.New("the snapshot names no zone")
 	}
-	for _, d := range n.Destinations.Values {
-		size.StateBytes += 2*id + len(d.Owner.Name) + len(d.Owner.Tag) + clock
-		for _, p := range d.Paths {
-			size.StateBytes += cost + len(p.Label) + id*len(p.Gateways)
-			for _, s := range p.Zones {
-				size.StateBytes += id + len(s.Zone)
-			}
-			size.LabelBits = max(size.LabelBits, 8*len(p.Label))
-		}
+	n.self, n.place, n.peers.told = newSettings(config), s.Place, s.Leader
+	for _, p := range s.Peers {
+		n.peers.table.Add(p)
 	}
-	return size
+	n.agenda = agenda{stage: s.Stage, tasks: s.Tasks, computing: s.Computing}
+	n.flood.nodes, n.flood.zones = s.Nodes, s.Zones
+	n.locator.lookups, n.locator.serial, n.locator.requesting = s.Lookups, s.Serial, s.Requesting
+	n.guide.answering, n.cache.destinations, n.routes.published, n.counts = s.Answering, s.Destinations, s.Published, s.Counters
+	n.derive()
+	return nil
 }

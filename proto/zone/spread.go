@@ -2,6 +2,7 @@ package zone
 
 import (
 	"keiro/internal/dijkstra"
+	"keiro/proto"
 )
 
 // arc is one direction of a link between two members.
@@ -53,4 +54,30 @@ func (m *zoneMap) costs(member int, arcs [][]arc) []uint64 {
 	r.seed(member, 0, 0)
 	r.spread(arcs)
 	return r.cost
+}
+
+// turns returns the least cost from each neighbouring part's gateways into each
+// other neighbouring part.
+func (m *zoneMap) turns() []uint64 {
+	turns := make([]uint64, 0, len(m.neighbors)*len(m.neighbors))
+	for _, from := range m.neighbors {
+		reach := m.newReach()
+		for _, c := range m.crossings[from] {
+			reach.seed(c.gateway, 0, 0)
+		}
+		reach.spread(m.arcs)
+		for _, to := range m.neighbors {
+			turns = append(turns, m.costInto(to, reach.cost))
+		}
+	}
+	return turns
+}
+
+// costInto is the least cost of entering a part, given that of reaching each member.
+func (m *zoneMap) costInto(part proto.NodeID, cost []uint64) uint64 {
+	least := uint64(maxPathCost)
+	for _, c := range m.crossings[part] {
+		least = min(least, cost[c.gateway]+c.cost)
+	}
+	return least
 }

@@ -74,37 +74,35 @@ type pathReport struct {
 	Gateways []proto.NodeID `json:"gateways,omitempty"`
 }
 
-func (n *node) placeReport() placeReport {
-	return placeReport{n.Place.Zone, n.Place.Position, n.Place.Size}
-}
+func (p place) report() placeReport { return placeReport{p.Zone, p.Position, p.Size} }
 
 // Status implements proto.Protocol.
 func (n *node) Status() proto.Report {
 	s := &status{
-		placeReport: n.placeReport(), Part: n.inside.leader(), Mode: modeNames[n.options.mode()],
-		Members: n.memberReports(), Destinations: []destinationReport{}, Counters: n.Counters,
+		placeReport: n.place.report(), Part: n.maps.inside.leader(), Mode: modeNames[n.self.options.mode()],
+		Members: n.maps.inside.memberReports(), Destinations: []destinationReport{}, Counters: n.counts,
 	}
-	for _, p := range n.atlas.parts {
+	for _, p := range n.maps.atlas.parts {
 		var next []int
 		for _, e := range p.edges {
 			next = append(next, e.to)
 		}
-		s.Zones = append(s.Zones, partReport{step{p.zone, p.id}, n.atlas.steps(next)})
+		s.Zones = append(s.Zones, partReport{step{p.zone, p.id}, n.maps.atlas.steps(next)})
 	}
 	slices.SortFunc(s.Zones, func(a, b partReport) int { return cmp.Or(cmp.Compare(a.Zone, b.Zone), cmp.Compare(a.Part, b.Part)) })
-	for _, prefix := range sorted.Prefixes(n.Destinations.Values) {
-		s.Destinations = append(s.Destinations, n.destinationReport(prefix, n.Destinations.Values[prefix]))
+	for _, prefix := range sorted.Prefixes(n.cache.destinations.Values) {
+		s.Destinations = append(s.Destinations, n.cache.report(prefix, n.cache.destinations.Values[prefix]))
 	}
 	return s
 }
 
-func (n *node) memberReports() []memberReport {
-	reports := make([]memberReport, len(n.inside.members))
-	for i, m := range n.inside.members {
-		reports[i] = memberReport{m.ID, m.Name, n.inside.cost[i], []string{}}
+func (m *zoneMap) memberReports() []memberReport {
+	reports := make([]memberReport, len(m.members))
+	for i, who := range m.members {
+		reports[i] = memberReport{who.ID, who.Name, m.cost[i], []string{}}
 	}
-	for _, part := range n.inside.neighbors {
-		for _, c := range n.inside.crossings[part] {
+	for _, part := range m.neighbors {
+		for _, c := range m.crossings[part] {
 			if r := &reports[c.gateway]; !slices.Contains(r.Borders, c.Zone) {
 				r.Borders = append(r.Borders, c.Zone)
 			}
@@ -114,8 +112,8 @@ func (n *node) memberReports() []memberReport {
 	return reports
 }
 
-func (n *node) destinationReport(prefix netip.Prefix, d *destination) destinationReport {
-	cover, shared := n.cover(d)
+func (c *cache) report(prefix netip.Prefix, d *destination) destinationReport {
+	cover, shared := c.cover(d)
 	r := destinationReport{Prefix: prefix, Node: d.Owner.ID, Name: d.Owner.Name, Idle: d.Idle, Backup: coverNames[cover], Shared: []string{}}
 	for _, s := range shared {
 		r.Shared = append(r.Shared, s.Zone)
@@ -127,7 +125,7 @@ func (n *node) destinationReport(prefix netip.Prefix, d *destination) destinatio
 		}
 		if i == d.Active {
 			report.State = "active"
-		} else if d.Active >= 0 && n.usable(p) {
+		} else if d.Active >= 0 && c.usable(p) {
 			report.State = "ready"
 		}
 		r.Paths = append(r.Paths, report)

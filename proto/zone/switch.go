@@ -12,23 +12,25 @@ const (
 	reasonNoWayBack = "no_way_back"
 )
 
-// Switch implements proto.Switch. A packet moves along its label's zones in one
+// Switch implements proto.Switch.
+func (n *node) Switch(in proto.Port, data []byte) proto.Verdict { return n.maps.inside.steer(in, data) }
+
+// steer moves a packet along its label's zones in one
 // direction, turns back at most once, and takes shortest paths inside each. So
 // it cannot loop while each zone's members agree on their own map.
-func (n *node) Switch(in proto.Port, data []byte) proto.Verdict {
-	l := label(data)
+func (m *zoneMap) steer(in proto.Port, l label) proto.Verdict {
 	if in == proto.Local && len(l) == 1 && l[0] == courseAsk {
 		return proto.Verdict{Action: proto.Punt}
 	}
 	if !l.isPath() {
 		return proto.Verdict{Action: proto.Drop, Reason: reasonBadLabel}
 	}
-	self := n.inside.members[0].Tag
+	self := m.members[0].Tag
 	if l[0] == courseOnward {
 		if l.destination() == self {
 			return proto.Verdict{Action: proto.Deliver}
 		}
-		port, ok := n.advance(l, +1, l.zones()-1, l.destination())
+		port, ok := m.advance(l, +1, l.zones()-1, l.destination())
 		if ok {
 			return proto.Verdict{Action: proto.Forward, Port: port}
 		}
@@ -39,25 +41,25 @@ func (n *node) Switch(in proto.Port, data []byte) proto.Verdict {
 	if in == proto.Local || l.source() == self {
 		return proto.Verdict{Action: proto.Punt}
 	}
-	if port, ok := n.advance(l, -1, 0, l.source()); ok {
+	if port, ok := m.advance(l, -1, 0, l.source()); ok {
 		return proto.Verdict{Action: proto.Forward, Port: port}
 	}
 	return proto.Verdict{Action: proto.Drop, Reason: reasonNoWayBack}
 }
 
 // advance finds the next hop toward a node in the label's zone number end.
-func (n *node) advance(l label, direction, end int, target nodeTag) (proto.Port, bool) {
+func (m *zoneMap) advance(l label, direction, end int, target nodeTag) (proto.Port, bool) {
 	at := l.at()
 	if at == end {
-		i, ok := n.inside.byTag[target]
+		i, ok := m.byTag[target]
 		if !ok || i == 0 {
 			return 0, false
 		}
-		return n.inside.members[i].via[0], true
+		return m.members[i].via[0], true
 	}
 	next := at + direction
 	field := l.link(min(at, next))
-	c := bestCrossing(n.inside.exits[l.zone(next)], l.part(next), binary.BigEndian.Uint16(field))
+	c := bestCrossing(m.exits[l.zone(next)], l.part(next), binary.BigEndian.Uint16(field))
 	if c == nil {
 		return 0, false
 	}
