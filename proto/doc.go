@@ -16,6 +16,9 @@
 //   - Route changes are applied before the messages and packets of the same
 //     batch leave.
 //
+// A standard protocol, which speaks to other implementations, has interfaces and
+// datagrams in place of ports and messages; see [Wire].
+//
 // Neighbours are not trusted: a protocol validates every message, ignores
 // message types and trailing bytes that it does not know, and bounds whatever
 // a neighbour or a packet can make it store.

@@ -21,12 +21,18 @@ type Route struct {
 	// Cached marks an answer to caught traffic. It gives way to any route of a
 	// preferred protocol that covers it, even a shorter one.
 	Cached bool
+	// Gateways takes the place of Via and Backup for a protocol with a [Wire].
+	Gateways *Gateways
+	// Unreachable, in place of any next hop, refuses the prefix's traffic, which
+	// would otherwise follow a shorter prefix.
+	Unreachable bool
 }
 
 // Effects collects what a protocol wants done. Protocols call its methods, and
 // hosts and tests read its fields.
 type Effects struct {
-	// Routes holds changes in order; one with neither Via nor Label withdraws.
+	// Routes holds changes in order; one that leads nowhere and is not
+	// Unreachable withdraws.
 	Routes   []Route
 	Messages []Message
 	// Forwarded, Refused and Dropped hold the fates of packets.
@@ -36,7 +42,8 @@ type Effects struct {
 	Replies   []Reply
 	Notes     []Note
 	// Saved is nil unless the protocol called Save.
-	Saved []byte
+	Saved     []byte
+	Datagrams []Datagram
 }
 
 // Dropped is a packet that a protocol gave up.
@@ -64,6 +71,10 @@ type Note struct {
 func (e *Effects) Send(port Port, data []byte) {
 	e.Messages = append(e.Messages, Message{Port: port, Data: data})
 }
+
+// Transmit queues a datagram of a protocol with a [Wire]. Its data must not
+// change afterwards.
+func (e *Effects) Transmit(d Datagram) { e.Datagrams = append(e.Datagrams, d) }
 
 // SetRoute adds or replaces the protocol's route to a prefix.
 func (e *Effects) SetRoute(r Route) { e.Routes = append(e.Routes, r) }

@@ -68,6 +68,10 @@ type Config struct {
 	Allow, Deny []netip.Prefix
 	// Options is what [Definition.NewConfig] returned, with the user's keys.
 	Options any
+	// MaxNeighbors bounds the neighbours of a protocol with a [Wire], and Keys
+	// holds the user's shared secrets for it. Other protocols get neither.
+	MaxNeighbors int
+	Keys         [][]byte
 }
 
 // Accepts reports whether a prefix learned from another node may be used: it

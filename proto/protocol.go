@@ -65,12 +65,22 @@ type Definition struct {
 	NewConfig func() any
 	// New returns an instance that waits for [Start], or for [Resumer.Resume].
 	New func() Protocol
+	// Wire is set by a standard protocol, which does without the link layer.
+	// Describe is then given whole datagrams.
+	Wire *Wire
 }
 
 // Validator is a protocol config that can check itself.
 type Validator interface {
 	// Validate returns a [*ConfigError] where one key is to blame.
 	Validate() error
+}
+
+// KeyValidator is the config of a protocol with a [Wire] that cannot use every
+// secret as a key.
+type KeyValidator interface {
+	// ValidateKey returns an error that does not show the secret.
+	ValidateKey(secret []byte) error
 }
 
 // ConfigError blames one key, so that the user gets its file and line.
