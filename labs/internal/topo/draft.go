@@ -22,8 +22,10 @@ type draft struct {
 	options    Options
 	nodes      []draftNode
 	links      []draftLink
-	byID       map[string]int
-	warnings   warnings
+	// boxes are the groups of a drawing. One is a router only if a link ends at it.
+	boxes    []draftNode
+	byID     map[string]int
+	warnings warnings
 	notation
 }
 
@@ -74,6 +76,13 @@ func (d *draft) declare(id string, n Node) error {
 	return nil
 }
 
+// declareAll suits a format that has no list of nodes.
+func (d *draft) declareAll() {
+	for i := range d.nodes {
+		d.nodes[i].declared = true
+	}
+}
+
 // link adds l between two ids, whose nodes may be declared later.
 func (d *draft) link(a, b string, l draftLink) (err error) {
 	if len(d.links) == MaxLinks {
@@ -90,6 +99,15 @@ func (d *draft) link(a, b string, l draftLink) (err error) {
 }
 
 func (d *draft) finish() (*Topology, error) {
+	for _, box := range d.boxes {
+		if i, linked := d.byID[box.id]; linked {
+			d.nodes[i].Node, d.nodes[i].declared = box.Node, true
+			d.warnings.add("groups at which links end became routers", cmp.Or(box.Name, box.id))
+		}
+	}
+	if err := d.checkEnds(); err != nil {
+		return nil, err
+	}
 	if !slices.ContainsFunc(d.nodes, func(n draftNode) bool { return !n.LAN }) {
 		if lines := d.warnings.lines(); len(lines) > 0 {
 			return nil, fmt.Errorf("%w (%s)", errNoNode, strings.Join(lines, "; "))
@@ -97,6 +115,7 @@ func (d *draft) finish() (*Topology, error) {
 		return nil, errNoNode
 	}
 	d.nameNodes()
+	d.noticeCaseSlips()
 	d.links = slices.DeleteFunc(d.links, func(l draftLink) bool {
 		if l.a == l.b {
 			d.warnings.add("links from a node to itself were left out", d.nodes[l.a].Name)
@@ -123,6 +142,30 @@ func (d *draft) finish() (*Topology, error) {
 	}
 	t.Warnings = d.warnings.lines()
 	return t, nil
+}
+
+// checkEnds refuses a file whose links know its nodes by something else than the
+// ids that were read, since every node would come out twice.
+func (d *draft) checkEnds() error {
+	declared := slices.IndexFunc(d.nodes, func(n draftNode) bool { return n.declared })
+	if declared < 0 || len(d.links) == 0 ||
+		slices.ContainsFunc(d.links, func(l draftLink) bool { return d.nodes[l.a].declared || d.nodes[l.b].declared }) {
+		return nil
+	}
+	return fmt.Errorf("no link ends at any of the nodes: links name ends such as %q, and nodes have an id such as %q",
+		brief(d.nodes[d.links[0].a].id), brief(d.nodes[declared].id))
+}
+
+func (d *draft) noticeCaseSlips() {
+	first := make(map[string]string, len(d.nodes))
+	for _, n := range d.nodes {
+		folded := strings.ToLower(n.id)
+		if other, taken := first[folded]; taken {
+			d.warnings.add("names that differ only in case are different nodes", other+" and "+n.id)
+		} else {
+			first[folded] = n.id
+		}
+	}
 }
 
 // nameNodes names each node by its label, or else its id. The first to claim a

@@ -1,7 +1,6 @@
 package topo
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -10,73 +9,142 @@ import (
 	"keiro/internal/lazy"
 )
 
-// arrows may stand between the two names.
-var arrows = strings.Fields("- -- -> <-> – — → ↔")
+var costEntry = lazy.Regexp(`['"](cost|weight|metric|delay|latency|jitter|rate|bandwidth|bw)['"]\s*:\s*(?:np\.\w+\()?['"]?([^,})'"]*)`)
 
-var (
-	separatorHint = lazy.Regexp(`^"?sep=([\t,;|])"?\n`)
-	costEntry     = lazy.Regexp(`['"](?:cost|weight|metric)['"]\s*:\s*(?:np\.\w+\()?['"]?([^,})'"]*)`)
-)
+// readAnyTable reads a text of no known format as the table that all of it looks
+// like: a matrix, or a list of links.
+func readAnyTable(d *draft, text string) error {
+	t, err := splitTable(text)
+	if err != nil {
+		return err
+	}
+	if m, err := recogniseMatrix(d, t); err != nil {
+		return err
+	} else if m != nil {
+		return m.read(d)
+	}
+	t = withoutArrows(t)
+	at, t, err := findHeader(d, t)
+	if err != nil {
+		return err
+	}
+	if !at.named {
+		if at, t, err = guessLayout(d, at, t, text); err != nil {
+			return err
+		}
+	}
+	at.findJoinedPorts(d, t)
+	if err := at.read(d, t); err != nil || at.named {
+		return err
+	}
+	return at.doubt(d, t)
+}
 
-// readEdgeList reads lines of "a b [cost]".
+// readEdgeList takes the user's word that lines are "a b [cost]", or are what a
+// header calls them.
 func readEdgeList(d *draft, text string) error {
-	separator := findSeparator(text)
-	if hint := separatorHint().FindStringSubmatch(text); hint != nil {
-		separator, text = rune(hint[1][0]), text[len(hint[0])-1:]
+	t, err := splitTable(text)
+	if err != nil {
+		return err
 	}
-	at := findColumns(d, text, separator)
-	if at.a < 0 || at.b < 0 {
-		return atLine(at.header, errors.New("the header needs a source and a target column"))
+	at, t, err := findHeader(d, withoutArrows(t))
+	if err != nil {
+		return err
 	}
-	for number, line := range dataLines(text) {
-		if number <= at.header {
-			continue
-		}
-		fields, err := splitFields(line, separator)
-		if err == nil && len(fields) > 0 {
-			err = at.read(d, fields, number)
-		}
-		if err != nil {
-			return atLine(number, err)
+	return at.read(d, t)
+}
+
+func withoutArrows(t table) table {
+	for i, r := range t {
+		if len(r.fields) > 2 && slices.Contains(arrows, r.fields[1]) {
+			t[i].fields = slices.Delete(r.fields, 1, 2)
 		}
 	}
-	for i := range d.nodes {
-		d.nodes[i].declared = true
+	return t
+}
+
+// layout says where a row of an edge list holds what. A missing one is negative.
+type layout struct {
+	a, b, portA, portB, cost int
+	// shapes lists the columns of delay, jitter and rate, as their heads name them.
+	shapes []int
+	// joined says that an end is written "node:port".
+	joined bool
+	// heads are the header's fields, if there is one, and named says that its
+	// words tell which columns hold the ends.
+	heads []string
+	named bool
+}
+
+var plainLayout = layout{a: 0, b: 1, cost: 2, portA: -1, portB: -1}
+
+func (c layout) read(d *draft, t table) error {
+	for _, r := range t {
+		if err := c.readRow(d, r); err != nil {
+			return atLine(r.line, err)
+		}
 	}
+	d.declareAll()
 	return nil
 }
 
-func (c layout) read(d *draft, fields []string, number int) error {
-	if len(fields) > 2 && slices.Contains(arrows, fields[1]) {
-		fields = slices.Delete(fields, 1, 2)
+func (c layout) readRow(d *draft, r row) error {
+	a, b, stated := r.field(c.a), r.field(c.b), r.field(c.cost)
+	l := draftLink{directed: true, ifaceA: r.field(c.portA), ifaceB: r.field(c.portB)}
+	if c.joined {
+		a, l.ifaceA, _ = strings.Cut(a, ":")
+		b, l.ifaceB, _ = strings.Cut(b, ":")
 	}
-	field := func(i int) string {
-		if i < 0 || i >= len(fields) {
-			return ""
-		}
-		return fields[i]
-	}
-	a, b, stated := field(c.a), field(c.b), field(c.cost)
 	if tidy(a) == "" || tidy(b) == "" {
-		return fmt.Errorf(`a line of an edge list is "a b [cost]", and %q lacks a name`, brief(strings.Join(fields, " ")))
+		return fmt.Errorf(`a line of an edge list is "a b [cost]", and %q lacks a name%s`, r, orNoEdgeList)
 	}
-	if slices.Equal(fields, c.heads) {
-		return nil // Files that were joined repeat their header.
+	var stating record
+	if strings.HasPrefix(stated, "{") || len(c.shapes) > 0 {
+		stating = record{}
 	}
 	if strings.HasPrefix(stated, "{") {
-		entry := costEntry().FindStringSubmatch(stated)
-		if stated = ""; entry != nil {
-			stated = entry[1]
+		for _, entry := range costEntry().FindAllStringSubmatch(stated, -1) {
+			stating.set(entry[1], entry[2])
 		}
+		stated = stating.cost()
 	}
-	cost, err := d.parseCost(stated)
-	if err != nil && c.header == 0 && wordy(stated) {
-		return fmt.Errorf(`%w; a line of an edge list is "a b [cost]", with quotes around a name that holds a separator`, err)
+	for _, column := range c.shapes {
+		stating.set(c.heads[column], r.field(column))
+	}
+	var err error
+	if l.cost, err = d.parseCost(stated); err != nil && c.heads == nil && !isNumber(stated) {
+		return fmt.Errorf(`%w; a line of an edge list is "a b [cost]", with quotes around a name that holds a separator%s`, err, orNoEdgeList)
 	} else if err != nil {
 		return err
 	}
-	if c.header == 0 && len(fields) > 3 {
-		d.warnings.add("fields after the cost were ignored", "line "+strconv.Itoa(number))
+	if c.heads == nil && len(r.fields) > 1+max(c.b, c.portB, c.cost) {
+		d.warnings.add("fields after the cost were ignored", "line "+strconv.Itoa(r.line))
 	}
-	return d.link(a, b, draftLink{cost: cost, directed: true})
+	l.shape = d.parseShape(stating)
+	return d.link(a, b, l)
+}
+
+const orNoEdgeList = ". If this is no edge list, keiro does not know its format"
+
+// describe says what each column was taken for.
+func (c layout) describe(t table) string {
+	_, width := t.widths()
+	roles := map[int]string{c.a: "a node", c.b: "a node", c.portA: "a port", c.portB: "a port", c.cost: "the cost"}
+	for _, column := range c.shapes {
+		what, _ := shapeName(c.heads[column])
+		roles[column] = "the " + what
+	}
+	var parts []string
+	for column := range min(width, 12) {
+		name := strconv.Itoa(column + 1)
+		if head := (row{fields: c.heads}).field(column); head != "" {
+			name += " (" + brief(head) + ")"
+		}
+		if role := roles[column]; role != "" {
+			parts = append(parts, name+" "+role)
+		} else {
+			parts = append(parts, name+" ignored")
+		}
+	}
+	return "the columns were taken as: " + strings.Join(parts, ", ")
 }

@@ -13,7 +13,8 @@ import (
 // blanks is the separator that stands for any run of white space.
 const blanks = ' '
 
-const maxFields = 1000
+// maxFields is the width of the largest matrix that a file can hold.
+const maxFields = 6000
 
 // closingQuote maps the quotes that keyboards and word processors open with.
 var closingQuote = map[rune]string{'"': `"`, '\'': "'", '“': "”", '‘': "’", '„': "“"}
@@ -52,7 +53,7 @@ func splitFields(line string, separator rune) ([]string, error) {
 			return nil, err
 		}
 		if fields = append(fields, strings.TrimSpace(field)); len(fields) > maxFields {
-			return nil, errors.New("the line has too many fields for an edge list")
+			return nil, errors.New("the line has too many fields for an edge list or a matrix")
 		}
 		line = rest
 		if separator != blanks {
@@ -107,50 +108,4 @@ func cutQuoted(line, quote string) (field, rest string, closed bool) {
 		}
 		b.WriteString(quote)
 	}
-}
-
-// findSeparator picks the separator that splits the most of the first lines. A
-// tie goes to the one that names are least likely to hold.
-func findSeparator(text string) rune {
-	const sample = 200
-	candidates := []rune{'\t', ';', '|', ',', blanks}
-	scores := make([]int, len(candidates))
-	seen := 0
-	for _, line := range dataLines(text) {
-		for i, separator := range candidates {
-			scores[i] += fitness(line, separator)
-		}
-		if seen++; seen == sample {
-			break
-		}
-	}
-	best := 0
-	for i, score := range scores {
-		if score > scores[best] {
-			best = i
-		}
-	}
-	return candidates[best]
-}
-
-// fitness says how much a line looks like a link when split at separator.
-func fitness(line string, separator rune) int {
-	fields, err := splitFields(line, separator)
-	if err != nil || len(fields) < 2 || fields[0] == "" || fields[1] == "" {
-		return 0
-	}
-	if separator == blanks && strings.ContainsAny(fields[0]+fields[1], ",;|") && !strings.ContainsAny(line, `"'`) {
-		return 1
-	}
-	if len(fields) == 2 {
-		// "a b<tab>5" and "a b 2,5" are links with costs.
-		if _, number := parseNumber(fields[1]); number && strings.Contains(fields[0], " ") {
-			return 2
-		}
-		return 3
-	}
-	if _, number := parseNumber(fields[2]); number || separator != blanks || strings.HasPrefix(fields[2], "{") {
-		return 3
-	}
-	return 1
 }

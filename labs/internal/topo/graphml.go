@@ -3,38 +3,25 @@ package topo
 import (
 	"cmp"
 	"encoding/xml"
-	"errors"
 	"fmt"
-	"io"
-	"strings"
-
-	"keiro/internal/lazy"
 )
 
 // graphML reads a GraphML file as a stream of elements.
 type graphML struct {
 	*draft
-	xml   *xml.Decoder
-	depth int
+	*xmlWalker
 	// keys maps a key's id to the name of its attribute.
 	keys map[string]string
 	// defaults holds the keys' default values, by the element that they are for.
 	defaults map[string]record
 }
 
-var xmlDeclaration = lazy.Regexp(`^\s*<\?xml\s[^>]*>`)
-
 func readGraphML(d *draft, text string) error {
-	// The text is decoded already, so the declaration has nothing left to say.
-	declaration := xmlDeclaration().FindString(text)
-	text = strings.Repeat("\n", strings.Count(declaration, "\n")) + text[len(declaration):]
 	g := graphML{
-		draft: d, xml: xml.NewDecoder(strings.NewReader(text)), keys: map[string]string{},
-		defaults: map[string]record{"node": {}, "edge": {}},
+		draft: d, xmlWalker: newXMLWalker(text), keys: map[string]string{}, defaults: map[string]record{"node": {}, "edge": {}},
 	}
-	g.xml.Entity = xml.HTMLEntity
 	graphs := 0
-	_, err := g.children(func(root xml.StartElement) error {
+	return g.document(func(root xml.StartElement) error {
 		if root.Name.Local != "graphml" {
 			return fmt.Errorf("this is not GraphML: it starts with <%s>", brief(root.Name.Local))
 		}
@@ -52,53 +39,6 @@ func readGraphML(d *draft, text string) error {
 		})
 		return err
 	})
-	if syntax := new(xml.SyntaxError); errors.As(err, &syntax) {
-		return lineError{fmt.Errorf("not valid XML: %s", brief(syntax.Msg)), syntax.Line}
-	}
-	return err
-}
-
-// children visits the elements inside the current one, each of which visit must
-// read to its end, and returns the text between them.
-func (g *graphML) children(visit func(xml.StartElement) error) (string, error) {
-	if g.depth++; g.depth > maxDepth {
-		return "", errTooDeep
-	}
-	var text []byte
-	for {
-		token, err := g.xml.Token()
-		if errors.Is(err, io.EOF) {
-			return "", nil
-		} else if err != nil {
-			return "", err
-		}
-		switch token := token.(type) {
-		case xml.CharData:
-			text = append(text, token...)
-		case xml.StartElement:
-			line, _ := g.xml.InputPos()
-			if err := visit(token); err != nil {
-				return "", atLine(line, err)
-			}
-		case xml.EndElement:
-			g.depth--
-			return string(text), nil
-		}
-	}
-}
-
-func (g *graphML) skip(xml.StartElement) error {
-	_, err := g.children(g.skip)
-	return err
-}
-
-func attribute(e xml.StartElement, name string) string {
-	for _, a := range e.Attr {
-		if a.Name.Local == name {
-			return a.Value
-		}
-	}
-	return ""
 }
 
 func (g *graphML) key(e xml.StartElement) error {
@@ -137,10 +77,7 @@ func (g *graphML) graph(e xml.StartElement) error {
 
 // element reads a node or an edge.
 func (g *graphML) element(e xml.StartElement, directed bool) error {
-	r := record{}
-	for _, a := range e.Attr {
-		r.set(a.Name.Local, a.Value)
-	}
+	r := attributesOf(e)
 	if _, err := g.children(func(e xml.StartElement) error {
 		switch e.Name.Local {
 		case "data":

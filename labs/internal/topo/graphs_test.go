@@ -50,7 +50,7 @@ func TestGraphFileMistakes(t *testing.T) {
 		{"a.graphml", `<!DOCTYPE g [<!ENTITY x SYSTEM "other">]><graphml><graph><node id="&x;"/></graph></graphml>`, "&x;"},
 		{"a.graphml", `<graphml><key id="cost"><default>1.` + strings.Repeat("0", 5000) + `</default></key>
 			<graph><edge source="a" target="b"/></graph></graphml>`, "not a number"},
-		{"a.xml", "<gexf/>", "not GraphML"},
+		{"a.xml", "<svg/>", "not GraphML"},
 		{"a.json", "{\"nodes\": [\n1,\n]}", "a.json:3: not valid JSON"},
 		{"a.json", `{"nodes": {"a": 1}}`, `"nodes" must be a list`},
 		{"a.json", `{"links": [["a", "b"], ["a", "b", "far"]]}`, `links[1]: the cost "far"`},

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 	"strings"
 
@@ -35,8 +36,19 @@ func readJSON(d *draft, text string) error {
 	if syntax := new(json.SyntaxError); errors.As(err, &syntax) {
 		return atLine(lineAt(text, max(int(syntax.Offset)-1, 0)), fmt.Errorf("not valid JSON: %w", err))
 	}
-	if top["topology"] != nil && top["nodes"] == nil {
+	switch {
+	case nesting(text) > maxDepth:
+		return errTooDeep
+	case top["topology"] != nil && top["project_id"] != nil:
+		return notRead("a GNS3 project", listLinks)
+	case scalar(top["type"]) == "FeatureCollection":
+		return notRead("a GeoJSON map", listLinks)
+	case top["topology"] != nil && top["nodes"] == nil:
 		return readContainerlab(d, text)
+	}
+	if inner := object(nil); top["nodes"] == nil && json.Unmarshal(either(top["elements"], top["graph"]), &inner) == nil {
+		// Cytoscape and the JSON Graph Format keep the lists one level down.
+		maps.Copy(top, inner)
 	}
 	if collection := top["collection"]; collection != nil {
 		top = nil
@@ -58,17 +70,69 @@ func readJSON(d *draft, text string) error {
 	if top["nodes"] == nil && top[key] == nil {
 		return fmt.Errorf(`%w: expected a JSON object with "nodes" and "links"`, errNoNode)
 	}
-	if top[key] == nil {
-		d.warnings.add(`the file has neither "links" nor "edges"`)
-	}
-	own := top.record("graph")
+	own := top.record("graph", "attributes")
 	d.name = cmp.Or(own["label"], own["name"])
-	directed := own.is("directed") || top.isNetJSON()
+	directed := own.is("directed") || top.isNetJSON() || top.isDirectedGraphology()
 	g := jsonGraph{draft: d, aliases: map[string]string{}}
 	if err := eachObject("nodes", top["nodes"], g.node); err != nil {
 		return err
 	}
+	switch {
+	case top[key] == nil && top["adjacency"] != nil:
+		return g.adjacency(top["adjacency"])
+	case top[key] == nil && len(g.order) > 1:
+		return errors.New(`the file lists nodes, but has neither "links" nor "edges"`)
+	}
 	return eachObject(key, top[key], func(o object) error { return g.edge(o, directed) })
+}
+
+func either(a, b json.RawMessage) json.RawMessage {
+	if a != nil {
+		return a
+	}
+	return b
+}
+
+// nesting returns the depth of valid JSON.
+func nesting(text string) (deepest int) {
+	depth, quoted := 0, false
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '\\':
+			i++
+		case c == '"':
+			quoted = !quoted
+		case !quoted && (c == '[' || c == '{'):
+			depth++
+			deepest = max(deepest, depth)
+		case !quoted && (c == ']' || c == '}'):
+			depth--
+		}
+	}
+	return deepest
+}
+
+func (o object) isDirectedGraphology() bool {
+	var options struct{ Type string }
+	return json.Unmarshal(o["options"], &options) == nil && options.Type == "directed"
+}
+
+// adjacency reads NetworkX's lists of each node's neighbours, in the nodes' order.
+func (g *jsonGraph) adjacency(raw json.RawMessage) error {
+	var lists []json.RawMessage
+	if json.Unmarshal(raw, &lists) != nil || len(lists) != len(g.order) {
+		return errors.New(`"adjacency" must hold a list for each node`)
+	}
+	for i, list := range lists {
+		source, _ := json.Marshal(g.order[i])
+		if err := eachObject(fmt.Sprintf("adjacency[%d]", i), list, func(o object) error {
+			o["source"], o["target"] = source, o["id"]
+			return g.edge(o, true)
+		}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (o object) isNetJSON() bool {
@@ -76,7 +140,8 @@ func (o object) isNetJSON() bool {
 }
 
 func (g *jsonGraph) node(o object) error {
-	r := o.record("properties", "location")
+	r := o.record("data", "attributes", "properties", "location", "position")
+	r["id"] = cmp.Or(scalar(o["id"]), scalar(o["key"]), r["id"])
 	if r["id"] == "" && bytes.HasPrefix(o["id"], []byte("[")) {
 		r["id"] = tuple(o["id"])
 	}
@@ -105,7 +170,7 @@ func (g *jsonGraph) node(o object) error {
 }
 
 func (g *jsonGraph) edge(o object, directed bool) error {
-	r := o.record("properties")
+	r := o.record("data", "attributes", "properties")
 	for _, end := range []string{"source", "target"} {
 		raw := string(o[end])
 		_, known := g.byID[tidy(r[end])]

@@ -10,6 +10,8 @@ func (d *draft) pairDirections() {
 	type key struct {
 		from, to int
 		cost     float64
+		// Where a file names ports, a reverse has the same two.
+		out, in string
 	}
 	gone := make([]bool, len(d.links))
 	for _, byCost := range []bool{true, false} {
@@ -18,11 +20,11 @@ func (d *draft) pairDirections() {
 			if !l.directed || gone[i] {
 				continue
 			}
-			forth := key{from: l.a, to: l.b}
+			forth := key{from: l.a, to: l.b, out: l.ifaceA, in: l.ifaceB}
 			if byCost {
 				forth.cost = l.cost
 			}
-			back := key{l.b, l.a, forth.cost}
+			back := key{l.b, l.a, forth.cost, l.ifaceB, l.ifaceA}
 			if len(waiting[back]) == 0 {
 				waiting[forth] = append(waiting[forth], i)
 				continue

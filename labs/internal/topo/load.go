@@ -92,13 +92,23 @@ func withoutPath(err error) error {
 
 // parse reads the content of the file at path.
 func (o Options) parse(path string, data []byte) (*Topology, error) {
+	path, data, err := unpack(path, data)
+	if err != nil {
+		return nil, err
+	}
 	d := newDraft(path)
 	d.options = o
 	text, err := decode(data, &d.warnings)
 	if err != nil {
 		return nil, err
 	}
-	if err := detect(path, text)(d, text); err != nil {
+	read := detect(path, text)
+	if o.Format != "" {
+		if read, err = readerNamed(o.Format); err != nil {
+			return nil, err
+		}
+	}
+	if err := read(d, text); err != nil {
 		return nil, err
 	}
 	return d.finish()

@@ -193,7 +193,6 @@ func TestSourcesThatAreNoTopology(t *testing.T) {
 		t.TempDir(): "is a folder", huge: "limit of 64 MiB",
 		write(t, "empty.json", "\n"):                      "no usable node",
 		write(t, "a.zip", "PK\x03\x04\x00\x00\x01\x02"):   "not a text file",
-		write(t, "a.dot", "graph g {\n  a -- b\n}\n"):     "Graphviz",
 		write(t, "compose.yml", "services:\n  web: {}\n"): "no usable node",
 	} {
 		wantError(t, source, want)

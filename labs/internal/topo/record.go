@@ -19,6 +19,7 @@ var attributes = map[string]string{
 	"latitude": "latitude", "lat": "latitude", "x": "x", "y": "y",
 	"zone": "zone", "keiro-zone": "zone", "lan": "lan", "host": "host", "router": "router", "geographic": "geographic", "directed": "directed",
 	"source": "source", "from": "source", "a": "source", "target": "target", "to": "target", "b": "target",
+	"src": "source", "dst": "target", "dest": "target", "node_id": "id", "yfiles.foldertype": "box", "isgroup": "box",
 	"cost": "cost", "weight": "weight", "metric": "metric",
 	"a_interface": "a_interface", "b_interface": "b_interface",
 }
@@ -44,6 +45,8 @@ func (r record) set(name, value string) {
 
 func (r record) is(key string) bool { return r[key] == "1" || strings.EqualFold(r[key], "true") }
 
+func (r record) cost() string { return cmp.Or(r["cost"], r["weight"], r["metric"]) }
+
 func (d *draft) nodeRecord(r record) error {
 	id := cmp.Or(r["id"], r["name"], r["label"])
 	if id == "" {
@@ -59,7 +62,21 @@ func (d *draft) nodeRecord(r record) error {
 		d.position(&n, id, r["x"], r["y"])
 		n.Geographic = n.Placed && r.is("geographic")
 	}
+	if r["box"] != "" && r["box"] != "0" {
+		d.boxes = append(d.boxes, draftNode{Node: n, id: tidy(id)})
+		return nil
+	}
 	return d.declare(id, n)
+}
+
+// assumeDegrees takes the positions for longitude and latitude, if all could be.
+func (d *draft) assumeDegrees() {
+	if slices.ContainsFunc(d.nodes, func(n draftNode) bool { return math.Abs(n.X) > 180 || math.Abs(n.Y) > 90 }) {
+		return
+	}
+	for i := range d.nodes {
+		d.nodes[i].Geographic = d.nodes[i].Placed
+	}
 }
 
 // position places n, if the file gives both of its coordinates.
@@ -78,7 +95,7 @@ func (d *draft) linkRecord(r record, directed bool) error {
 	if r["source"] == "" || r["target"] == "" {
 		return errors.New("a link needs a source and a target")
 	}
-	cost, err := d.parseCost(cmp.Or(r["cost"], r["weight"], r["metric"]))
+	cost, err := d.parseCost(r.cost())
 	if err != nil {
 		return err
 	}
