@@ -68,8 +68,12 @@ type Config struct {
 	Allow, Deny []netip.Prefix
 	// Options is what [Definition.NewConfig] returned, with the user's keys.
 	Options any
-	// MaxNeighbors bounds the neighbours of a protocol with a [Wire], and Keys
-	// holds the user's shared secrets for it. Other protocols get neither.
+
+	// The rest is given only to a protocol with a [Wire], which does the link
+	// layer's work itself. A node shows every Liveness that it is alive, and is
+	// dead after Misses of those. Keys holds the user's shared secrets.
+	Liveness     time.Duration
+	Misses       int
 	MaxNeighbors int
 	Keys         [][]byte
 }
