@@ -13,13 +13,14 @@ import (
 	"keiro/internal/command"
 	"keiro/labs/internal/compare"
 	"keiro/labs/internal/lab"
-	"keiro/labs/internal/topo"
+	"keiro/labs/internal/plan"
 )
 
 func newLabCompare() *cobra.Command {
 	o := compare.Options{Config: lab.Config{}}
 	var out string
 	var settings []string
+	var reading plan.Reading
 	cmd := &cobra.Command{
 		Use:   "compare TOPOLOGY",
 		Short: "Measure keiro's protocols and other routing daemons on one network",
@@ -30,7 +31,7 @@ installed is shown as missing. The exit status is 1 if a contender fails.
 
 Contenders: ` + strings.Join(compare.Contenders(), ", ") + `
 Measures:   ` + strings.Join(compare.Measures, ", "),
-		Example: "  keiro lab compare abilene\n  keiro lab compare geometric:30 --contender spt,frr --measure carrier,silent --trials 15",
+		Example: "  keiro lab compare abilene\n  keiro lab compare geometric:30 --contender spt,frr --measure carrier,silent --trials 15 --delay 10ms",
 		Args:    cobra.ExactArgs(1),
 	}
 	flags := cmd.Flags()
@@ -43,6 +44,7 @@ Measures:   ` + strings.Join(compare.Measures, ", "),
 	flags.DurationVar(&o.Window, "window", compare.DefaultWindow, "how long the idle network is watched")
 	flags.StringArrayVar(&settings, "set", nil, "set a top-level config key on every keiro router, as `KEY=YAML`; repeat for several")
 	flags.StringVar(&out, "out", "", "a new or empty `FOLDER` for the result (default: compare-TOPOLOGY-TIME)")
+	readingFlags(cmd, &reading)
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		for _, setting := range settings {
 			if err := o.Config.Set(setting); err != nil {
@@ -51,16 +53,13 @@ Measures:   ` + strings.Join(compare.Measures, ", "),
 		}
 		return o.Check()
 	}
-	return buildsLab(command.JSONFlag(cmd), func(cmd *cobra.Command, args []string) error { return runCompare(cmd, args[0], out, o) })
+	return buildsLab(command.JSONFlag(cmd), func(cmd *cobra.Command, args []string) error { return runCompare(cmd, args[0], out, reading, o) })
 }
 
-func runCompare(cmd *cobra.Command, source, out string, o compare.Options) error {
-	t, err := topo.Load(source, o.Seed)
+func runCompare(cmd *cobra.Command, source, out string, reading plan.Reading, o compare.Options) error {
+	t, err := loadTopology(cmd, source, o.Seed, reading)
 	if err != nil {
 		return err
-	}
-	for _, warning := range t.Warnings {
-		cmd.PrintErrln("warning:", warning)
 	}
 	if out == "" {
 		out = "compare-" + lab.NameFor(t.Name) + time.Now().Format("-20060102-150405")
@@ -72,7 +71,7 @@ func runCompare(cmd *cobra.Command, source, out string, o compare.Options) error
 		return fmt.Errorf("%w; name another with --out", err)
 	}
 	progress := newLabProgress()
-	o.Progress = progress.update
+	o.Progress, o.TimeLeft = progress.update, progress.expect
 	result, err := compare.Run(cmd.Context(), t, o)
 	if progress.clear(); result == nil {
 		return err

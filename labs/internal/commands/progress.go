@@ -19,8 +19,10 @@ type labProgress struct {
 	mu          sync.Mutex
 	stage       string
 	done, total int
-	timer       *time.Timer
-	drawn       bool
+	// end is when all the work should be over, if that is known.
+	end   time.Time
+	timer *time.Timer
+	drawn bool
 }
 
 func newLabProgress() *labProgress {
@@ -39,6 +41,24 @@ func (p *labProgress) update(stage string, done, total int) {
 	}
 }
 
+// expect adds the time left to what is shown.
+func (p *labProgress) expect(left time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.end = time.Now().Add(left)
+}
+
+func (p *labProgress) timeLeft() string {
+	switch left := time.Until(p.end); {
+	case p.end.IsZero():
+		return ""
+	case left > 100*time.Second:
+		return fmt.Sprintf(", about %.0f min left", left.Minutes())
+	default:
+		return fmt.Sprintf(", about %.0f s left", max(left.Round(5*time.Second).Seconds(), 5))
+	}
+}
+
 func (p *labProgress) period() time.Duration {
 	if p.terminal {
 		return 250 * time.Millisecond
@@ -53,11 +73,11 @@ func (p *labProgress) draw() {
 		return
 	}
 	p.timer.Reset(p.period())
-	format := "%s: %d of %d\n"
+	format := "%s: %d of %d%s\n"
 	if p.terminal {
-		format, p.drawn = "\r\x1b[K%s: %d of %d", true
+		format, p.drawn = "\r\x1b[K%s: %d of %d%s", true
 	}
-	fmt.Fprintf(os.Stderr, format, p.stage, p.done, p.total)
+	fmt.Fprintf(os.Stderr, format, p.stage, p.done, p.total, p.timeLeft())
 }
 
 // clear makes way for other output, until the next update.

@@ -27,6 +27,8 @@ type arena struct {
 	plan      *plan.Plan
 	graph     plan.Graph
 	lab       *lab.Lab
+	// trip is the plan's LongestTrip.
+	trip time.Duration
 	// nodes has the plan's indexes, and routers leaves the LANs out.
 	nodes, routers []*node
 }
@@ -69,7 +71,7 @@ func newArena(ctx context.Context, t *topo.Topology, c *contender, o Options) (*
 	if a.plan, err = levelPlan(t, c.protocol); err != nil {
 		return nil, err
 	}
-	a.graph = a.plan.Graph()
+	a.graph, a.trip = a.plan.Graph(), a.plan.LongestTrip()
 	config := lab.Config{"liveness": map[string]any{"interval": o.Interval.String(), "misses": o.Misses}}
 	maps.Copy(config, o.Config)
 	a.lab, err = lab.Up(ctx, a.plan, lab.Options{
@@ -142,7 +144,7 @@ func (a *arena) pids() (pids []int, err error) {
 
 func (a *arena) alive() error {
 	_, err := a.pids()
-	return err
+	return cmp.Or(err, a.lab.Check())
 }
 
 // settle returns when the adjacencies of these routers are up, and the news has
@@ -159,7 +161,7 @@ func (a *arena) settle(ctx context.Context, routers []*node) error {
 		}
 		n.changed = time.Now()
 	}
-	return sleep(ctx, spreading+a.contender.tick)
+	return sleep(ctx, spreading+2*a.trip+a.contender.tick)
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

@@ -30,7 +30,7 @@ func prepareBabeld(_ context.Context, a *arena, n *node) error {
 	fmt.Fprintf(&config, babeldConfig, a.options.Interval.Seconds(), n.addr)
 	for _, port := range n.ports {
 		// A whole path's cost must fit in 16 bits.
-		fmt.Fprintf(&config, "interface %s rxcost %d\n", port.name, a.scaledCost(port.link, uint64(math.MaxUint16/len(a.routers))))
+		fmt.Fprintf(&config, "interface %s rxcost %d\n", port.name, a.scaledCost(port, uint64(math.MaxUint16/len(a.routers))))
 	}
 	if len(n.ports) == 0 {
 		config.WriteString("interface eth1\n") // it needs one to wait for

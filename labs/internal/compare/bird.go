@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"keiro/internal/lazy"
 	"keiro/labs/internal/plan"
@@ -15,7 +18,7 @@ var bird = contender{
 	name: "bird", needs: []string{"bird"}, versionFlag: "--version",
 	tuning: "OSPFv2 with BFD and equal-cost multipath. Its SPF tick is at its least, one second. OSPF hellos every second, " +
 		"and only routers' addresses in the kernel. A router rests before each fault, as BIRD sends one LSA in 5 s at most.",
-	prepare: prepareBIRD, whole: birdWhole,
+	prepare: prepareBIRD, whole: birdWhole, recost: recostBIRD, rejoin: 3 * time.Second,
 	tick: time.Second, rest: 5 * time.Second,
 }
 
@@ -43,7 +46,7 @@ func (a *arena) birdOSPF(n *node) string {
 			network = "broadcast"
 		}
 		fmt.Fprintf(&b, "    interface %q { type %s; cost %d; hello 1; dead %d; wait 2; retransmit 2; check link yes; bfd yes; };\n",
-			port.name, network, a.ospfCost(port.link), a.ospfDead())
+			port.name, network, a.ospfCost(port), a.ospfDead())
 	}
 	return b.String() + "  };\n}\n"
 }
@@ -51,6 +54,13 @@ func (a *arena) birdOSPF(n *node) string {
 func prepareBIRD(_ context.Context, a *arena, n *node) error {
 	n.run("bird", "", a.paths["bird"], "-f", "-c", n.path("bird.conf"), "-s", n.path("bird.ctl"))
 	return errors.Join(n.write("bird.conf", a.birdConfig(n)+a.birdOSPF(n)), a.numberLinks(n), n.skipDeadHops())
+}
+
+func recostBIRD(_ context.Context, a *arena, n *node, _ port) error {
+	if err := os.WriteFile(n.path("bird.conf"), []byte(a.birdConfig(n)+a.birdOSPF(n)), 0o600); err != nil {
+		return err
+	}
+	return n.signal(unix.SIGHUP)
 }
 
 var (

@@ -33,6 +33,11 @@ type contender struct {
 	prepare func(context.Context, *arena, *node) error
 	// whole returns nil if all of a router's adjacencies are up and watched.
 	whole func(context.Context, *node) error
+	// recost gives a running router the cost that a port now has. It is nil if
+	// that cannot be done without taking the link down.
+	recost func(context.Context, *arena, *node, port) error
+	// rejoin is about how long an adjacency takes to come back, for the forecast.
+	rejoin time.Duration
 	// tick is the period of a timer that delays repairs, if it has one beside
 	// liveness. A fault falls at a random phase of it.
 	tick time.Duration

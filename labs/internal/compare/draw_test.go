@@ -129,7 +129,7 @@ func TestCostsAreScaledOnlyIfTheyMustBe(t *testing.T) {
 	for source, want := range map[string][]uint64{"a b 1; b c 65535;": {1, 65535}, "a b 1; b c 500000; c d 1000000;": {1, 32767, 65535}} {
 		a := &arena{plan: labtest.Plan(t, source)}
 		for link, cost := range want {
-			if got := a.ospfCost(link); got != cost {
+			if got := a.ospfCost(port{cost: a.plan.Links[link].Cost}); got != cost {
 				t.Errorf("link %d of %q costs %d, want %d", link, source, got, cost)
 			}
 		}

@@ -26,16 +26,20 @@ const (
 
 // fault is a failure that is ready to happen.
 type fault struct {
-	name       string
+	name   string
+	target hop
+	// limit is what the stream has in flight on the links that fail.
+	limit      time.Duration
 	strike     func() error
 	restore    func() error
 	neighbours []*node
 }
 
-func (a *arena) newFault(kind string, target hop) fault {
+func (a *arena) newFault(ctx context.Context, kind string, t trial, path []hop) fault {
+	target := t.aim(a.plan, kind, path)
 	near, far := a.nodes[target.from], a.nodes[target.to]
 	ports := far.ports
-	f := fault{name: far.name}
+	f := fault{name: far.name, target: target, limit: inFlight(a.plan, kind, target, path)}
 	if kind != Node {
 		at := slices.IndexFunc(ports, func(p port) bool { return p.link == target.link })
 		ports, f.name = ports[at:at+1], near.name+" - "+far.name
@@ -47,7 +51,9 @@ func (a *arena) newFault(kind string, target hop) fault {
 		return err
 	}
 	switch kind {
-	case Carrier:
+	case Cost:
+		f.strike, f.restore = a.costChange(ctx, t.flow, target.link)
+	case Carrier, Return:
 		// The far end goes down, so the sender sees no more than a lost carrier.
 		f.strike = func() error { return set(far.netlink.LinkSetDown) }
 		f.restore = func() error { return set(far.netlink.LinkSetUp) }
@@ -72,10 +78,13 @@ func (a *arena) newFault(kind string, target hop) fault {
 
 // measureLoss runs the trials of one kind of fault.
 func (a *arena) measureLoss(ctx context.Context, kind string) (*Loss, error) {
+	if kind == Cost && a.contender.recost == nil {
+		return nil, nil
+	}
 	trials := drawTrials(a.plan, a.options.Seed, kind, a.options.Trials)
 	var results []Trial
 	for i, t := range trials {
-		a.progress(kind+" failures", i, len(trials))
+		a.progress(faultName(kind)+"s", i, len(trials))
 		result, err := a.try(ctx, kind, t)
 		// Nothing detects silence without loss, so the flow had left the link.
 		for again := 1; err == nil && kind == Silent && result.Lost == 0 && again < maxLooks; again++ {
@@ -85,6 +94,7 @@ func (a *arena) measureLoss(ctx context.Context, kind string) (*Loss, error) {
 			return summarize(results), fmt.Errorf("trial %d: %w", i+1, err)
 		}
 		results = append(results, result)
+		a.options.forecast.finish(a.contender, kind)
 	}
 	return summarize(results), nil
 }
@@ -104,19 +114,38 @@ func (a *arena) try(ctx context.Context, kind string, t trial) (Trial, error) {
 	if err != nil {
 		return result, err
 	}
+	result.Failed, result.Limit = f.name, round(f.limit.Seconds()*1000)
 	stream.Reset()
-	if err := errors.Join(f.strike(), sleep(ctx, aftermath)); err != nil {
+	if err := f.strike(); err != nil {
 		return result, err
 	}
-	limited, cancel = context.WithTimeout(ctx, repairLimit+a.options.detection())
-	defer cancel()
-	result.Failed, result.Repaired = f.name, stream.WaitFlowing(limited) == nil
+	if kind == Cost {
+		result.Stayed = !a.moves(ctx, t, stream, f.target.link, false)
+	}
+	result.Repaired = a.recovers(ctx, stream)
+	if kind == Return {
+		// A flow that the cut has stopped loses all until the link is back in use.
+		stream.Reset()
+		if err := errors.Join(f.restore(), a.settle(ctx, f.neighbours)); err != nil {
+			return result, err
+		}
+		result.Stayed = !a.moves(ctx, t, stream, f.target.link, true)
+		result.Repaired = a.recovers(ctx, stream)
+	}
 	loss := stream.Stop()
 	result.Millis, result.Lost = round(loss.Millis), loss.Lost
 	if err := errors.Join(ctx.Err(), a.alive(), f.restore()); err != nil {
 		return result, err
 	}
 	return result, a.settle(ctx, f.neighbours)
+}
+
+// recovers watches a stream through the aftermath, and then until it flows.
+func (a *arena) recovers(ctx context.Context, stream *probe.Stream) bool {
+	watched := aftermath + 2*a.trip
+	ctx, cancel := context.WithTimeout(ctx, watched+repairLimit+a.options.detection()+4*a.trip)
+	defer cancel()
+	return sleep(ctx, watched) == nil && stream.WaitFlowing(ctx) == nil
 }
 
 // ready returns the fault for the stream's path, at the moment to strike.
@@ -130,7 +159,7 @@ func (a *arena) ready(ctx context.Context, kind string, t trial, stream *probe.S
 		if err != nil {
 			return fault{}, err
 		}
-		f := a.newFault(kind, t.aim(a.plan, kind, path))
+		f := a.newFault(ctx, kind, t, path)
 		var rest time.Duration
 		for _, n := range f.neighbours {
 			rest = max(rest, time.Until(n.changed.Add(a.contender.rest)))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"time"
 
 	"keiro/internal/lazy"
 	"keiro/labs/internal/plan"
@@ -15,7 +16,7 @@ var frr = contender{
 	name: "frr", needs: []string{"zebra", "bfdd", "ospfd"}, versionFlag: "--version",
 	tuning: "OSPFv2 with BFD and equal-cost multipath. SPF and LSA timers at zero, OSPF hellos every second, " +
 		"and only routers' addresses in the kernel.",
-	prepare: prepareFRR, whole: frrWhole,
+	prepare: prepareFRR, whole: frrWhole, recost: recostFRR, rejoin: 2 * time.Second,
 }
 
 const zebraConfig = `ip prefix-list routers permit %s le 32
@@ -60,7 +61,7 @@ func prepareFRR(ctx context.Context, a *arena, n *node) error {
 		if port.lan {
 			network = "broadcast"
 		}
-		fmt.Fprintf(&ospfd, ospfdInterface, port.name, network, a.ospfCost(port.link), a.ospfDead())
+		fmt.Fprintf(&ospfd, ospfdInterface, port.name, network, a.ospfCost(port), a.ospfDead())
 	}
 	start := func(daemon, awaits string, more ...string) {
 		// FRR insists on a user in its vty group, and only root may enter a
@@ -101,10 +102,20 @@ func (a *arena) confineFRR(ctx context.Context, n *node) error {
 
 var (
 	// Each answer on a vty socket ends in three zeros and a status.
-	frrTwoAnswers = lazy.Regexp(`(?s)\x00{3}.*\x00{3}.$`)
-	frrAdjacent   = lazy.Regexp(`Full/|2-Way/DROther`)
-	frrWatched    = lazy.Regexp(`(?m) up\s*$`)
+	frrTwoAnswers  = lazy.Regexp(`(?s)\x00{3}.*\x00{3}.$`)
+	frrFourAnswers = lazy.Regexp(`(?s)(.*\x00{3}.){4}$`)
+	frrAdjacent    = lazy.Regexp(`Full/|2-Way/DROther`)
+	frrWatched     = lazy.Regexp(`(?m) up\s*$`)
 )
+
+func recostFRR(ctx context.Context, a *arena, n *node, p port) error {
+	request := fmt.Sprintf("enable\x00configure terminal\x00interface %s\x00ip ospf cost %d\x00", p.name, a.ospfCost(p))
+	answer, err := n.ask(ctx, "ospfd.vty", request, frrFourAnswers())
+	if err == nil && !strings.HasSuffix(answer, "\x00") {
+		err = fmt.Errorf("ospfd refused the cost: %q", answer)
+	}
+	return err
+}
 
 func frrWhole(ctx context.Context, n *node) error {
 	neighbours, err := n.ask(ctx, "ospfd.vty", "enable\x00show ip ospf neighbor\x00", frrTwoAnswers())

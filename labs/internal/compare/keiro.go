@@ -7,10 +7,11 @@ import (
 
 	"keiro/internal/control"
 	"keiro/internal/link"
+	"keiro/labs/internal/lab"
 )
 
 func keiro(protocol string) *contender {
-	c := &contender{name: protocol, protocol: protocol, prepare: prepareKeiro, whole: keiroWhole, tuning: "The lab's usual plan."}
+	c := &contender{name: protocol, protocol: protocol, prepare: prepareKeiro, whole: keiroWhole, recost: recostKeiro, tuning: "The lab's usual plan."}
 	switch protocol {
 	case "demand":
 		c.limit = "It has one manager here, and finds no new path while that router is down."
@@ -31,6 +32,11 @@ func prepareKeiro(_ context.Context, a *arena, n *node) error {
 	n.files[filepath.Base(files.Config)], n.socket = string(config), files.Socket
 	n.run("keiro", "", "keiro", "run", "--config", files.Config, "--socket", files.Socket, "--state-dir", files.StateDir)
 	return err
+}
+
+func recostKeiro(ctx context.Context, a *arena, n *node, p port) error {
+	// The lab reloads the daemon, which runs under the name that it knows.
+	return a.lab.EditConfig(ctx, n.name, func(c lab.Config) { c.SetCost(p.name, p.cost) })
 }
 
 func (n *node) show(ctx context.Context, topic string, result any) error {

@@ -27,6 +27,7 @@ type node struct {
 	neighbours int
 	netlink    *netlink.Handle
 	do         func(func() error) error
+	trip       time.Duration
 
 	// files holds a router's configs by name.
 	files    map[string]string
@@ -41,6 +42,7 @@ type node struct {
 type port struct {
 	link, peer int
 	name       string
+	cost       uint32
 	device     netlink.Link
 	// lan says that the peer is one, and stub that no other router is on it.
 	lan, stub bool
@@ -61,13 +63,13 @@ func (a *arena) openNode(index int) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &node{index: index, name: planned.Name, dir: files.Dir, addr: planned.V4, neighbours: len(a.graph[index]), files: map[string]string{}}
+	n := &node{index: index, name: planned.Name, dir: files.Dir, addr: planned.V4, trip: a.trip, neighbours: len(a.graph[index]), files: map[string]string{}}
 	n.do = func(f func() error) error { return a.lab.Do(n.name, f) }
 	if err := n.do(func() (err error) { n.netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE); return err }); err != nil {
 		return nil, err
 	}
 	for _, link := range planned.Links {
-		p := port{link: link}
+		p := port{link: link, cost: a.plan.Links[link].Cost}
 		p.name, p.peer = a.plan.End(link, index)
 		p.lan = a.plan.Nodes[p.peer].LAN
 		p.stub = p.lan && len(a.plan.Nodes[p.peer].Links) == 1
@@ -90,7 +92,7 @@ func (n *node) transit() (links int) {
 	return links
 }
 
-func (n *node) end() probe.End { return probe.End{Do: n.do, Addr: n.addr} }
+func (n *node) end() probe.End { return probe.End{Do: n.do, Addr: n.addr, Trip: n.trip} }
 
 func (n *node) path(file string) string { return filepath.Join(n.dir, file) }
 

@@ -16,6 +16,8 @@ const (
 	Carrier    = "carrier"
 	Silent     = "silent"
 	Node       = "node"
+	Return     = "return"
+	Cost       = "cost"
 	Stretch    = "stretch"
 	State      = "state"
 	Traffic    = "traffic"
@@ -25,9 +27,16 @@ const (
 )
 
 // Measures lists every measure.
-var Measures = []string{ColdStart, Carrier, Silent, Node, Stretch, State, Traffic, CPU, Memory, Throughput}
+var Measures = []string{ColdStart, Carrier, Silent, Node, Return, Cost, Stretch, State, Traffic, CPU, Memory, Throughput}
 
-var faultKinds = []string{Carrier, Silent, Node}
+var faultKinds = []string{Carrier, Silent, Node, Return, Cost}
+
+func isFault(measure string) bool { return slices.Contains(faultKinds, measure) }
+
+// faultName is what a kind of fault is called in a sentence.
+func faultName(kind string) string {
+	return cmp.Or(map[string]string{Return: "link return", Cost: "cost change"}[kind], kind+" failure")
+}
 
 // The defaults of Options.
 const (
@@ -56,6 +65,10 @@ type Options struct {
 	Binary string
 	// Progress, if set, is told how far each contender has come.
 	Progress lab.Progress
+	// TimeLeft, if set, is given a new estimate after each step.
+	TimeLeft func(time.Duration)
+
+	forecast *forecast
 }
 
 func (o Options) withDefaults() Options {

@@ -61,16 +61,17 @@ func (n *node) sysctl(path string, value int) error {
 	return n.do(func() error { return os.WriteFile("/proc/sys/net/"+path, []byte(strconv.Itoa(value)), 0) })
 }
 
-// ospfCost is a link's cost within OSPF's 16 bits.
-func (a *arena) ospfCost(link int) uint64 { return a.scaledCost(link, math.MaxUint16) }
+// ospfCost is a port's cost within OSPF's 16 bits.
+func (a *arena) ospfCost(p port) uint64 { return min(a.scaledCost(p, math.MaxUint16), math.MaxUint16) }
 
-// scaledCost is a link's cost, scaled down like all others if any exceeds limit.
-func (a *arena) scaledCost(link int, limit uint64) uint64 {
+// scaledCost is a port's cost, scaled down like all others if any link of the
+// plan exceeds limit.
+func (a *arena) scaledCost(p port, limit uint64) uint64 {
 	highest := limit
 	for _, l := range a.plan.Links {
 		highest = max(highest, uint64(l.Cost))
 	}
-	return max(1, uint64(a.plan.Links[link].Cost)*limit/highest)
+	return max(1, uint64(p.cost)*limit/highest)
 }
 
 // ospfDead is the dead interval in seconds, which must leave detection to BFD.

@@ -14,7 +14,7 @@ func (r *Result) HTML() []byte {
 	page := chart.NewPage("Routing on " + r.Topology)
 	page.Text(r.summary() + " Measured with real packets on " + r.Started.Format("2 January 2006") + ".")
 	page.Table(r.table())
-	page.Text("The best figure in a row is bold. In the plots, keiro's protocols are blue and other daemons orange.")
+	page.Text("Bold figures beat the rest of their row by more than the noise. In the plots, keiro's protocols are blue and other daemons orange.")
 	for _, remark := range r.remarks() {
 		page.Text(remark)
 	}
@@ -22,6 +22,8 @@ func (r *Result) HTML() []byte {
 		r.lossPlot(Carrier, "Carrier loss", "A link on the flow's path loses carrier."),
 		r.lossPlot(Silent, "Silent loss", "A link drops every frame and keeps its carrier."),
 		r.lossPlot(Node, "Node loss", "A router on the path stops and its links go down."),
+		r.lossPlot(Return, "Loss to a link's return", "A link that was cut comes back."),
+		r.lossPlot(Cost, "Loss to a cost change", "A link on the path becomes dearer than the way round."),
 		r.plot(coldStartRow, "Cold start (ms)", "From starting the daemons until every pair has answered a ping."))
 	r.section(page, "Paths and state",
 		r.plot(stretchRow, "Mean stretch", "The cost of the path that packets take, over that of the shortest."),
@@ -114,7 +116,7 @@ func (r *Result) trials() chart.Table {
 				if loss := *c.loss(kind); loss != nil && i < len(loss.Trials) {
 					trial := loss.Trials[i]
 					row[0].Text = fmt.Sprintf("%s: %s to %s", kind, trial.From, trial.To)
-					cell = chart.Cell{Text: reading{trial.Millis, !trial.Repaired}.String()}
+					cell = reading{value: trial.Millis, limit: trial.Limit, atLeast: !trial.Repaired}.cell()
 				}
 				row = append(row, cell)
 			}

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"keiro/labs/internal/chart"
 	"keiro/labs/internal/labtest"
@@ -93,5 +94,43 @@ func TestLastWords(t *testing.T) {
 		if got := lastWords(log); got != want {
 			t.Errorf("the last words of %q are %q", log, got)
 		}
+	}
+}
+
+func TestAWinnerLiesBeyondTheNoise(t *testing.T) {
+	for _, c := range []struct {
+		mbit []float64
+		want string
+	}{
+		{[]float64{26000, 16000}, "--"}, {[]float64{26000, 16000, 900}, "**-"}, {[]float64{900, 26000}, "-*"},
+	} {
+		var outcomes []*Outcome
+		for _, v := range c.mbit {
+			outcomes = append(outcomes, &Outcome{Throughput: figure(v)})
+		}
+		got := ""
+		for _, cell := range throughputRow.cells(outcomes) {
+			got += map[bool]string{true: "*", false: "-"}[cell.Tone == chart.Good]
+		}
+		if got != c.want {
+			t.Errorf("%v are marked %s", c.mbit, got)
+		}
+	}
+}
+
+func TestALossStandsBesideItsLimit(t *testing.T) {
+	p := labtest.Plan(t, "line:4")
+	for i := range p.Links {
+		p.Links[i].Delay = time.Millisecond << i
+	}
+	path := hops(p, 0, shortestPath(p.Graph(), 0, 3))
+	for kind, want := range map[string]time.Duration{Carrier: 2, Silent: 2, Node: 6, Return: 0, Cost: 0} {
+		if got := inFlight(p, kind, path[1], path); got != want*time.Millisecond {
+			t.Errorf("%s: %v are in flight", kind, got)
+		}
+	}
+	out := &Outcome{Carrier: summarize([]Trial{{Millis: 11, Limit: 10, Repaired: true}, {Millis: 90, Limit: 4, Repaired: true}})}
+	if got := worstLoss(Carrier).read(out).cell().Text; got != "90 (4)" {
+		t.Errorf("the worst is %q", got)
 	}
 }

@@ -12,18 +12,21 @@ const formatVersion = 1
 
 // Result is a whole comparison.
 type Result struct {
-	Version    int       `json:"version"`
-	Topology   string    `json:"topology"`
-	Nodes      int       `json:"nodes"`
-	Links      int       `json:"links"`
-	Seed       uint64    `json:"seed"`
-	Trials     int       `json:"trials"`
-	IntervalMS int64     `json:"interval_ms"`
-	Misses     int       `json:"misses"`
-	WindowMS   int64     `json:"window_ms"`
-	Measures   []string  `json:"measures"`
-	Started    time.Time `json:"started"`
-	Machine    Machine   `json:"machine"`
+	Version    int    `json:"version"`
+	Topology   string `json:"topology"`
+	Nodes      int    `json:"nodes"`
+	Links      int    `json:"links"`
+	Seed       uint64 `json:"seed"`
+	Trials     int    `json:"trials"`
+	IntervalMS int64  `json:"interval_ms"`
+	Misses     int    `json:"misses"`
+	WindowMS   int64  `json:"window_ms"`
+	// DelayMS is that of the links, each way.
+	DelayMS     *Spread   `json:"delay_ms,omitempty"`
+	RateLimited bool      `json:"rate_limited,omitempty"`
+	Measures    []string  `json:"measures"`
+	Started     time.Time `json:"started"`
+	Machine     Machine   `json:"machine"`
 	// Notes says which measures the graph does not allow, and what may have
 	// spoilt the others.
 	Notes      []string   `json:"notes"`
@@ -51,12 +54,16 @@ type Outcome struct {
 	Status         string   `json:"status"`
 	Problems       []string `json:"problems,omitempty"`
 	FailedMeasures []string `json:"failed_measures,omitempty"`
-	Tuning         string   `json:"tuning"`
+	// Warnings says where the lab itself may have spoilt a figure.
+	Warnings []string `json:"warnings,omitempty"`
+	Tuning   string   `json:"tuning"`
 
 	ColdStart    *float64 `json:"cold_start_ms,omitempty"`
 	Carrier      *Loss    `json:"carrier_loss,omitempty"`
 	Silent       *Loss    `json:"silent_loss,omitempty"`
 	Node         *Loss    `json:"node_loss,omitempty"`
+	Return       *Loss    `json:"return_loss,omitempty"`
+	Cost         *Loss    `json:"cost_loss,omitempty"`
 	Stretch      *Spread  `json:"stretch,omitempty"`
 	KernelRoutes *Spread  `json:"kernel_routes,omitempty"`
 	// StateBytes is keiro's own count, which peers have nothing like.
@@ -81,8 +88,10 @@ type setup struct {
 type Loss struct {
 	// Median and Worst count a trial that was not repaired as what it lost until
 	// it was given up.
-	Median     float64 `json:"median_ms"`
-	Worst      float64 `json:"worst_ms"`
+	Median float64 `json:"median_ms"`
+	Worst  float64 `json:"worst_ms"`
+	// Limit is the median of the trials' limits.
+	Limit      float64 `json:"limit_ms"`
 	Unrepaired int     `json:"unrepaired"`
 	Trials     []Trial `json:"trials"`
 }
@@ -92,10 +101,14 @@ type Trial struct {
 	From string `json:"from"`
 	To   string `json:"to"`
 	// Failed names the node, or the two ends of the link.
-	Failed   string  `json:"failed"`
-	Millis   float64 `json:"lost_ms"`
+	Failed string  `json:"failed"`
+	Millis float64 `json:"lost_ms"`
+	// Limit is what was in flight on the links that failed.
+	Limit    float64 `json:"limit_ms"`
 	Lost     int     `json:"lost_probes"`
 	Repaired bool    `json:"repaired"`
+	// Stayed is set if the flow did not take the better path that a change made.
+	Stayed bool `json:"stayed,omitempty"`
 }
 
 // Spread is the mean and the largest of some values.
@@ -109,13 +122,14 @@ func summarize(trials []Trial) *Loss {
 		return nil
 	}
 	loss := &Loss{Trials: trials}
-	var millis []float64
+	var millis, limits []float64
 	for _, t := range trials {
+		limits = append(limits, t.Limit)
 		if millis = append(millis, t.Millis); !t.Repaired {
 			loss.Unrepaired++
 		}
 	}
-	loss.Median, loss.Worst = round(median(millis)), slices.Max(millis)
+	loss.Median, loss.Worst, loss.Limit = round(median(millis)), slices.Max(millis), round(median(limits))
 	return loss
 }
 

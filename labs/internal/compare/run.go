@@ -30,6 +30,7 @@ func Run(ctx context.Context, t *topo.Topology, o Options) (*Result, error) {
 		return nil, err
 	}
 	r := newResult(p, o)
+	o.forecast = newForecast(p, o)
 	for _, name := range o.Contenders {
 		r.Contenders = append(r.Contenders, compete(ctx, t, findContender(name), o))
 		if ctx.Err() != nil {
@@ -61,15 +62,28 @@ func newResult(p *plan.Plan, o Options) *Result {
 		Measures: o.Measures, Started: time.Now().Truncate(time.Second), Notes: []string{},
 		Machine: Machine{unix.ByteSliceToString(system.Release[:]), runtime.NumCPU()},
 	}
+	r.DelayMS, r.RateLimited = linkDelays(p), slices.ContainsFunc(p.Links, func(l topo.Link) bool { return l.Rate > 0 })
 	if load := float64(busy.Loads[0]) / (1 << unix.SI_LOAD_SHIFT); load > float64(r.Machine.CPUs) {
 		r.Notes = append(r.Notes, fmt.Sprintf("The machine was busy at the start, with a load of %.1f, so times and throughput are worse than they could be.", load))
 	}
 	for _, kind := range faultKinds {
 		if o.wants(kind) && len(drawTrials(p, o.Seed, kind, 1)) == 0 {
-			r.Notes = append(r.Notes, fmt.Sprintf("No %s failure was tried, as no shortest path in this graph has one that can be routed around.", kind))
+			r.Notes = append(r.Notes, fmt.Sprintf("No %s was tried, as no shortest path in this graph has a part that can be routed around.", faultName(kind)))
 		}
 	}
 	return r
+}
+
+// linkDelays returns nil if every link is instant.
+func linkDelays(p *plan.Plan) *Spread {
+	if p.LongestTrip() == 0 {
+		return nil
+	}
+	var millis []float64
+	for _, l := range p.Links {
+		millis = append(millis, l.Delay.Seconds()*1000)
+	}
+	return spread(millis)
 }
 
 // Err names the contenders that failed, or says that none was installed.
@@ -102,18 +116,18 @@ var steps = []step{
 	{Stretch, []string{Stretch}, (*arena).measureStretch},
 	{State, []string{State}, (*arena).measureState},
 	{Throughput, []string{Throughput}, (*arena).measureThroughput},
-	lossStep(Carrier), lossStep(Silent), lossStep(Node),
+	lossStep(Carrier), lossStep(Silent), lossStep(Node), lossStep(Return), lossStep(Cost),
 }
 
 func lossStep(kind string) step {
-	return step{kind + " failure", []string{kind}, func(a *arena, ctx context.Context, out *Outcome) (err error) {
+	return step{faultName(kind), []string{kind}, func(a *arena, ctx context.Context, out *Outcome) (err error) {
 		*out.loss(kind), err = a.measureLoss(ctx, kind)
 		return err
 	}}
 }
 
 func (o *Outcome) loss(kind string) **Loss {
-	return map[string]**Loss{Carrier: &o.Carrier, Silent: &o.Silent, Node: &o.Node}[kind]
+	return map[string]**Loss{Carrier: &o.Carrier, Silent: &o.Silent, Node: &o.Node, Return: &o.Return, Cost: &o.Cost}[kind]
 }
 
 // compete takes every measure of one contender. After one that fails, the rest
@@ -156,12 +170,20 @@ func (out *Outcome) bout(ctx context.Context, t *topo.Topology, c *contender, o 
 	if o.wants(ColdStart) {
 		out.ColdStart = figure(took.Seconds() * 1000)
 	}
+	o.forecast.finish(c, ColdStart)
 	left = without(measures, []string{ColdStart})
 	for _, s := range steps {
 		if !o.wants(s.measures...) {
 			continue
 		}
+		before, _ := a.lab.RelayStats() // a relay that has ended fails the step
 		err := s.take(a, ctx, out)
+		if after, _ := a.lab.RelayStats(); after.Frames > before.Frames && after.Since(before).Warning() != "" {
+			out.Warnings = append(out.Warnings, s.name+": "+after.Since(before).Warning())
+		}
+		if !isFault(s.measures[0]) {
+			o.forecast.finish(c, s.measures[0])
+		}
 		rest := without(left, s.measures)
 		// A daemon that has died explains any other error.
 		if err := cmp.Or(a.alive(), err); err != nil {

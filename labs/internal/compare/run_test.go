@@ -25,7 +25,7 @@ func TestEveryMeasure(t *testing.T) {
 	t.Parallel()
 	out := measure(t, labtest.Plan(t, "ring:4").Topology, calm, "spt")[0]
 	for _, row := range rows {
-		if v := row.read(out); v == nil || v.atLeast || v.value <= 0 && !slices.Contains([]string{Carrier, Node, Throughput, Traffic, CPU}, row.measure) {
+		if v := row.read(out); v == nil || v.atLeast || v.value <= 0 && !slices.Contains([]string{Carrier, Node, Return, Cost, Throughput, Traffic, CPU}, row.measure) {
 			t.Errorf("%s is %v", row.label, v)
 		}
 	}
@@ -35,6 +35,9 @@ func TestEveryMeasure(t *testing.T) {
 	// Neighbours wait for nine hellos at least, however fast the machine is.
 	if out.Silent.Median < 500 || out.Silent.Trials[0].Lost == 0 {
 		t.Errorf("silence lost %+v", out.Silent)
+	}
+	if out.Cost.Trials[0].Stayed {
+		t.Error("the flow stayed on a link that had become dear")
 	}
 	if out.KernelRoutes.Max < 3 || out.Stretch.Mean < 1 {
 		t.Errorf("routes %+v, stretch %+v", out.KernelRoutes, out.Stretch)

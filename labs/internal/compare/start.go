@@ -59,8 +59,9 @@ func (a *arena) pingFrom(ctx context.Context, from *node, silent []netip.Addr) e
 		return err
 	}
 	defer pinger.Close()
+	// An answer that comes after its sweep has ended counts in the next.
 	sweep := func(targets []netip.Addr) []netip.Addr {
-		ctx, cancel := context.WithTimeout(ctx, 2*pollEvery)
+		ctx, cancel := context.WithTimeout(ctx, 2*pollEvery+2*a.trip*time.Duration(min(len(targets)-1, 1)))
 		defer cancel()
 		targets, _ = pinger.Sweep(ctx, targets)
 		return targets

@@ -1,7 +1,9 @@
 package compare
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -11,6 +13,10 @@ import (
 // reading is one contender's figure.
 type reading struct {
 	value float64
+	// Noise could put the value anywhere from low to high.
+	low, high float64
+	// limit is the least that a loss could have been.
+	limit float64
 	// atLeast says that the measurement was given up at this value.
 	atLeast bool
 }
@@ -22,6 +28,18 @@ func (r reading) String() string {
 	return chart.Number(r.value)
 }
 
+// cell puts the limit beside a loss.
+func (r reading) cell() chart.Cell {
+	cell := chart.Cell{Text: r.String()}
+	if r.limit > 0 {
+		cell.Text += " (" + chart.Number(r.limit) + ")"
+	}
+	if r.atLeast {
+		cell.Tone = chart.Bad
+	}
+	return cell
+}
+
 // row is one line of the table.
 type row struct {
 	measure, label string
@@ -31,10 +49,10 @@ type row struct {
 	better float64
 }
 
-func plain(get func(*Outcome) *float64) func(*Outcome) *reading {
+func plain(n noise, get func(*Outcome) *float64) func(*Outcome) *reading {
 	return func(o *Outcome) *reading {
 		if v := get(o); v != nil {
-			return &reading{value: *v}
+			return n.around(*v, *v, *v)
 		}
 		return nil
 	}
@@ -43,7 +61,7 @@ func plain(get func(*Outcome) *float64) func(*Outcome) *reading {
 func mean(get func(*Outcome) *Spread) func(*Outcome) *reading {
 	return func(o *Outcome) *reading {
 		if s := get(o); s != nil {
-			return &reading{value: s.Mean}
+			return counted.around(s.Mean, s.Mean, s.Mean)
 		}
 		return nil
 	}
@@ -52,16 +70,26 @@ func mean(get func(*Outcome) *Spread) func(*Outcome) *reading {
 func largest(get func(*Outcome) *Spread) func(*Outcome) *reading {
 	return func(o *Outcome) *reading {
 		if s := get(o); s != nil {
-			return &reading{value: s.Max}
+			return counted.around(s.Max, s.Max, s.Max)
 		}
 		return nil
 	}
 }
 
+// ranked returns the trials from the least loss to the most.
+func (l *Loss) ranked() []Trial {
+	return slices.SortedFunc(slices.Values(l.Trials), func(a, b Trial) int { return cmp.Compare(a.Millis, b.Millis) })
+}
+
 func medianLoss(kind string) row {
 	return row{kind, kind + " loss, median (ms)", func(o *Outcome) *reading {
 		if l := *o.loss(kind); l != nil {
-			return &reading{l.Median, 2*l.Unrepaired >= len(l.Trials)}
+			// The true median lies within about √n places of the sample's.
+			trials := l.ranked()
+			skip := max(0, int(float64(len(trials))/2-math.Sqrt(float64(len(trials)))))
+			r := probeTimed.around(l.Median, trials[skip].Millis, trials[len(trials)-1-skip].Millis)
+			r.atLeast, r.limit = 2*l.Unrepaired >= len(trials), l.Limit
+			return r
 		}
 		return nil
 	}, -1}
@@ -70,26 +98,29 @@ func medianLoss(kind string) row {
 func worstLoss(kind string) row {
 	return row{kind, kind + " loss, worst (ms)", func(o *Outcome) *reading {
 		if l := *o.loss(kind); l != nil {
-			return &reading{l.Worst, l.Unrepaired > 0}
+			r := probeTimed.around(l.Worst, l.Median, l.Worst)
+			r.atLeast, r.limit = l.Unrepaired > 0, l.ranked()[len(l.Trials)-1].Limit
+			return r
 		}
 		return nil
 	}, -1}
 }
 
 var (
-	coldStartRow  = row{ColdStart, "cold start (ms)", plain(func(o *Outcome) *float64 { return o.ColdStart }), -1}
+	coldStartRow  = row{ColdStart, "cold start (ms)", plain(polled, func(o *Outcome) *float64 { return o.ColdStart }), -1}
 	stretchRow    = row{Stretch, "stretch, mean", mean(func(o *Outcome) *Spread { return o.Stretch }), -1}
 	maxStretchRow = row{Stretch, "stretch, worst", largest(func(o *Outcome) *Spread { return o.Stretch }), -1}
 	routesRow     = row{State, "kernel routes per node", mean(func(o *Outcome) *Spread { return o.KernelRoutes }), 0}
 	stateRow      = row{State, "state per node (bytes)", mean(func(o *Outcome) *Spread { return o.StateBytes }), 0}
-	bytesRow      = row{Traffic, "idle bytes per link (/s)", plain(func(o *Outcome) *float64 { return o.IdleBytes }), -1}
-	packetsRow    = row{Traffic, "idle packets per link (/s)", plain(func(o *Outcome) *float64 { return o.IdlePackets }), -1}
-	cpuRow        = row{CPU, "idle CPU per node (%)", plain(func(o *Outcome) *float64 { return o.IdleCPU }), -1}
-	memoryRow     = row{Memory, "PSS per node (MiB)", plain(func(o *Outcome) *float64 { return o.PSS }), -1}
-	throughputRow = row{Throughput, "TCP throughput (Mbit/s)", plain(func(o *Outcome) *float64 { return o.Throughput }), 1}
+	bytesRow      = row{Traffic, "idle bytes per link (/s)", plain(sampled, func(o *Outcome) *float64 { return o.IdleBytes }), -1}
+	packetsRow    = row{Traffic, "idle packets per link (/s)", plain(sampled, func(o *Outcome) *float64 { return o.IdlePackets }), -1}
+	cpuRow        = row{CPU, "idle CPU per node (%)", plain(scheduled, func(o *Outcome) *float64 { return o.IdleCPU }), -1}
+	memoryRow     = row{Memory, "PSS per node (MiB)", plain(sampled, func(o *Outcome) *float64 { return o.PSS }), -1}
+	throughputRow = row{Throughput, "TCP throughput (Mbit/s)", plain(scheduled, func(o *Outcome) *float64 { return o.Throughput }), 1}
 
 	rows = []row{
 		coldStartRow, medianLoss(Carrier), worstLoss(Carrier), medianLoss(Silent), worstLoss(Silent), medianLoss(Node), worstLoss(Node),
+		medianLoss(Return), worstLoss(Return), medianLoss(Cost), worstLoss(Cost),
 		stretchRow, maxStretchRow, routesRow, stateRow, bytesRow, packetsRow, cpuRow, memoryRow, throughputRow,
 	}
 )
@@ -118,45 +149,59 @@ func (r *Result) table() chart.Table {
 	return t
 }
 
-// cells marks the best figures, unless all are alike.
-func (r row) cells(contenders []*Outcome) (cells []chart.Cell) {
-	var readings []reading
-	for _, c := range contenders {
-		cell := c.absence(r.measure)
-		if v := r.read(c); v != nil {
-			if cell, readings = (chart.Cell{Text: v.String()}), append(readings, *v); v.atLeast {
-				cell.Tone = chart.Bad
-			}
+// cells marks the figures that are the best beyond the noise.
+func (r row) cells(contenders []*Outcome) []chart.Cell {
+	cells, readings := make([]chart.Cell, len(contenders)), make([]*reading, len(contenders))
+	for i, c := range contenders {
+		if cells[i], readings[i] = c.absence(r.measure), r.read(c); readings[i] != nil {
+			cells[i] = readings[i].cell()
 		}
-		cells = append(cells, cell)
 	}
-	slices.SortFunc(readings, func(a, b reading) int { return int(1000 * r.better * (b.value - a.value)) })
-	if r.better == 0 || len(readings) == 0 || readings[0].String() == readings[len(readings)-1].String() {
-		return cells
-	}
-	for i, cell := range cells {
-		if cell.Text == readings[0].String() && cell.Tone == "" {
-			cells[i].Tone = chart.Good
-		}
+	for _, i := range winners(readings, r.better) {
+		cells[i].Tone = chart.Good
 	}
 	return cells
 }
 
 func (r *Result) summary() string {
-	return fmt.Sprintf("%d routers and %d links; liveness of %d ms × %d; seed %d; trials of each fault: %d; Linux %s on %d CPUs.",
-		r.Nodes, r.Links, r.IntervalMS, r.Misses, r.Seed, r.Trials, r.Machine.Kernel, r.Machine.CPUs)
+	links := fmt.Sprintf("%d links", r.Links)
+	if d := r.DelayMS; d != nil && d.Mean == d.Max {
+		links += fmt.Sprintf(" of %s ms each way", chart.Number(d.Max))
+	} else if d != nil {
+		links += fmt.Sprintf(" of %s ms each way on average, and %s at most", chart.Number(d.Mean), chart.Number(d.Max))
+	}
+	if r.RateLimited {
+		links += ", with limits on their rates"
+	}
+	return fmt.Sprintf("%d routers and %s; liveness of %d ms × %d; seed %d; trials of each fault: %d; Linux %s on %d CPUs.",
+		r.Nodes, links, r.IntervalMS, r.Misses, r.Seed, r.Trials, r.Machine.Kernel, r.Machine.CPUs)
 }
 
 // remarks explains the gaps in the table.
 func (r *Result) remarks() []string {
 	remarks := slices.Clone(r.Notes)
+	if r.DelayMS != nil && slices.ContainsFunc(r.Measures, isFault) {
+		remarks = append(remarks, "In brackets is the limit: the ms of the stream that were in flight on the links that failed, which no router can save. "+
+			"A silent failure must also be noticed. A link's return and a cost change need lose nothing.")
+	}
 	for _, c := range r.Contenders {
 		for _, problem := range c.Problems {
 			remarks = append(remarks, fmt.Sprintf("%s %s: %s", c.Name, map[string]string{Missing: "is missing", Failed: "failed"}[c.Status], problem))
 		}
+		if slices.Contains(r.Measures, Cost) && c.Status != Missing && findContender(c.Name).recost == nil {
+			remarks = append(remarks, c.Name+" cannot change the cost of a link that is up.")
+		}
+		for _, warning := range c.Warnings {
+			remarks = append(remarks, c.Name+", "+warning+".")
+		}
 		for _, kind := range faultKinds {
+			if l := *c.loss(kind); l != nil {
+				if stayed := len(slices.DeleteFunc(slices.Clone(l.Trials), func(t Trial) bool { return !t.Stayed })); stayed > 0 {
+					remarks = append(remarks, fmt.Sprintf("%s kept the flow on its old path after %d of %d %ss.", c.Name, stayed, len(l.Trials), faultName(kind)))
+				}
+			}
 			if l := *c.loss(kind); l != nil && l.Unrepaired > 0 {
-				remark := fmt.Sprintf("%s did not repair %d of %d %s failures in %v.", c.Name, l.Unrepaired, len(l.Trials), kind, repairLimit)
+				remark := fmt.Sprintf("%s did not repair %d of %d %ss in %v.", c.Name, l.Unrepaired, len(l.Trials), faultName(kind), repairLimit)
 				remarks = append(remarks, strings.TrimSpace(remark+" "+findContender(c.Name).limit))
 			}
 		}

@@ -48,7 +48,7 @@ func (a *arena) measureThroughput(ctx context.Context, out *Outcome) error {
 	}()
 	span := a.options.Window / 4
 	// The first stretch is TCP's slow start.
-	if _, err := receive(receiver, min(span/4, time.Second)); err != nil {
+	if _, err := receive(receiver, min(span/4, time.Second)+slowStart(a.trip)); err != nil {
 		return err
 	}
 	rate, err := receive(receiver, min(span, 10*time.Second))
@@ -57,6 +57,9 @@ func (a *arena) measureThroughput(ctx context.Context, out *Outcome) error {
 	}
 	return err
 }
+
+// slowStart is ample for TCP to fill a long path.
+func slowStart(trip time.Duration) time.Duration { return min(20*trip, 15*time.Second) }
 
 func connect(ctx context.Context, from, to *node) (sender, receiver *net.TCPConn, err error) {
 	var listener *net.TCPListener

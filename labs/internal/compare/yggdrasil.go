@@ -18,7 +18,7 @@ var yggdrasil = contender{
 	name: "yggdrasil", needs: []string{"yggdrasil"}, versionFlag: "-version",
 	tuning: "Link-local peering and its default MTU of 65535. It has no liveness timers or link costs to set, " +
 		"routes IPv6 addresses of its own, and encrypts all traffic.",
-	prepare: prepareYggdrasil, whole: yggdrasilWhole, tick: time.Second,
+	prepare: prepareYggdrasil, whole: yggdrasilWhole, tick: time.Second, rejoin: 5 * time.Second,
 }
 
 func prepareYggdrasil(ctx context.Context, a *arena, n *node) error {

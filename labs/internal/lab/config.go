@@ -162,8 +162,8 @@ func (n *Node) adopt(c Config) {
 	}
 }
 
-// setCost makes an interface's own entry the first, ahead of any pattern.
-func (c Config) setCost(iface string, cost uint32) {
+// SetCost makes an interface's own entry the first, ahead of any pattern.
+func (c Config) SetCost(iface string, cost uint32) {
 	entry := map[string]any{"name": iface}
 	list := slices.DeleteFunc(c.list("interfaces"), func(item any) bool {
 		fields, ok := item.(map[string]any)

@@ -66,7 +66,7 @@ func FuzzConfig(f *testing.F) {
 			return
 		}
 		new(Node).adopt(c)
-		c.setCost("eth1", 5)
+		c.SetCost("eth1", 5)
 		if _, err := c.plain(); err != nil {
 			t.Error(err)
 		}
@@ -83,7 +83,7 @@ func TestCostOverridesAPattern(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		c.setCost("eth1", 30)
+		c.SetCost("eth1", 30)
 		if got, _ := json.Marshal(c["interfaces"]); string(got) != want {
 			t.Errorf("%s became %s", before, got)
 		}

@@ -177,7 +177,7 @@ func (k Link) SetCost(ctx context.Context, cost uint32) error {
 			if end.node.Kind != Router {
 				continue
 			}
-			if err := k.lab.editConfig(ctx, s, end.node, func(config Config) { config.setCost(end.iface, cost) }); err != nil {
+			if err := k.lab.editConfig(ctx, s, end.node, func(config Config) { config.SetCost(end.iface, cost) }); err != nil {
 				return err
 			}
 		}

@@ -23,10 +23,10 @@ func (s Stats) Since(before Stats) Stats {
 }
 
 // Warning says how the relay has failed to keep up, or is empty. On a shared
-// machine, a frame in a hundred is late whatever the load of the lab.
+// machine, a few frames in a hundred are late whatever the load of the lab.
 func (s Stats) Warning() string {
 	const fewest = 10
-	if s.Dropped == 0 && (s.Late < fewest || s.Late*100 <= s.Frames) {
+	if s.Dropped == 0 && (s.Late < fewest || s.Late*20 <= s.Frames) {
 		return ""
 	}
 	return fmt.Sprintf("the relay that delays frames has not kept up: of %d frames, %d were over %v late and %d were dropped; "+
