@@ -14,6 +14,7 @@ type Settings struct {
 	// Config is common to the protocols; its Options is not used.
 	Config    proto.Config
 	Protocols []Choice
+	Border    []Crossing
 }
 
 // Choice is a protocol with its options.
@@ -25,17 +26,22 @@ type Choice struct {
 // Configure applies the difference between the running settings and s.
 func (r *Router) Configure(now proto.Time, s Settings) {
 	r.setOwn(s.Config.Announce)
-	r.config = s.Config
+	r.config, r.border.crossings = s.Config, s.Border
 	r.keepResting(s.Protocols)
 	for _, in := range slices.Clone(r.running) {
 		if !slices.ContainsFunc(s.Protocols, func(c Choice) bool { return c.Definition == in.def }) {
 			r.running = slices.DeleteFunc(r.running, func(other *instance) bool { return other == in })
+			if in.def.Wire != nil {
+				r.handle(now, in, proto.Leave{})
+				r.handle(now, in, proto.Flush{})
+			}
 			r.stop(in)
 		}
 	}
 	for _, c := range s.Protocols {
 		if in := r.find(c.Definition.Number); in != nil {
 			in.options = c.Options
+			r.gatherPassed(in)
 			r.handle(now, in, proto.Reconfigure{Config: r.configFor(in)})
 			continue
 		}
@@ -60,12 +66,25 @@ func (r *Router) add(c Choice) *instance {
 func (r *Router) configFor(in *instance) proto.Config {
 	config := r.config
 	config.Options = in.options
+	if len(in.passed) > 0 {
+		config.Announce = union(config.Announce, in.passed)
+	}
+	if in.def.Wire == nil {
+		config.Liveness, config.Misses, config.MaxNeighbors, config.Keys = 0, 0, 0, nil
+	}
 	return config
 }
 
 func (r *Router) start(now proto.Time, in *instance) {
 	r.seed++
+	r.gatherPassed(in)
 	r.handle(now, in, proto.Start{Config: r.configFor(in), Seed: splitmix.Mix(r.seed), Saved: r.host.Load(in.def)})
+	if in.def.Wire != nil {
+		for _, i := range r.standard.interfaces {
+			r.handle(now, in, proto.InterfaceUp{Interface: i})
+		}
+		return
+	}
 	for _, port := range sorted.Keys(r.peers) {
 		p := r.peers[port]
 		r.open(p, in.def.Number)

@@ -49,7 +49,9 @@ func (r *Router) LinkUp(n proto.Neighbor) {
 	r.peers[n.Port] = &peer{Neighbor: n}
 	message := []byte{msgRuns}
 	for _, in := range r.running {
-		message = append(message, in.def.Number)
+		if in.def.Wire == nil {
+			message = append(message, in.def.Number)
+		}
 	}
 	r.host.Send(n.Port, 0, message)
 }

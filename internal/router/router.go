@@ -51,6 +51,8 @@ type Router struct {
 	released, refused []handedPacket
 	coversChanged     bool
 	prompts           prompts
+	standard          standard
+	border            border
 }
 
 type instance struct {
@@ -60,6 +62,8 @@ type instance struct {
 	// busy means that a Flush is owed.
 	busy, broken bool
 	failures     failures
+	// passed holds the prefixes that it announces for other protocols, at a border.
+	passed []netip.Prefix
 }
 
 // New returns a router that runs nothing until it is configured. Routers on
@@ -144,6 +148,7 @@ func (r *Router) Flush(now proto.Time) (active bool) {
 		}
 	}
 	active = r.revive(now) || active
+	active = r.cross(now) || active
 	r.passRefused(now)
 	if r.coversChanged && len(r.running) > 1 {
 		for p := range r.Table.cached {
@@ -189,6 +194,7 @@ func (r *Router) apply(in *instance, out *proto.Effects) {
 			r.host.Send(m.Port, in.def.Number, m.Data)
 		}
 	}
+	r.queueDatagrams(in, out.Datagrams)
 	for _, p := range out.Forwarded {
 		if !isPrompt(p) {
 			r.released = append(r.released, handedPacket{in.def, p})
@@ -212,12 +218,13 @@ func (r *Router) apply(in *instance, out *proto.Effects) {
 
 func (r *Router) setRoute(e Entry) {
 	r.Table.set(e)
+	r.noteOffer(&e)
 	r.coversChanged = r.coversChanged || !e.Prefix.IsSingleIP()
 	r.host.Changed(e.Prefix)
 }
 
 func reset(out *proto.Effects) {
-	out.Routes, out.Messages = emptied(out.Routes), emptied(out.Messages)
+	out.Routes, out.Messages, out.Datagrams = emptied(out.Routes), emptied(out.Messages), emptied(out.Datagrams)
 	out.Forwarded, out.Refused, out.Dropped = emptied(out.Forwarded), emptied(out.Refused), emptied(out.Dropped)
 	out.Replies, out.Notes, out.Saved = emptied(out.Replies), emptied(out.Notes), nil
 }

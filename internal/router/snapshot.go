@@ -2,6 +2,7 @@ package router
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"keiro/internal/sorted"
@@ -10,8 +11,9 @@ import (
 
 // Snapshot is a router's state across a warm restart.
 type Snapshot struct {
-	Peers     []*peer
-	Protocols []frozen
+	Peers      []*peer
+	Protocols  []frozen
+	Interfaces []proto.Interface
 }
 
 type frozen struct {
@@ -19,16 +21,17 @@ type frozen struct {
 	// State is empty for a protocol that cannot resume.
 	State  []byte
 	Routes []proto.Route
+	Passed []netip.Prefix
 }
 
 // Snapshot captures the router, which must have been flushed.
 func (r *Router) Snapshot() (*Snapshot, error) {
-	s := &Snapshot{}
+	s := &Snapshot{Interfaces: r.standard.interfaces}
 	for _, port := range sorted.Keys(r.peers) {
 		s.Peers = append(s.Peers, r.peers[port])
 	}
 	for _, in := range r.running {
-		f := frozen{Number: in.def.Number}
+		f := frozen{Number: in.def.Number, Passed: in.passed}
 		if resumer, ok := in.protocol.(proto.Resumer); ok {
 			err := r.Ask(in.def, func(proto.Protocol) (err error) {
 				f.State, err = resumer.Snapshot()
@@ -47,7 +50,7 @@ func (r *Router) Snapshot() (*Snapshot, error) {
 // Resume takes the place of the first Configure. A protocol that cannot resume
 // starts cold, without disturbing the others.
 func (r *Router) Resume(now proto.Time, settings Settings, s *Snapshot) {
-	r.config = settings.Config
+	r.config, r.standard.interfaces = settings.Config, s.Interfaces
 	for _, p := range s.Peers {
 		r.peers[p.Neighbor.Port] = p
 	}
@@ -62,6 +65,7 @@ func (r *Router) Resume(now proto.Time, settings Settings, s *Snapshot) {
 
 func (r *Router) thaw(now proto.Time, c Choice, f frozen) bool {
 	in := r.add(c)
+	in.passed = f.Passed
 	err := fmt.Errorf("%s keeps no state across restarts", in.def.Name)
 	if resumer, ok := in.protocol.(proto.Resumer); ok {
 		err = r.Ask(in.def, func(proto.Protocol) error { return resumer.Resume(now, r.configFor(in), f.State) })

@@ -51,7 +51,7 @@ func (t *Table) set(e Entry) {
 		i = len(offers)
 	}
 	known := i < len(offers) && offers[i].Protocol == e.Protocol
-	withdrawn := !e.Catches() && len(e.Via) == 0 && len(e.Label) == 0
+	withdrawn := !e.Catches() && len(e.Via) == 0 && len(e.Label) == 0 && e.Gateways == nil && !e.Unreachable
 	switch {
 	case withdrawn:
 		t.remove(e.Prefix, e.Protocol)

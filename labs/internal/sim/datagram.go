@@ -38,7 +38,7 @@ func (s *side) address() netip.Addr { return linkLocal(s.node.index, s.wire.inde
 
 // setInterfaces gives the link layer the links that have a carrier.
 func (d *node) setInterfaces() {
-	if d.layer == nil {
+	if d.setStandardInterfaces(); d.layer == nil {
 		return
 	}
 	n := d.net

@@ -88,7 +88,7 @@ func (n *Net) Kill(i int) {
 // Stop ends a node that says goodbye to its neighbours.
 func (n *Net) Stop(i int) {
 	d := n.nodes[i]
-	if d.layer != nil {
+	if n.Signal(i, proto.Leave{}); d.layer != nil {
 		d.layer.Close(n.now)
 	}
 	n.Kill(i)
@@ -113,6 +113,7 @@ func (n *Net) Start(i int) error {
 	d := n.nodes[i]
 	d.router = router.New(d, n.random.Uint64(), &n.scratch)
 	d.router.Configure(n.now, settings)
+	d.followProtocols()
 	if n.options.LinkLayer {
 		d.layer, d.ports = d.newLayer(), map[proto.Port]*side{}
 		d.setInterfaces()
@@ -132,6 +133,7 @@ func (n *Net) Restart(i int) error {
 	if err != nil || !n.Alive(i) {
 		return err
 	}
+	n.Signal(i, proto.Pause{Limit: link.PauseLimit})
 	d.router.Flush(n.now)
 	var before, after struct {
 		Router *router.Snapshot
@@ -156,6 +158,7 @@ func (n *Net) Restart(i int) error {
 	}
 	d.router = router.New(d, n.random.Uint64(), &n.scratch)
 	d.router.Resume(n.now, settings, after.Router)
+	d.followProtocols()
 	d.touch()
 	return nil
 }

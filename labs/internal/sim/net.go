@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"keiro/internal/router"
 	"keiro/labs/internal/plan"
 	"keiro/labs/internal/topo"
 	"keiro/proto"
@@ -33,6 +34,10 @@ type Options struct {
 	Quiet time.Duration
 	// Definitions adds protocols beyond the catalog, or replaces them by name.
 	Definitions []*proto.Definition
+	// Settings and Interface, if set, may change what the plan gives a node, and
+	// what it gives the node's standard protocols.
+	Settings  func(node int, s *router.Settings)
+	Interface func(node int, i *proto.Interface)
 	// AfterEvent, if set, is called each time a node has finished a batch.
 	AfterEvent func(node int)
 	// OnMessage, if set, sees every protocol message as it is sent.
@@ -71,6 +76,8 @@ type Net struct {
 	lastActive proto.Time
 	// trip is the plan's LongestTrip.
 	trip time.Duration
+	// detection is the longest that a standard protocol takes to notice a silence.
+	detection time.Duration
 
 	traffic  map[uint8]*[256]Traffic
 	probes   map[uint64]*Probe
@@ -125,7 +132,7 @@ func (n *Net) Step() bool {
 }
 
 func (n *Net) quietAt() proto.Time {
-	return n.lastActive + n.options.Quiet + 4*min(n.trip, topo.MaxDelay)
+	return n.lastActive + n.options.Quiet + n.detection + 4*min(n.trip, topo.MaxDelay)
 }
 
 // Settle runs until no message has been sent for Options.Quiet.
@@ -155,6 +162,8 @@ func (n *Net) run() {
 		ev.side.receive(ev)
 	case evDatagram:
 		ev.side.receiveDatagram(ev.data, ev.epoch)
+	case evStandard:
+		ev.side.receiveStandard(ev.with.(*router.Outgoing), ev.epoch)
 	case evUp:
 		ev.side.comeUp(ev.epoch)
 	case evDown:
@@ -201,6 +210,16 @@ func (n *Net) Traffic() (byType map[string]Traffic, total Traffic) {
 		}
 	}
 	return byType, total
+}
+
+func (n *Net) count(protocol uint8, message []byte) {
+	counts := n.traffic[protocol]
+	if counts == nil {
+		counts = new([256]Traffic)
+		n.traffic[protocol] = counts
+	}
+	counts[message[0]].Messages++
+	counts[message[0]].Bytes += len(message)
 }
 
 // ResetTraffic sets the totals to zero.

@@ -30,8 +30,10 @@ type node struct {
 	// flows holds when each flow was last reported as seen.
 	flows map[proto.Seen]proto.Time
 
-	awake bool
-	timer proto.Time
+	// standard means that it runs a protocol with a proto.Wire.
+	standard bool
+	awake    bool
+	timer    proto.Time
 }
 
 const maxPrefixes = 1 << 20
@@ -59,6 +61,7 @@ func (n *Net) settings(i int) (router.Settings, error) {
 	planned := &n.Plan.Nodes[i]
 	s := router.Settings{Config: proto.Config{
 		ID: planned.ID, Name: planned.Name, Networks: n.Plan.Networks, MaxPrefixes: maxPrefixes,
+		Liveness: Liveness, Misses: Misses,
 		Announce: slices.SortedFunc(slices.Values(planned.Announce), netip.Prefix.Compare),
 	}}
 	for _, name := range sorted.Keys(planned.Protocols) {
@@ -71,6 +74,9 @@ func (n *Net) settings(i int) (router.Settings, error) {
 			return s, fmt.Errorf("node %s: protocols.%s: %w", planned.Name, name, err)
 		}
 		s.Protocols = append(s.Protocols, router.Choice{Definition: def, Options: options})
+	}
+	if n.options.Settings != nil {
+		n.options.Settings(i, &s)
 	}
 	return s, nil
 }
@@ -117,6 +123,7 @@ func (n *Net) Reload(i int) error {
 	settings, err := n.settings(i)
 	if err == nil && n.Alive(i) {
 		n.nodes[i].router.Configure(n.now, settings)
+		n.nodes[i].followProtocols()
 		n.nodes[i].touch()
 	}
 	return err
@@ -173,6 +180,7 @@ func (d *node) flush() {
 	}
 	d.awake = false
 	d.router.Flush(n.now)
+	d.router.Transmit(d.sendDatagram)
 	deadline := d.router.Deadline()
 	if d.layer != nil {
 		d.layer.Flush(n.now)
@@ -212,13 +220,7 @@ func (d *node) Send(port proto.Port, protocol uint8, data []byte) {
 		return
 	}
 	if protocol != 0 {
-		counts := n.traffic[protocol]
-		if counts == nil {
-			counts = new([256]Traffic)
-			n.traffic[protocol] = counts
-		}
-		counts[data[0]].Messages++
-		counts[data[0]].Bytes += len(data)
+		n.count(protocol, data)
 		if n.options.OnMessage != nil {
 			n.options.OnMessage(d.index, s.far.node.index, n.byNumber(protocol), data)
 		}
@@ -231,7 +233,11 @@ func (d *node) Send(port proto.Port, protocol uint8, data []byte) {
 	n.queue.push(s.arrival(), event{kind: evMessage, side: s.far, epoch: s.epoch, protocol: protocol, data: data})
 }
 
-func (d *node) Changed(netip.Prefix) {}
+func (d *node) Changed(netip.Prefix) {
+	if d.standard {
+		d.net.lastActive = max(d.net.lastActive, d.net.now)
+	}
+}
 
 func (d *node) Reply(r proto.Reply) { d.net.commands[r.ID] = &r }
 

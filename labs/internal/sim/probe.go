@@ -128,6 +128,8 @@ func (d *node) route(p *Probe, in *side, again bool) {
 		n.finish(p, Delivered)
 	case e == nil:
 		n.finish(p, NoRoute)
+	case e.Unreachable:
+		n.finish(p, Unreachable)
 	case e.Catches():
 		d.router.Catch(n.now, p.packet(proto.Local))
 		d.touch()
@@ -158,6 +160,9 @@ func addrHash(a netip.Addr) uint64 {
 // nextHops returns the sides that the kernel would use: it skips links without
 // a carrier, and takes the backups when no other is left.
 func (d *node) nextHops(e *router.Entry) []*side {
+	if e.Gateways != nil {
+		return d.gatewayHops(e.Gateways)
+	}
 	var hops []*side
 	for _, ports := range [][]proto.Port{e.Via, e.Backup} {
 		for _, port := range ports {

@@ -10,6 +10,7 @@ type eventKind uint8
 const (
 	evMessage eventKind = iota
 	evDatagram
+	evStandard
 	evUp
 	evDown
 	evFlush
@@ -25,7 +26,7 @@ type event struct {
 	node     *node
 	side     *side
 	data     []byte
-	// with is a *Probe or a func().
+	// with is a *Probe, a *router.Outgoing or a func().
 	with any
 }
 

@@ -29,7 +29,8 @@ type side struct {
 	// starts a new era, and epoch is the era in which this side came up.
 	works      bool
 	era, epoch uint32
-	last       proto.Time
+	// last is when the latest message arrives, and lastDatagram the latest of a standard protocol.
+	last, lastDatagram proto.Time
 }
 
 // connect makes the adjacencies that link i adds.
