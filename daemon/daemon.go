@@ -65,6 +65,8 @@ type daemon struct {
 	routing    *routing
 	kernel     *kernel
 	life       *lifecycle
+	sysctls    *sysctls
+	health     *health
 	reports    *reports
 	services   *services
 
@@ -94,6 +96,7 @@ func Run(options Options) error {
 	}
 	d := &daemon{options: options, loop: newLoop(), journal: journal.New(options.Log, options.Verbose)}
 	d.node = &node{id: c.ID, config: c, log: slog.New(d.journal.Handler())}
+	defer d.journal.Flush()
 	defer d.closeAll()
 	if err := d.open(); err != nil {
 		return err
@@ -175,9 +178,14 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.routing.open(binary.BigEndian.Uint64(seed[32:]))
 	d.kernel = &kernel{writer: writer, table: &d.routing.router.Table, links: d.links, origins: d.origins}
 	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, services: d.services}
+	d.sysctls = &sysctls{log: d.log, interfaces: d.interfaces, origins: d.origins}
+	d.health = &health{
+		log: d.log, loop: d.loop, interfaces: d.interfaces, links: d.links, routing: d.routing, sysctls: d.sysctls, checkAt: d.loop.now + checkEvery,
+	}
+	socket.failures.began = func() { d.loop.post(d.health.soon) }
 	d.reports = &reports{
 		node: d.node, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links,
-		routing: d.routing, kernel: d.kernel, life: d.life, journal: d.journal, services: d.services,
+		routing: d.routing, kernel: d.kernel, life: d.life, health: d.health, journal: d.journal, services: d.services,
 	}
 }
 
@@ -200,7 +208,6 @@ func (d *daemon) start() error {
 		d.services.stop(d.kernel.writer.Stats.Adopted > 0)
 		return err
 	}
-	d.interfaces.prepareHost()
 	d.origins.read()
 	if previous == nil {
 		d.routing.router.Configure(d.loop.now, d.settings())

@@ -10,6 +10,8 @@
 //	links       the link layer on its socket, and the adjacencies
 //	routing     the router, and what its protocols ask for
 //	kernel      what the kernel's routes should be, and their writer
+//	sysctls     the kernel's settings, for each interface's role
+//	health      what the operator has to mend
 //	lifecycle   the steps of a stop
 //	reports     answers to "keiro show" and "keiro why"
 //	services    the optional parts, all listed in services.go

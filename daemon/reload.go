@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"keiro/daemon/internal/metrics"
 	"keiro/daemon/internal/service"
 	"keiro/internal/config"
 	"keiro/internal/link"
@@ -16,7 +17,7 @@ func (d *daemon) reload(ctx context.Context) error {
 	defer d.reloads.Unlock()
 	d.loop.post(func() { d.services.each(service.Service.Reloading) })
 	defer d.loop.post(func() { d.services.each(service.Service.Reloaded) })
-	c, err := d.options.origin().Load()
+	c, err := d.load()
 	if err == nil {
 		// Once begun, a reload runs to its end, whether or not its client waits.
 		_ = d.loop.call(context.WithoutCancel(ctx), func() { err = d.apply(c) })
@@ -29,6 +30,19 @@ func (d *daemon) reload(ctx context.Context) error {
 	return nil
 }
 
+// load does all of a reload that may wait for a disk or a name server.
+func (d *daemon) load() (*config.Config, error) {
+	c, err := d.options.origin().Load()
+	if err != nil {
+		return nil, err
+	}
+	// Only a reload changes the config, so the old one can be read here.
+	if c.Metrics.Listen != d.config.Metrics.Listen {
+		err = metrics.Resolve(&c.Metrics)
+	}
+	return c, errors.Join(err, d.store.LoadProtocols(c.Protocols))
+}
+
 func (d *daemon) apply(c *config.Config) error {
 	switch {
 	case d.life.phase != running:
@@ -36,17 +50,14 @@ func (d *daemon) apply(c *config.Config) error {
 	case c.ID != 0 && c.ID != d.id:
 		return fmt.Errorf("the id cannot change from %s while the daemon runs; stop it and start it again", d.id)
 	}
-	if err := d.store.LoadProtocols(c.Protocols); err != nil {
-		return err
-	}
 	if err := d.services.configure(c, d.config); err != nil {
 		return err
 	}
 	d.config = c
-	d.warnOfGuesses()
+	d.logWarnings()
 	d.links.with(func(l *link.Layer) { l.Configure(d.loop.now, c.Link(d.id)) })
 	d.kernel.writer.SetTable(d.loop.now, c.Table)
-	d.interfaces.prepareHost()
+	d.health.soon()
 	d.origins.read()
 	d.followInterfaces()
 	d.dispatch()
@@ -54,14 +65,14 @@ func (d *daemon) apply(c *config.Config) error {
 	return nil
 }
 
-func (d *daemon) warnOfGuesses() {
+func (d *daemon) logWarnings() {
 	for _, warning := range d.config.Warnings() {
 		d.log.Warn(warning)
 	}
 }
 
 func (d *daemon) warnOfConfig() {
-	d.warnOfGuesses()
+	d.logWarnings()
 	if len(d.config.Keys) == 0 {
 		d.log.Warn(`no "keys" are set, so any device on these links can become a neighbour`)
 	}

@@ -2,8 +2,6 @@ package daemon
 
 import (
 	"cmp"
-	"encoding/hex"
-	"net/netip"
 	"runtime"
 	"runtime/metrics"
 	"slices"
@@ -27,7 +25,7 @@ func (v *reports) Neighbors() control.Neighbors {
 		}
 		r.Neighbors = append(r.Neighbors, control.Neighbor{
 			Name: n.Name, ID: n.ID, Interface: n.Interface, Address: n.Addr, State: n.State, Seconds: n.Age.Seconds(),
-			Cost: n.Cost, Protocols: shared, QueuedBytes: n.Queued, RTTMillis: float64(n.RTT) / float64(time.Millisecond), Problem: n.Problem,
+			Cost: n.Cost, Protocols: shared, QueuedBytes: n.Queued, RTTMillis: float64(n.RTT) / float64(time.Millisecond), Loss: n.Loss, Problem: n.Problem,
 		})
 	}
 	slices.SortFunc(r.Neighbors, func(a, b control.Neighbor) int {
@@ -35,16 +33,6 @@ func (v *reports) Neighbors() control.Neighbors {
 	})
 	for _, name := range sorted.Keys(v.interfaces.states) {
 		r.Interfaces = append(r.Interfaces, v.interfaces.states[name])
-	}
-	return r
-}
-
-func (v *reports) routes() control.Routes {
-	r := control.Routes{Routes: []control.Route{}, Announced: append([]netip.Prefix{}, v.origins.announced...)}
-	for _, p := range v.routing.router.Table.Prefixes() {
-		if e := v.routing.router.Table.Best(p); e != nil {
-			r.Routes = append(r.Routes, v.selected(e))
-		}
 	}
 	return r
 }
@@ -77,9 +65,7 @@ func (v *reports) describe(e *router.Entry) control.Route {
 		return list
 	}
 	r := control.Route{Prefix: e.Prefix, Protocol: ownerName(e), Cost: e.Cost, Via: hops(e.Via), Backup: hops(e.Backup)}
-	if r.Label = hex.EncodeToString(e.Label); r.Label != "" && e.Protocol.DescribeLabel != nil {
-		r.Label = e.Protocol.DescribeLabel(e.Label)
-	}
+	r.Label, r.LabelNames = v.describeLabel(e)
 	return r
 }
 
@@ -91,7 +77,7 @@ func (v *reports) Status() control.Status {
 		Routes: map[string]int{}, MessagesSent: map[string]uint64{}, MessagesReceived: map[string]uint64{},
 		KernelWrites: kernel.Writes, KernelErrors: kernel.Errors, KernelRepairs: kernel.Repairs,
 		KernelAdopted: kernel.Adopted, KernelSwept: kernel.Swept, KernelOverruns: v.interfaces.overruns,
-		Goroutines: runtime.NumGoroutine(), Problems: v.interfaces.problems(),
+		Goroutines: runtime.NumGoroutine(), Problems: v.health.problems(), DatagramsUnsent: v.links.socket.failures.total(),
 	}
 	v.links.with(func(l *link.Layer) {
 		s.DatagramsSent, s.DatagramBytesSent, s.DatagramsReceived = l.Stats.Sent, l.Stats.SentBytes, l.Stats.Received
@@ -101,8 +87,14 @@ func (v *reports) Status() control.Status {
 	for _, def := range v.routing.router.Running() {
 		s.Routes[def.Name] = 0
 		s.MessagesSent[def.Name], s.MessagesReceived[def.Name] = v.routing.sent[def.Number], v.routing.received[def.Number]
-		if sizer, ok := v.routing.router.Protocol(def.Number).(proto.Sizer); ok {
-			s.StateBytes += sizer.Size().StateBytes
+		err := v.routing.router.Ask(def, func(p proto.Protocol) error {
+			if sizer, ok := p.(proto.Sizer); ok {
+				s.StateBytes += sizer.Size().StateBytes
+			}
+			return nil
+		})
+		if err != nil {
+			s.Problems = append(s.Problems, err.Error())
 		}
 	}
 	for p := range v.routing.router.Table.All() {
@@ -110,7 +102,7 @@ func (v *reports) Status() control.Status {
 			s.Routes[ownerName(e)]++
 		}
 	}
-	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
 	metrics.Read(heap)
 	s.HeapBytes = heap[0].Value.Uint64()
 	return s

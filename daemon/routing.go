@@ -31,10 +31,10 @@ type routing struct {
 	// packets is the way out for caught packets. The label service sets it.
 	packets packetSink
 
-	commands    map[uint64]func(proto.Report, error)
+	commands    map[uint64]command
 	lastCommand uint64
-	// saveErr is a failure to store a protocol's state in this turn.
-	saveErr error
+	// saves counts each protocol's, by its number.
+	saves [256]uint64
 
 	// sent and received count messages by protocol number, and lastMessage is when
 	// one last came or went.
@@ -43,13 +43,13 @@ type routing struct {
 }
 
 func (r *routing) open(seed uint64) {
-	r.router, r.commands = router.New(r, seed, &proto.Effects{}), map[uint64]func(proto.Report, error){}
+	r.router, r.commands = router.New(r, seed, &proto.Effects{}), map[uint64]command{}
 }
 
 // flush lets the protocols decide, and reports whether any had an event.
 func (r *routing) flush() (active bool) {
 	active = r.router.Flush(r.loop.now)
-	r.deadline, r.saveErr = r.router.Deadline(), nil
+	r.deadline = r.router.Deadline()
 	return active
 }
 
@@ -101,26 +101,43 @@ func (r *routing) Drop(_ proto.Packet, reason string) {
 	r.later(func(sink packetSink) { sink.drop(reason) })
 }
 
-// Reply answers once the command's routes are in the kernel.
+// command waits for its reply. saves is its protocol's count when it began.
+type command struct {
+	def    *proto.Definition
+	saves  uint64
+	answer func(proto.Report, error)
+}
+
+// Reply answers once the command's routes are in the kernel, and what it saved is
+// on the disk.
 func (r *routing) Reply(reply proto.Reply) {
-	answer := r.commands[reply.ID]
-	if answer == nil {
+	c, waiting := r.commands[reply.ID]
+	if !waiting {
 		return
 	}
-	delete(r.commands, reply.ID)
 	var report proto.Report
 	rendered, err := control.Render(reply.Report)
 	if rendered != nil {
 		report = rendered
 	}
-	err = errors.Join(reply.Err, err, r.saveErr)
-	r.loop.later(func() { answer(report, err) })
+	delete(r.commands, reply.ID)
+	answer := func(saveErr error) {
+		if saveErr != nil {
+			saveErr = fmt.Errorf("the change is in effect, but will not survive a restart: %w", saveErr)
+		}
+		r.loop.later(func() { c.answer(report, errors.Join(reply.Err, err, saveErr)) })
+	}
+	if c.saves == r.saves[c.def.Number] {
+		answer(nil)
+		return
+	}
+	r.store.AfterSave(c.def, func(saveErr error) { r.loop.post(func() { answer(saveErr) }) })
 }
 
 // command gives a protocol a command. answer runs on the loop, and must not wait.
 func (r *routing) command(def *proto.Definition, verb string, args []byte, answer func(proto.Report, error)) (id uint64) {
 	r.lastCommand++
-	r.commands[r.lastCommand] = answer
+	r.commands[r.lastCommand] = command{def, r.saves[def.Number], answer}
 	r.router.Command(r.loop.now, def, proto.Command{ID: r.lastCommand, Verb: verb, Args: args})
 	return r.lastCommand
 }
@@ -134,10 +151,10 @@ func (r *routing) Note(def *proto.Definition, n proto.Note) {
 }
 
 func (r *routing) Save(def *proto.Definition, data []byte) {
-	if err := r.store.SaveProtocol(def, data); err != nil {
-		r.saveErr = fmt.Errorf("the change is in effect, but will not survive a restart: %w", err)
+	r.saves[def.Number]++
+	r.store.SaveProtocol(def, data, func(err error) {
 		r.log.Error("could not store a protocol's state", "protocol", def.Name, "error", err)
-	}
+	})
 }
 
 func (r *routing) Load(def *proto.Definition) []byte { return r.store.Protocol(def) }

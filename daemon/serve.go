@@ -21,6 +21,8 @@ func (d *daemon) serve(ctx context.Context, r control.Request, send func(proto.R
 	switch {
 	case r.Protocol != "":
 		_ = send(d.ask(ctx, r))
+	case r.Verb == control.Show && r.Subject == "routes":
+		_ = send(d.reports.routes(ctx, r.Prefix.Masked()))
 	case r.Verb == control.Show:
 		onLoop(d.reports.show)
 	case r.Verb == control.Why:

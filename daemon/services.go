@@ -22,6 +22,7 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 			log: d.log, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links, routing: d.routing, kernel: d.kernel,
 			beforeOffer: watch.drain, learned: saved["dataplane"],
 		}},
+		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
 		{"metrics", metrics.New(d.reports, d.log)},
 		{"position", &position{node: d.node, loop: d.loop, routing: d.routing, hangUp: func() {}}},
 		{"systemd", systemd.New(d.reports, d.log)},

@@ -9,7 +9,6 @@ import (
 	"keiro/internal/catalog"
 	"keiro/internal/control"
 	"keiro/internal/mistake"
-	"keiro/internal/router"
 	"keiro/proto"
 )
 
@@ -24,6 +23,7 @@ type reports struct {
 	routing    *routing
 	kernel     *kernel
 	life       *lifecycle
+	health     *health
 	journal    *journal.Journal
 	services   *services
 }
@@ -45,8 +45,12 @@ func (v *reports) show(topic string) (proto.Report, error) {
 	switch topic {
 	case "neighbors":
 		return v.Neighbors(), nil
-	case "routes":
-		return v.routes(), nil
+	case "interfaces":
+		return v.interfaceList(), nil
+	case "config":
+		c := *v.config
+		c.ID = v.id
+		return c.Report(), nil
 	case "status":
 		return v.Status(), nil
 	case "events":
@@ -54,12 +58,13 @@ func (v *reports) show(topic string) (proto.Report, error) {
 		return control.Events{Events: events}, nil
 	}
 	if def, err := catalog.Find(topic); err == nil {
-		p := v.routing.router.Protocol(def.Number)
-		if p == nil {
-			return nil, router.NotRunning(def)
-		}
+		var report proto.Report
 		// A protocol's report may share its state, so it is rendered on the loop.
-		return control.Render(p.Status())
+		err := v.routing.router.Ask(def, func(p proto.Protocol) (err error) {
+			report, err = control.Render(p.Status())
+			return err
+		})
+		return report, err
 	}
 	if report := v.services.report(topic); report != nil {
 		return report, nil

@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/fib"
 	"keiro/internal/link"
 )
 
@@ -19,8 +18,9 @@ import (
 // Its calls never block, so they are made raw. That spares the runtime from
 // waking its monitor thread, which is most of what an idle daemon would do.
 type socket struct {
-	fd      int
-	offLink uint64
+	fd       int
+	offLink  uint64
+	failures sendFailures
 
 	headers [receiveBatch]mmsghdr
 	slots   [receiveBatch]slot
@@ -33,6 +33,9 @@ const (
 	onLink = 255
 	// networkControl is traffic class CS6.
 	networkControl = 0xc0
+	// controlPriority is TC_PRIO_CONTROL. The traffic class does not set it for IPv6.
+	controlPriority = 7
+	socketBuffer    = 4 << 20
 )
 
 type mmsghdr struct {
@@ -60,7 +63,16 @@ func openSocket() (*socket, error) {
 	} {
 		err = errors.Join(err, unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, option, value))
 	}
-	fib.GrowBuffers(fd)
+	// Each is tried with privilege, and then as far as it goes without.
+	for _, ways := range [][2][2]int{
+		{{unix.SO_RCVBUFFORCE, socketBuffer}, {unix.SO_RCVBUF, socketBuffer}},
+		{{unix.SO_SNDBUFFORCE, socketBuffer}, {unix.SO_SNDBUF, socketBuffer}},
+		{{unix.SO_PRIORITY, controlPriority}, {unix.SO_PRIORITY, controlPriority - 1}},
+	} {
+		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, ways[0][0], ways[0][1]) != nil {
+			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, ways[1][0], ways[1][1])
+		}
+	}
 	if err = errors.Join(err, unix.Bind(fd, &unix.SockaddrInet6{Port: link.UDPPort})); err != nil {
 		unix.Close(fd)
 		if errors.Is(err, unix.EADDRINUSE) {
@@ -68,7 +80,7 @@ func openSocket() (*socket, error) {
 		}
 		return nil, fmt.Errorf("opening UDP port %d: %w", link.UDPPort, err)
 	}
-	return &socket{fd: fd}, nil
+	return &socket{fd: fd, failures: sendFailures{runs: map[int]failureRun{}}}, nil
 }
 
 func (s *socket) close() { unix.Close(s.fd) }
@@ -116,7 +128,7 @@ func (s *socket) receive(each func(index int, from netip.Addr, data []byte)) (mo
 // send sends one datagram. One that cannot be sent is as good as lost, which
 // the link layer mends. alive spares the kernel its own neighbour probes, which
 // on a lossy link can fail and stop all traffic for a second.
-func (s *socket) send(index int, from, to netip.Addr, data []byte, alive bool) {
+func (s *socket) send(index int, from, to netip.Addr, data []byte, alive bool) unix.Errno {
 	b := &s.out
 	b.addr = unix.RawSockaddrInet6{Family: unix.AF_INET6, Addr: to.As16(), Scope_id: uint32(index)}
 	binary.BigEndian.PutUint16((*[2]byte)(unsafe.Pointer(&b.addr.Port))[:], link.UDPPort)
@@ -128,7 +140,8 @@ func (s *socket) send(index int, from, to netip.Addr, data []byte, alive bool) {
 	if alive {
 		flags = unix.MSG_CONFIRM
 	}
-	_, _, _ = unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&h)), uintptr(flags))
+	_, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&h)), uintptr(flags))
+	return errno
 }
 
 // pollNow returns how many of an epoll instance's events it stored, at once.

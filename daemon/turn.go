@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"keiro/daemon/internal/service"
+	"keiro/fib"
 	"keiro/internal/link"
 	"keiro/proto"
 )
@@ -22,7 +23,7 @@ func (d *daemon) run() error {
 // deadline is when some part other than the link layer next has work.
 func (d *daemon) deadline() proto.Time {
 	deadline := min(d.routing.deadline, d.kernel.writer.Deadline())
-	for _, at := range [...]proto.Time{d.origins.rereadAt, d.life.stepAt, d.interfaces.reloadAt} {
+	for _, at := range [...]proto.Time{d.origins.rereadAt, d.life.stepAt, d.interfaces.reloadAt, d.health.checkAt} {
 		if at != 0 {
 			deadline = min(deadline, at)
 		}
@@ -57,6 +58,7 @@ func (d *daemon) work(ready readiness) {
 	}
 	if d.loop.due(d.origins.rereadAt) {
 		d.reannounce(d.origins.read())
+		d.sysctls.follow()
 	}
 	if d.loop.due(d.life.stepAt) {
 		d.life.step()
@@ -69,10 +71,19 @@ func (d *daemon) work(ready readiness) {
 	d.kernel.writer.Apply(d.loop.now)
 	d.loop.runLater()
 	d.services.each(service.Service.Written)
+	if d.loop.due(d.health.checkAt) {
+		d.health.check()
+	}
 }
 
 func (d *daemon) readKernel() {
-	hints := d.interfaces.read()
+	d.takeHints(d.interfaces.read())
+}
+
+func (d *daemon) takeHints(hints fib.Hints) {
+	if hints.Sysctls {
+		d.health.soon()
+	}
 	if hints.Links {
 		d.followInterfaces()
 		d.reannounce(d.origins.readAddresses())
@@ -85,7 +96,16 @@ func (d *daemon) readKernel() {
 
 // followInterfaces brings the link layer in line with the kernel and the config.
 func (d *daemon) followInterfaces() {
+	before := d.interfaces.active
 	usable := d.interfaces.follow()
+	for index, i := range before {
+		if now := d.interfaces.active[index]; now.Addr != i.Addr {
+			d.links.socket.failures.forget(index)
+		} else if now.MTU != i.MTU {
+			d.health.soon()
+		}
+	}
+	d.sysctls.follow()
 	d.links.with(func(l *link.Layer) { l.SetInterfaces(d.loop.now, usable, d.interfaces.whyUnusable) })
 	d.services.each(service.Service.InterfacesChanged)
 }
@@ -105,6 +125,7 @@ func (d *daemon) dispatch() {
 		switch a := ev.adjacency; {
 		case ev.up:
 			d.addPort(a)
+			d.health.soon()
 			d.routing.router.LinkUp(a.Neighbor)
 			d.log.Info("neighbour up", "name", a.Name, "interface", a.Interface, "cost", a.Cost)
 		case ev.down:

@@ -37,14 +37,25 @@ func (v *reports) why(subject string) (proto.Report, error) {
 		}
 	}
 	for _, def := range v.routing.router.Running() {
-		if explainer, ok := v.routing.router.Protocol(def.Number).(proto.Explainer); ok {
-			if lines := explainer.Explain(addr); len(lines) > 0 {
-				x.Protocols = append(x.Protocols, control.Account{Protocol: def.Name, Lines: lines})
-			}
+		if lines := v.explain(def, addr); len(lines) > 0 {
+			x.Protocols = append(x.Protocols, control.Account{Protocol: def.Name, Lines: lines})
 		}
 	}
 	x.Kernel = v.askKernel(&x)
 	return x, nil
+}
+
+func (v *reports) explain(def *proto.Definition, addr netip.Addr) (lines []string) {
+	err := v.routing.router.Ask(def, func(p proto.Protocol) error {
+		if explainer, ok := p.(proto.Explainer); ok {
+			lines = explainer.Explain(addr)
+		}
+		return nil
+	})
+	if err != nil {
+		return []string{err.Error()}
+	}
+	return lines
 }
 
 func (v *reports) whyLost(e, used *router.Entry, local netip.Prefix) string {

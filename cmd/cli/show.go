@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"keiro/internal/command"
+	"keiro/internal/config"
 	"keiro/internal/control"
 	"keiro/internal/mistake"
 )
@@ -41,11 +42,18 @@ func showCommand() *cobra.Command {
 	var follow bool
 	topics := control.Topics()
 	cmd := &cobra.Command{
-		Use:       "show " + strings.Join(topics, "|"),
+		Use:       "show " + strings.Join(topics, "|") + " [PREFIX]",
 		Short:     "Show what the daemon knows",
-		Example:   "  keiro show neighbors\n  keiro show routes --json\n  keiro show events --follow",
+		Example:   "  keiro show neighbors\n  keiro show routes 10.1.0.0/16 --json\n  keiro show events --follow",
 		ValidArgs: topics,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 2 && args[0] == "routes" && !follow {
+				prefix, err := config.ParsePrefix(args[1])
+				if err != nil {
+					return command.Usagef("%v", err)
+				}
+				return callDaemon(cmd, control.Request{Verb: control.Show, Subject: args[0], Prefix: prefix})
+			}
 			if len(args) != 1 {
 				return command.Usagef("show takes one of %s", strings.Join(topics, ", "))
 			}

@@ -40,8 +40,18 @@ func (c *Config) check(dir string) error {
 			return err
 		}
 	}
-	return c.loadKeys(dir)
+	if err := c.loadKeys(dir); err != nil {
+		return err
+	}
+	for _, k := range c.Keys {
+		if len(k.Secret) < shortestSecret {
+			c.warnings = append(c.warnings, fmt.Sprintf(`key %d is shorter than %d bytes, so it can be guessed from one captured datagram; make one with "head -c 24 /dev/urandom | base64"`, k.ID, shortestSecret))
+		}
+	}
+	return nil
 }
+
+const shortestSecret = 16
 
 func (c *Config) checkNode() error {
 	dataplanes := []string{"auto", "ebpf", "userspace"}

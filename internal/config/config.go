@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"keiro/fib"
+	"keiro/internal/cidr"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/proto"
@@ -38,7 +39,7 @@ type Config struct {
 	warnings []string
 }
 
-// Warnings lists what was read from the file by a guess.
+// Warnings lists what was read from the file by a guess, or is unwise.
 func (c *Config) Warnings() []string { return c.warnings }
 
 // Interface is the settings of the interfaces whose names match a pattern.
@@ -63,6 +64,19 @@ type Source struct {
 	Table uint32 `json:"table"`
 	// Interfaces, if set, keeps only the routes out of interfaces that match.
 	Interfaces []string `json:"interfaces"`
+	// Allow and Deny are prefix lists for these routes alone.
+	Allow []netip.Prefix `json:"allow"`
+	Deny  []netip.Prefix `json:"deny"`
+}
+
+// Redistributes returns the test that a source's prefixes must pass: the node's
+// lists, and its own. Either allow list can consent to a default route.
+func (c *Config) Redistributes(s Source) func(netip.Prefix) bool {
+	node := c.Node(c.ID)
+	if node.Deny = slices.Concat(c.Deny, s.Deny); len(node.Allow) == 0 {
+		node.Allow = s.Allow
+	}
+	return func(p netip.Prefix) bool { return node.Accepts(p) && (len(s.Allow) == 0 || cidr.WithinAny(p, s.Allow)) }
 }
 
 // RouteKind is a set of kernel route protocol numbers.
@@ -103,6 +117,8 @@ type Limits struct {
 // Metrics is the Prometheus endpoint, which is off unless Listen is set.
 type Metrics struct {
 	Listen string `json:"listen"`
+	// Resolved, if set, is Listen with its host name looked up.
+	Resolved string `json:"-"`
 }
 
 // DefaultCost is the cost of an interface that states none.

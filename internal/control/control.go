@@ -11,6 +11,7 @@ import (
 	"io"
 	"io/fs"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -36,6 +37,8 @@ type Request struct {
 	Args     json.RawMessage `json:"args,omitempty"`
 	// Subject is the topic of Show, or the address of Why.
 	Subject string `json:"subject,omitempty"`
+	// Prefix narrows the topic "routes".
+	Prefix netip.Prefix `json:"prefix,omitzero"`
 }
 
 // Command returns the request that gives a protocol a command. args must encode

@@ -35,7 +35,9 @@ type Neighbor struct {
 	Protocols   []string `json:"protocols"`
 	QueuedBytes int      `json:"queued_bytes"`
 	RTTMillis   float64  `json:"rtt_ms,omitempty"`
-	Problem     string   `json:"problem,omitempty"`
+	// Loss is the share of round trips that fail, where the cost is automatic.
+	Loss    float64 `json:"loss,omitempty"`
+	Problem string  `json:"problem,omitempty"`
 }
 
 // Interface is one that the config names.
@@ -59,6 +61,9 @@ func (r Neighbors) Text() string {
 			continue
 		}
 		t.Row(name, n.Interface, n.Address, n.State, age, n.Cost, cmp.Or(strings.Join(n.Protocols, ","), "none in common"))
+		if n.Loss >= 0.02 {
+			fmt.Fprintf(&notes, "The link to %s on %s loses %.0f%% of round trips.\n", name, n.Interface, 100*n.Loss)
+		}
 	}
 	for _, i := range r.Interfaces {
 		if i.Problem != "" {
@@ -66,140 +71,6 @@ func (r Neighbors) Text() string {
 		}
 	}
 	return t.String() + notes.String()
-}
-
-// Routes is "keiro show routes": the route selected for each prefix.
-type Routes struct {
-	Routes []Route `json:"routes"`
-	// Announced holds this node's own prefixes.
-	Announced []netip.Prefix `json:"announced"`
-}
-
-// Route is one protocol's route.
-type Route struct {
-	Prefix netip.Prefix `json:"prefix"`
-	// Protocol is "catch" for a network whose traffic protocols resolve on demand.
-	Protocol string `json:"protocol"`
-	Cost     uint64 `json:"cost"`
-	Via      []Hop  `json:"via"`
-	Backup   []Hop  `json:"backup"`
-	Label    string `json:"label,omitempty"`
-	// Installed says that the kernel has it, and Error why not.
-	Installed bool   `json:"installed"`
-	Error     string `json:"error,omitempty"`
-}
-
-// Catch is the Protocol of a route that only catches traffic.
-const Catch = "catch"
-
-// Hop is a next hop.
-type Hop struct {
-	Neighbor  string     `json:"neighbor"`
-	Interface string     `json:"interface"`
-	Address   netip.Addr `json:"address"`
-}
-
-func (h Hop) String() string { return h.Neighbor + " on " + h.Interface }
-
-func hopList(hops []Hop) string {
-	names := make([]string, len(hops))
-	for i, h := range hops {
-		names[i] = h.String()
-	}
-	return strings.Join(names, ", ")
-}
-
-// Way says where a route sends traffic.
-func (r Route) Way() string {
-	switch {
-	case r.Label != "":
-		return "label " + r.Label
-	case r.Protocol == Catch:
-		return "resolved on first use"
-	}
-	return hopList(r.Via)
-}
-
-// Text is a table of the routes.
-func (r Routes) Text() string {
-	var t columns.Table
-	t.Row("PREFIX", "PROTOCOL", "COST", "VIA", "BACKUP", "KERNEL")
-	for _, route := range r.Routes {
-		kernel := "installed"
-		if !route.Installed {
-			kernel = cmp.Or(route.Error, "pending")
-		}
-		t.Row(route.Prefix, route.Protocol, route.Cost, route.Way(), cmp.Or(hopList(route.Backup), "-"), kernel)
-	}
-	const shown = 8
-	own := strings.Trim(fmt.Sprint(r.Announced[:min(len(r.Announced), shown)]), "[]")
-	if len(r.Announced) > shown {
-		own += fmt.Sprintf(" and %d more", len(r.Announced)-shown)
-	}
-	return t.String() + "This node announces " + cmp.Or(own, "nothing") + ".\n"
-}
-
-// Explanation is "keiro why".
-type Explanation struct {
-	Address netip.Addr `json:"address"`
-	// Local is the prefix of this node's own that holds the address, if that is
-	// the longest match.
-	Local netip.Prefix `json:"local,omitzero"`
-	// Route is the one in use, or nil.
-	Route *Route `json:"route"`
-	// Lost holds the other routes that hold the address.
-	Lost []Loser `json:"lost"`
-	// Protocols holds each protocol's own account.
-	Protocols []Account `json:"protocols"`
-	Kernel    Verdict   `json:"kernel"`
-}
-
-// Loser is a route that is not used.
-type Loser struct {
-	Route
-	Reason string `json:"reason"`
-}
-
-// Account is what one protocol says of an address.
-type Account struct {
-	Protocol string   `json:"protocol"`
-	Lines    []string `json:"lines"`
-}
-
-// Verdict compares keiro's choice with the kernel's.
-type Verdict struct {
-	Agrees bool   `json:"agrees"`
-	Detail string `json:"detail"`
-}
-
-// Text is the explanation in sentences.
-func (e Explanation) Text() string {
-	var b strings.Builder
-	switch r := e.Route; {
-	case e.Local.IsValid():
-		fmt.Fprintf(&b, "%s is here: this node announces %s.\n", e.Address, e.Local)
-	case r == nil:
-		fmt.Fprintf(&b, "keiro has no route to %s.\n", e.Address)
-	case r.Protocol == Catch:
-		fmt.Fprintf(&b, "%s has no route yet. It lies in %s, so its first packet will be held while one is looked up.\n", e.Address, r.Prefix)
-	default:
-		fmt.Fprintf(&b, "%s follows the %s route to %s, via %s, at cost %d.\n", e.Address, r.Protocol, r.Prefix, r.Way(), r.Cost)
-		if len(r.Backup) > 0 {
-			fmt.Fprintf(&b, "A backup via %s is ready.\n", hopList(r.Backup))
-		}
-	}
-	for _, l := range e.Lost {
-		fmt.Fprintf(&b, "The %s route to %s, via %s, lost: %s.\n", l.Protocol, l.Prefix, l.Way(), l.Reason)
-	}
-	for _, account := range e.Protocols {
-		fmt.Fprintf(&b, "\n%s:\n  %s\n", account.Protocol, strings.Join(account.Lines, "\n  "))
-	}
-	agrees := "disagrees"
-	if e.Kernel.Agrees {
-		agrees = "agrees"
-	}
-	fmt.Fprintf(&b, "\nThe kernel %s: %s.\n", agrees, e.Kernel.Detail)
-	return b.String()
 }
 
 // Event is one change, or one fault.
@@ -258,6 +129,8 @@ type Status struct {
 	DatagramsUnauthentic uint64 `json:"datagrams_unauthentic"`
 	DatagramsDuplicate   uint64 `json:"datagrams_duplicate"`
 	DatagramsOffLink     uint64 `json:"datagrams_off_link"`
+	// DatagramsUnsent counts those that the kernel refused to send.
+	DatagramsUnsent uint64 `json:"datagrams_unsent"`
 
 	KernelWrites   uint64 `json:"kernel_writes"`
 	KernelErrors   uint64 `json:"kernel_errors"`
@@ -266,8 +139,8 @@ type Status struct {
 	KernelSwept    uint64 `json:"kernel_swept"`
 	KernelOverruns uint64 `json:"kernel_overruns"`
 
-	// StateBytes is the protocols' own count of their state, and HeapBytes what
-	// the last garbage collection found alive.
+	// StateBytes is the protocols' own count of their state, and HeapBytes the
+	// memory in heap objects.
 	StateBytes int    `json:"state_bytes"`
 	HeapBytes  uint64 `json:"heap_bytes"`
 	Goroutines int    `json:"goroutines"`
@@ -285,8 +158,8 @@ func (s Status) Text() string {
 	t.Row("node", fmt.Sprintf("%s (%s), up %v, running %s", s.Name, s.ID, time.Duration(s.Seconds)*time.Second, strings.Join(s.Protocols, ", ")))
 	t.Row("neighbors", fmt.Sprintf("%d up, %d lost so far", s.Neighbors, s.NeighborsLost))
 	t.Row("routes", cmp.Or(strings.Join(routes, ", "), "none"))
-	t.Row("datagrams", fmt.Sprintf("%d sent, %d received; ignored %d malformed, %d unauthentic, %d duplicate, %d off-link",
-		s.DatagramsSent, s.DatagramsReceived, s.DatagramsMalformed, s.DatagramsUnauthentic, s.DatagramsDuplicate, s.DatagramsOffLink))
+	t.Row("datagrams", fmt.Sprintf("%d sent, %d unsent, %d received; ignored %d malformed, %d unauthentic, %d duplicate, %d off-link",
+		s.DatagramsSent, s.DatagramsUnsent, s.DatagramsReceived, s.DatagramsMalformed, s.DatagramsUnauthentic, s.DatagramsDuplicate, s.DatagramsOffLink))
 	t.Row("kernel", fmt.Sprintf("%d writes, %d errors, %d repairs, %d adopted, %d swept, %d overruns",
 		s.KernelWrites, s.KernelErrors, s.KernelRepairs, s.KernelAdopted, s.KernelSwept, s.KernelOverruns))
 	t.Row("memory", fmt.Sprintf("%d bytes of protocol state, %d of heap", s.StateBytes, s.HeapBytes))

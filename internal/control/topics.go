@@ -8,5 +8,5 @@ import (
 
 // Topics lists what "keiro show" can show.
 func Topics() []string {
-	return slices.Concat([]string{"neighbors", "routes", "status", "events", "dataplane"}, catalog.Names())
+	return slices.Concat([]string{"neighbors", "interfaces", "routes", "config", "status", "events", "dataplane"}, catalog.Names())
 }

@@ -22,7 +22,7 @@ import (
 
 // Journal writes the log, and keeps its latest lines for "keiro show events".
 type Journal struct {
-	out     io.Writer
+	outlet  outlet
 	verbose bool
 	// systemd adds the time itself, and reads the level from a prefix.
 	systemd bool
@@ -47,7 +47,7 @@ const (
 func New(out io.Writer, verbose bool) *Journal {
 	var stat unix.Stat_t
 	systemd := unix.Fstat(unix.Stderr, &stat) == nil && os.Getenv("JOURNAL_STREAM") == fmt.Sprintf("%d:%d", stat.Dev, stat.Ino)
-	return &Journal{out: out, verbose: verbose, systemd: systemd, began: time.Now()}
+	return &Journal{outlet: outlet{out: out}, verbose: verbose, systemd: systemd, began: time.Now()}
 }
 
 var syslogLevels = map[string]string{"debug": "<7>", "info": "<6>", "warn": "<4>", "error": "<3>"}
@@ -77,8 +77,11 @@ func (j *Journal) add(e control.Event) {
 	if j.systemd {
 		line = syslogLevels[e.Level] + e.Line + "\n"
 	}
-	_, _ = io.WriteString(j.out, line)
+	j.outlet.write(line)
 }
+
+// Flush waits for the last lines to be written, but not long.
+func (j *Journal) Flush() { j.outlet.flush(500 * time.Millisecond) }
 
 // After returns the kept events that follow serial, and a channel that is closed
 // at the next one.

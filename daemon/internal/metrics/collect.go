@@ -17,7 +17,7 @@ import (
 func (e *exporter) collect(x *exposition) {
 	s := e.host.Status()
 	single(x, "keiro_node_info", "The node's name and id.", 1, "name", s.Name, "id", s.ID.String())
-	single(x, "keiro_problems", "Kernel settings that the daemon needs and could not make.", len(s.Problems))
+	single(x, "keiro_problems", "Faults for the operator to mend, as in keiro show status.", len(s.Problems))
 
 	neighbors := map[string]int{link.StateUp: 0, link.StateDraining: 0, link.StateRestarting: 0, link.StateDamped: 0, link.StateDown: 0}
 	interfaces := map[string]int{"active": 0, "passive": 0, "waiting": 0}
@@ -38,6 +38,7 @@ func (e *exporter) collect(x *exposition) {
 	labelled(x, "keiro_messages_received_total", "Protocol messages received.", "protocol", s.MessagesReceived)
 	single(x, "keiro_datagrams_sent_total", "Control datagrams sent, hellos included.", s.DatagramsSent)
 	single(x, "keiro_datagram_sent_bytes_total", "Bytes in the control datagrams sent.", s.DatagramBytesSent)
+	single(x, "keiro_datagrams_unsent_total", "Control datagrams that the kernel refused to send.", s.DatagramsUnsent)
 	single(x, "keiro_datagrams_received_total", "Control datagrams received.", s.DatagramsReceived)
 	labelled(x, "keiro_datagrams_ignored_total", "Control datagrams ignored.", "reason", map[string]uint64{
 		"malformed": s.DatagramsMalformed, "unauthentic": s.DatagramsUnauthentic, "duplicate": s.DatagramsDuplicate, "off_link": s.DatagramsOffLink,

@@ -2,6 +2,7 @@
 package metrics
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,7 +52,7 @@ type exporter struct {
 	host    Host
 	log     *slog.Logger
 	began   time.Time
-	address string
+	address config.Metrics
 	// listener and server are nil while the endpoint is off.
 	listener net.Listener
 	server   *http.Server
@@ -67,21 +68,34 @@ const (
 	clientLimit = 5 * time.Second
 )
 
+// Resolve looks up the host name that m listens on, which the loop must not wait for.
+func Resolve(m *config.Metrics) error {
+	if m.Listen == "" {
+		return nil
+	}
+	address, err := net.ResolveTCPAddr("tcp", m.Listen)
+	if err != nil {
+		return fmt.Errorf("metrics.listen: %w", err)
+	}
+	m.Resolved = address.String()
+	return nil
+}
+
 func (e *exporter) Configure(c *config.Config) error {
 	old := e.address
-	if c.Metrics.Listen == old {
+	if c.Metrics.Listen == old.Listen {
 		return nil
 	}
 	// The old address goes first, as the new one may overlap it.
 	e.close()
-	if err := e.listen(c.Metrics.Listen); err != nil {
+	if err := e.listen(c.Metrics); err != nil {
 		return errors.Join(err, e.listen(old))
 	}
 	return nil
 }
 
-func (e *exporter) listen(address string) error {
-	if address == "" {
+func (e *exporter) listen(address config.Metrics) error {
+	if address.Listen == "" {
 		return nil
 	}
 	// At boot the address may not be on an interface yet, and routing must not
@@ -91,7 +105,7 @@ func (e *exporter) listen(address string) error {
 	}}
 	ctx, cancel := context.WithTimeout(context.Background(), answerLimit)
 	defer cancel()
-	listener, err := early.Listen(ctx, "tcp", address)
+	listener, err := early.Listen(ctx, "tcp", cmp.Or(address.Resolved, address.Listen))
 	if err != nil {
 		return fmt.Errorf("metrics.listen: %w", err)
 	}
@@ -115,7 +129,7 @@ func (e *exporter) close() {
 		e.listener.Close()
 		e.server.Close()
 	}
-	e.address, e.listener, e.server = "", nil, nil
+	e.address, e.listener, e.server = config.Metrics{}, nil, nil
 }
 
 func (e *exporter) Stop(bool) []byte {

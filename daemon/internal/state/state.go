@@ -14,7 +14,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/config"
 	"keiro/proto"
 )
 
@@ -22,8 +21,7 @@ import (
 // CRC32", and then its content.
 type Dir struct {
 	dir *os.File
-	// protocols holds what each protocol last saved.
-	protocols map[string][]byte
+	protocols
 }
 
 const (
@@ -45,11 +43,14 @@ func Open(path string) (*Dir, error) {
 		dir.Close()
 		return nil, fmt.Errorf("another daemon uses the state directory %s; give this one its own --state-dir", path)
 	}
-	return &Dir{dir: dir, protocols: map[string][]byte{}}, nil
+	return &Dir{dir: dir, protocols: protocols{records: map[*proto.Definition]*record{}}}, nil
 }
 
-// Close unlocks the directory.
-func (s *Dir) Close() { s.dir.Close() }
+// Close waits for the saves that are under way, and unlocks the directory.
+func (s *Dir) Close() {
+	s.writers.Wait()
+	s.dir.Close()
+}
 
 // Path returns where the directory is.
 func (s *Dir) Path() string { return s.dir.Name() }
@@ -133,31 +134,4 @@ func (s *Dir) ID() (id proto.NodeID, err error) {
 		return 0, fmt.Errorf("storing the node id: %w; choose another --state-dir, or set \"id\" in the config", err)
 	}
 	return id, nil
-}
-
-func protocolFile(def *proto.Definition) string { return def.Name + ".state" }
-
-// LoadProtocols reads what the protocols saved. A damaged file stops the start,
-// because the protocol's next save would destroy it.
-func (s *Dir) LoadProtocols(chosen config.Protocols) error {
-	for _, c := range chosen {
-		if _, loaded := s.protocols[c.Definition.Name]; loaded {
-			continue
-		}
-		data, err := s.Read(protocolFile(c.Definition))
-		if err != nil {
-			return fmt.Errorf("%w; restore it, or move it away to start %s without it", err, c.Definition.Name)
-		}
-		s.protocols[c.Definition.Name] = data
-	}
-	return nil
-}
-
-// Protocol returns what a protocol last saved.
-func (s *Dir) Protocol(def *proto.Definition) []byte { return s.protocols[def.Name] }
-
-// SaveProtocol stores what a protocol saves.
-func (s *Dir) SaveProtocol(def *proto.Definition, data []byte) error {
-	s.protocols[def.Name] = data
-	return s.Write(protocolFile(def), data, true)
 }

@@ -1,0 +1,91 @@
+package sysctl
+
+const (
+	asymmetric   = "IPv4 packets that arrive on unnumbered links or by another way than the reply are dropped"
+	notForwarded = "IPv4 that arrives there is not forwarded"
+)
+
+var (
+	forwarding6 = conf("ipv6", "all", "forwarding", "1", "this node does not forward IPv6")
+	filter      = conf("ipv4", "all", "rp_filter", "0", asymmetric)
+)
+
+// Host is what makes a namespace a router.
+func Host() []Setting {
+	return []Setting{{[]string{"ipv4", "ip_forward"}, "1", "this node does not forward IPv4"}, forwarding6, filter}
+}
+
+func linkdown(name, want, otherwise string) []Setting {
+	const key = "ignore_routes_with_linkdown"
+	return []Setting{conf("ipv4", name, key, want, otherwise), conf("ipv6", name, key, want, otherwise)}
+}
+
+// Active is for an interface that keiro takes neighbours on.
+func Active(name string) []Setting {
+	return append(linkdown(name, "1", "backup routes take over only when keiro rewrites the route"),
+		conf("ipv4", name, "forwarding", "1", notForwarded), conf("ipv4", name, "rp_filter", "0", asymmetric))
+}
+
+// Shared is for an active interface that has IPv4 hosts too. An IPv4 redirect
+// cannot name an IPv6 next hop, so the kernel names the destination itself. It
+// sends one if either setting is on.
+func Shared(name string) []Setting {
+	const misled = "hosts on a link that keiro runs on are redirected to a gateway that is not there"
+	return []Setting{conf("ipv4", "all", "send_redirects", "0", misled), conf("ipv4", name, "send_redirects", "0", misled)}
+}
+
+// Exit is for an interface that announced routes lead out of.
+func Exit(name string) []Setting {
+	return linkdown(name, "1", "its routes swallow traffic while it has no carrier")
+}
+
+// Passive is for an interface whose subnets keiro announces.
+func Passive(name string) []Setting {
+	return append(Exit(name), conf("ipv4", name, "forwarding", "1", notForwarded))
+}
+
+// Device is for the label forwarder's own interface.
+func Device(name string) []Setting {
+	const dropped = "labelled IPv4 and its ICMP errors are dropped"
+	return append(linkdown(name, "0", "a restart interrupts labelled traffic"), conf("ipv4", name, "forwarding", "1", dropped),
+		conf("ipv4", name, "rp_filter", "0", dropped), conf("ipv4", name, "accept_local", "1", dropped))
+}
+
+// Spare keeps the Host settings from changing how other interfaces behave, and
+// so comes before them. Where it cannot write, neither can they, and they say so.
+func Spare(others []string) {
+	// The stricter of "all" and an interface's own value applies.
+	if strictness := filter.Get(); strictness > "0" {
+		for _, name := range append([]string{"default"}, others...) {
+			if own := conf("ipv4", name, "rp_filter", strictness, ""); own.Get() < strictness {
+				_, _ = own.Set()
+			}
+		}
+	}
+	if forwarding6.Get() == "0" {
+		_, _ = wasHost.Set()
+	}
+	KeepAdvertisements(others...)
+}
+
+// wasHost records that it was keiro that made the namespace a router. lo takes no
+// advertisements, so the value means nothing else, and it lasts across restarts
+// for just as long as the forwarding does.
+var wasHost = conf("ipv6", "lo", "accept_ra", "2", "")
+
+// KeepAdvertisements lets interfaces take router advertisements, if they would
+// without keiro. A router ignores them, which would cost the management
+// interface its default route.
+func KeepAdvertisements(names ...string) {
+	if wasHost.Get() != wasHost.Want {
+		return
+	}
+	for _, name := range names {
+		if ra := conf("ipv6", name, "accept_ra", "2", ""); ra.Get() == "1" {
+			_, _ = ra.Set()
+		}
+	}
+}
+
+// IPv6Disabled reports whether an interface has IPv6 switched off.
+func IPv6Disabled(name string) bool { return conf("ipv6", name, "disable_ipv6", "", "").Get() != "0" }
