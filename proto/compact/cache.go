@@ -9,12 +9,8 @@ import (
 	"keiro/proto"
 )
 
-const (
-	// cacheTime is how long a label is used unchecked, if no notice concerns it.
-	cacheTime = 5 * time.Minute
-	// recheckDelay lets a moved subtree register before senders ask for it.
-	recheckDelay = 250 * time.Millisecond
-)
+// cacheTime is how long a label is used unchecked, if no notice concerns it.
+const cacheTime = 5 * time.Minute
 
 // cached is the directory's answer for one address. Its route covers that
 // address alone, so it never hides a longer prefix than the one that answered.
@@ -24,6 +20,8 @@ type cached struct {
 	Name   string
 	// Doubtful entries are looked up again when their timer runs out.
 	Doubtful bool
+	// SureAt is when no answer from before the last notice is still on its way.
+	SureAt proto.Time
 	// Narrowed entries stand in for a longer prefix that the config refused.
 	Narrowed bool
 	// Idle entries have no route, so that the next packet shows that they are
@@ -36,7 +34,7 @@ func (r *resolver) remember(addr netip.Addr, c cached) {
 	old, known := r.Cache.Get(addr)
 	until := r.clock.now + cacheTime
 	if c.Doubtful {
-		until = r.clock.now + recheckDelay
+		until = r.clock.end(recheckDelay)
 	}
 	if evicted, ok := r.Cache.Put(addr, c, until, cacheLimit(r.config)); ok {
 		r.post.out.Withdraw(cidr.Host(evicted))
@@ -69,20 +67,21 @@ func (r *resolver) cachedAddresses() []netip.Addr {
 // label stays in use meanwhile.
 func (r *resolver) doubtCache(notices []notice) {
 	for addr, l := range r.Lookups.Values {
-		l.Overtaken = true
+		l.Overtaken, l.SureAt = true, r.clock.end(answerTime)
 		r.Lookups.Values[addr] = l
 	}
 	for _, addr := range r.cachedAddresses() {
 		c := r.Cache.Values[addr]
-		if c.Doubtful || !slices.ContainsFunc(notices, func(x notice) bool { return x.covers(c.Owner.Place) || x.Prefix.Contains(addr) }) {
+		if !slices.ContainsFunc(notices, func(x notice) bool { return x.covers(c.Owner.Place) || x.Prefix.Contains(addr) }) {
 			continue
 		}
 		if c.Idle {
 			r.Cache.Delete(addr)
 			continue
 		}
-		c.Doubtful = true
-		r.Cache.Put(addr, c, r.clock.now+recheckDelay, cacheLimit(r.config))
+		c.Doubtful, c.SureAt = true, r.clock.end(answerTime)
+		r.Cache.Values[addr] = c
+		r.Cache.Expiry.By(addr, r.clock.end(recheckDelay))
 	}
 }
 
@@ -93,7 +92,7 @@ func (r *resolver) ageCache() {
 		case c.Idle:
 			r.Cache.Delete(addr)
 		case c.Doubtful:
-			r.Cache.Expiry.Set(addr, r.clock.now+recheckDelay)
+			r.Cache.Expiry.Set(addr, r.clock.end(recheckDelay))
 			r.lookUp(addr)
 		default:
 			c.Idle = true

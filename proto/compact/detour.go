@@ -23,7 +23,7 @@ func (v *recovery) addDetour(branch place, s stage, relay place) {
 	if len(v.Detours) == maxDetours {
 		v.Detours = slices.Delete(v.Detours, 0, 1)
 	}
-	v.Detours = append(v.Detours, detour{Branch: branch, Stage: s, Relay: relay, Until: v.clock.now + grace})
+	v.Detours = append(v.Detours, detour{Branch: branch, Stage: s, Relay: relay, Until: v.clock.end(grace)})
 	v.clock.within(graceTimer, grace)
 }
 

@@ -164,7 +164,7 @@ func TestSwitchDoesNotAllocate(t *testing.T) {
 func TestSilentNeighbourCannotHoldAFreeze(t *testing.T) {
 	r := newRig()
 	r.do(proto.LinkDown{Port: 1})
-	r.pass(freezeLimit)
+	r.pass(freezeLimit.base)
 	if r.Tree.Up.Phase != attached || len(r.last.Notes) != 3 || !r.last.Notes[0].Warning {
 		t.Fatalf("the node is %v, with notes %v", r.Tree.Up.Phase, r.last.Notes)
 	}

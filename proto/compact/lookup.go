@@ -13,11 +13,6 @@ import (
 const (
 	firstRetry = 25 * time.Millisecond
 	lastRetry  = 400 * time.Millisecond
-	// missTime is how long "no such prefix" is doubted, as its node may have
-	// only just joined.
-	missTime = 700 * time.Millisecond
-	// holdTime bounds a lookup, and so a packet's wait. It outlasts doubtTime.
-	holdTime = 6 * time.Second
 	// maxLookups leaves room for rechecks beside the lookups that packets wait for.
 	maxLookups = 4 * hold.MaxDestinations
 )
@@ -55,8 +50,10 @@ type lookup struct {
 	Tries int
 	// Bits is the longest prefix wanted. It falls when the config refuses one.
 	Bits int
-	// Overtaken says that a notice came after the last query left.
+	// Overtaken says that a notice came after the last query left, and SureAt is when
+	// no answer from before it is still on its way.
 	Overtaken bool
+	SureAt    proto.Time
 }
 
 func (r *resolver) lookUp(addr netip.Addr) {
@@ -68,9 +65,9 @@ func (r *resolver) lookUp(addr netip.Addr) {
 
 // ask sends a query, to the other replica than last time.
 func (r *resolver) ask(addr netip.Addr, l lookup) {
-	wait := min(firstRetry<<min(l.Tries, 8), lastRetry)
+	pause := wait{min(firstRetry<<min(l.Tries, 8), lastRetry), 0.25}
 	l.Tries, l.Overtaken = l.Tries+1, false
-	if evicted, ok := r.Lookups.Put(addr, l, r.clock.now+wait, maxLookups); ok {
+	if evicted, ok := r.Lookups.Put(addr, l, r.clock.end(pause), maxLookups); ok {
 		r.giveUp(evicted)
 	}
 	if r.places.labelled() {
@@ -86,7 +83,7 @@ func (r *resolver) retryLookups() {
 		if len(r.links.All) == 0 {
 			limit = missTime
 		}
-		if l := r.Lookups.Values[addr]; r.clock.now < l.Since+limit {
+		if l := r.Lookups.Values[addr]; !r.clock.over(limit, l.Since) {
 			r.ask(addr, l)
 		} else {
 			r.giveUp(addr)
@@ -111,7 +108,7 @@ func (r *resolver) learn(a answer) {
 		return
 	case !a.Found:
 		// A sweep of unused addresses must not fill the queue.
-		if r.clock.now >= l.Since+missTime || r.held.Len() > hold.MaxDestinations/2 {
+		if r.clock.over(missTime, l.Since) || r.held.Len() > hold.MaxDestinations/2 {
 			r.giveUp(a.Addr)
 		}
 		return
@@ -123,9 +120,10 @@ func (r *resolver) learn(a answer) {
 		r.ask(a.Addr, l)
 		return
 	}
+	sureAt := max(r.Cache.Values[a.Addr].SureAt, l.SureAt)
 	r.remember(a.Addr, cached{
-		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name,
-		Doubtful: a.Doubtful || l.Overtaken, Narrowed: l.Bits < a.Addr.BitLen(),
+		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name, SureAt: sureAt,
+		Doubtful: a.Doubtful || l.Overtaken || r.clock.now < sureAt, Narrowed: l.Bits < a.Addr.BitLen(),
 	})
 	if r.release(a.Addr, l.Tries > 1); !r.held.Has(a.Addr) {
 		r.Lookups.Delete(a.Addr)

@@ -2,6 +2,7 @@ package compact
 
 import (
 	"net/netip"
+	"time"
 
 	"keiro/internal/wire"
 	"keiro/proto"
@@ -73,6 +74,20 @@ func readPlace(r *wire.Reader) place {
 
 func readCount(r *wire.Reader) uint32 { return uint32(r.UintMax(maxWeight)) }
 
+// writeTrip ends a message with a round trip, unless that is zero.
+func writeTrip(w *wire.Writer, trip time.Duration) {
+	if trip > 0 {
+		w.Uint(uint64(trip / time.Millisecond))
+	}
+}
+
+func readTrip(r *wire.Reader) time.Duration {
+	if !r.More() {
+		return 0
+	}
+	return time.Duration(min(r.Uint(), uint64(maxSpan/time.Millisecond))) * time.Millisecond
+}
+
 func (a address) write(w *wire.Writer) {
 	w.Uint64(uint64(a.Node))
 	w.Uint(uint64(a.Edition))
@@ -111,6 +126,7 @@ func (a *advert) encode() []byte {
 	for _, p := range a.Places.Former {
 		w.String(string(p))
 	}
+	writeTrip(&w, a.Span)
 	return w
 }
 
@@ -126,6 +142,7 @@ func decodeAdvert(r *wire.Reader) advert {
 	for range r.UintMax(maxFormer) {
 		a.Places.Former = append(a.Places.Former, readPlace(r))
 	}
+	a.Span = readTrip(r)
 	return a
 }
 
@@ -135,11 +152,12 @@ func (s summary) encode() []byte {
 	w.Uint(uint64(s.TopDegree))
 	w.Uint(uint64(s.Levels))
 	w.Bool(s.Rival)
+	writeTrip(&w, s.Height)
 	return w
 }
 
 func decodeSummary(r *wire.Reader) summary {
-	return summary{Weight: readCount(r), TopDegree: readCount(r), Levels: levels(r.Uint()), Rival: r.Bool()}
+	return summary{Weight: readCount(r), TopDegree: readCount(r), Levels: levels(r.Uint()), Rival: r.Bool(), Height: readTrip(r)}
 }
 
 func (g grant) encode() []byte {

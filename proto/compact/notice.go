@@ -83,7 +83,7 @@ func (h *herald) passNotices() {
 		h.post.send(h.up.Joined, encodeNotices(notices))
 	case !h.clock.Timers.Running(noticeTimer):
 		h.Waiting = nil
-		h.clock.after(noticeTimer, noticeGap)
+		h.clock.after(noticeTimer, wait{base: noticeGap})
 		h.broadcast(notices, encodeNotices(notices))
 	}
 }

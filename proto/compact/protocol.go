@@ -14,7 +14,7 @@ var Definition = &proto.Definition{
 	Number:        3,
 	Preference:    40,
 	Catches:       true,
-	Lag:           noticeGap + 2*recheckDelay,
+	Lag:           moveTime.base,
 	Messages:      messageNames,
 	Describe:      describe,
 	DescribeLabel: describeLabel,
@@ -28,6 +28,8 @@ var _ interface {
 	proto.Explainer
 	proto.Sizer
 	proto.Resumer
+	proto.Lagger
+	proto.Namer
 } = (*node)(nil)
 
 // Handle implements [proto.Protocol].
@@ -49,6 +51,10 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		if nb := n.Links.All.Get(ev.Port); nb != nil {
 			n.Tree.linkCost(nb, ev.Cost)
 		}
+	case proto.LinkDelay:
+		if nb := n.Links.All.Get(ev.Port); nb != nil {
+			n.Tree.linkDelay(nb, ev.RTT)
+		}
 	case proto.Message:
 		if nb := n.Links.All.Get(ev.Port); nb != nil {
 			n.receive(nb, ev.Data)
@@ -67,6 +73,9 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 
 // Deadline implements [proto.Protocol].
 func (n *node) Deadline() proto.Time { return min(n.Clock.Timers.Next(), n.Resolver.deadline()) }
+
+// Lag implements [proto.Lagger].
+func (n *node) Lag() proto.Time { return n.Clock.length(moveTime) }
 
 // Switch implements [proto.Switch].
 func (n *node) Switch(_ proto.Port, label []byte) proto.Verdict { return n.steering.decide(label) }

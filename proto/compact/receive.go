@@ -62,6 +62,10 @@ func (n *node) receiveTree(nb *neighbor, kind byte, r *wire.Reader) {
 		n.Tree.dropChild(nb)
 	case msgGrant:
 		if g := decodeGrant(r); r.Err() == nil && n.Tree.Up.isParent(nb) && n.Tree.ID.founded() {
+			if !n.Labelling.Places.labelled() {
+				// A copy from an earlier stay may have been on its way when this node rejoined.
+				n.Recovery.keepCopy(record{})
+			}
 			n.Waves.join()
 			n.Labelling.onGrant(g)
 		}

@@ -87,7 +87,7 @@ func (l *labelling) setPlace(p place) {
 	if old != "" {
 		keep := max(len(l.Retire)-maxFormer+1, 0)
 		l.Places.Former = slices.Concat(l.Places.Former[keep:], []place{old})
-		l.Retire = append(l.Retire[keep:], l.clock.now+grace)
+		l.Retire = append(l.Retire[keep:], l.clock.end(grace))
 		l.clock.within(graceTimer, grace)
 	}
 	l.Places.Current, l.Numbering, l.PivotAsked, l.changed = p, numbering{}, false, true

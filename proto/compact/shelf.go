@@ -29,7 +29,7 @@ func (s *shelf) clear() {
 	s.awaitRefill()
 }
 
-func (s *shelf) awaitRefill() { s.SureAt = s.clock.now + refillTime }
+func (s *shelf) awaitRefill() { s.SureAt = s.clock.end(refillTime) }
 
 // sure reports whether a miss proves that nobody announces a prefix.
 func (s *shelf) sure() bool { return s.clock.now >= s.SureAt && !s.Overflowed }
@@ -55,7 +55,7 @@ func (s *shelf) store(key uint32, e entry) {
 	bucket := s.Buckets[key]
 	i := slices.IndexFunc(bucket, func(o entry) bool { return o.Prefix == e.Prefix && o.Owner.Node == e.Owner.Node })
 	if e.Owner.Place == "" {
-		e.Until = s.clock.now + doubtTime
+		e.Until = s.clock.end(doubtTime)
 		s.clock.Timers.By(doubtTimer, e.Until)
 	}
 	switch {
@@ -104,7 +104,7 @@ func (s *shelf) doubt(notices []notice) {
 		for i := range bucket {
 			e := &bucket[i]
 			if e.Until == 0 && slices.ContainsFunc(notices, func(x notice) bool { return x.covers(e.Owner.Place) }) {
-				e.Until = s.clock.now + doubtTime
+				e.Until = s.clock.end(doubtTime)
 				s.clock.Timers.By(doubtTimer, e.Until)
 			}
 		}

@@ -45,7 +45,7 @@ func (l *labelling) prepareSubtree() {
 	if l.Numbering.Light <= spareLight+2*weight {
 		return
 	}
-	l.Numbering = numbering{Heavy: l.Numbering.Heavy, Beta: 1 - l.Numbering.Beta, NextFlip: l.clock.now + 2*grace}
+	l.Numbering = numbering{Heavy: l.Numbering.Heavy, Beta: 1 - l.Numbering.Beta, NextFlip: l.clock.end(grace) + l.clock.length(grace)}
 	l.Shuffles++
 	for _, nb := range light {
 		l.revoke(nb)
@@ -65,7 +65,7 @@ func (l *labelling) passPivot() {
 		l.PivotAsked = true
 		l.clock.Timers.By(reviewTimer, l.NextShuffle)
 	case l.up.isRoot():
-		l.NextShuffle = l.clock.now + grace
+		l.NextShuffle = l.clock.end(grace)
 		l.Shuffles++
 		l.post.out.Notef("shuffling the whole tree to shorten its labels")
 		old := l.Places.Current

@@ -17,6 +17,7 @@ type status struct {
 	TreeSize uint32 `json:"tree_size"`
 	Distance uint64 `json:"distance"`
 	Weight   uint32 `json:"weight"`
+	SpanMS   int64  `json:"span_ms"`
 
 	Label        string    `json:"label"`
 	Interval     [2]uint64 `json:"interval"`
@@ -112,7 +113,7 @@ func (n *node) Status() proto.Report {
 		State: n.stateName(), TreeSize: n.Tree.ID.Size, Distance: n.Tree.Distance, Weight: n.Tree.Weight,
 		Label: n.Labelling.Places.Current.String(), Interval: [2]uint64{n.Directory.Space.Keys.Low, n.Directory.Space.Keys.High},
 		Heavy: append([]uint64{}, runs...), Light: append([]uint64{}, ports...), LightBits: bits,
-		Shuffles: n.Labelling.Shuffles, Lookups: n.Resolver.Lookups.Len(),
+		SpanMS: n.Clock.Span.Milliseconds(), Shuffles: n.Labelling.Shuffles, Lookups: n.Resolver.Lookups.Len(),
 		FormerLabels: []string{}, Neighbors: []neighborStatus{}, Records: []recordStatus{},
 		Detours: []detourStatus{}, Directory: []entryStatus{}, Cache: []entryStatus{},
 	}
@@ -172,6 +173,9 @@ func (s *status) Text() string {
 		facts.Row("  light ports", fmt.Sprintf("%v, %d bits", s.Light, s.LightBits))
 		facts.Row("interval", interval{s.Interval[0], s.Interval[1]})
 		facts.Row("weight", s.Weight)
+	}
+	if s.SpanMS > 0 {
+		facts.Row("span", fmt.Sprintf("timers allow %d ms for a round trip across the network", s.SpanMS))
 	}
 	if len(s.FormerLabels) > 0 {
 		facts.Row("former labels", strings.Join(s.FormerLabels, " "))

@@ -2,6 +2,7 @@ package compact
 
 import (
 	"slices"
+	"time"
 
 	"keiro/proto"
 )
@@ -41,6 +42,8 @@ type advert struct {
 	// Levels is the set of directory levels in use anywhere.
 	Levels levels
 	Places places
+	// Span is the round trip across the tree, with a margin.
+	Span time.Duration
 }
 
 // uplink is how a node hangs in the tree. Only the tree writes it.
@@ -64,6 +67,7 @@ type tree struct {
 	ID       treeID
 	Distance uint64
 	Levels   levels
+	Span     time.Duration
 	Weight   uint32
 	// Told and Reported are the last advert and summary sent.
 	Told     advert
@@ -100,6 +104,7 @@ type treeEvents interface {
 func (t *tree) linkUp(link proto.Neighbor) {
 	if len(t.links.All) == 0 && t.Up.Phase == loose {
 		t.MayStand = false
+		t.clock.Span = max(t.clock.Span, min(2*link.RTT.Truncate(grain), maxSpan))
 		t.clock.after(standTimer, firstStand)
 	}
 	t.links.All.Add(&neighbor{Neighbor: link, Since: t.clock.now, Awaited: t.Up.Phase == frozen})
@@ -152,6 +157,7 @@ func (t *tree) flush() {
 	t.changed = false
 	t.chooseParent()
 	t.weigh()
+	t.measure()
 	t.advertise()
 	t.acknowledge()
 }
@@ -159,10 +165,10 @@ func (t *tree) flush() {
 // advertise tells every neighbour of a change.
 func (t *tree) advertise() {
 	if told := &t.Told; t.Up.Phase == told.Phase && t.ID == told.Tree && t.Distance == told.Distance && t.Levels == told.Levels &&
-		t.places.Current == told.Places.Current && slices.Equal(t.places.Former, told.Places.Former) {
+		t.Span == told.Span && t.places.Current == told.Places.Current && slices.Equal(t.places.Former, told.Places.Former) {
 		return
 	}
-	t.Told = advert{Phase: t.Up.Phase, Tree: t.ID, Distance: t.Distance, Degree: t.links.degree(), Levels: t.Levels, Places: *t.places}
+	t.Told = advert{Phase: t.Up.Phase, Tree: t.ID, Distance: t.Distance, Degree: t.links.degree(), Levels: t.Levels, Places: *t.places, Span: t.Span}
 	message := t.Told.encode()
 	for _, nb := range t.links.All {
 		t.post.send(nb.Port, message)

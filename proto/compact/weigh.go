@@ -1,6 +1,10 @@
 package compact
 
-import "keiro/proto"
+import (
+	"time"
+
+	"keiro/proto"
+)
 
 // summary is what a child tells its parent about its subtree.
 type summary struct {
@@ -11,6 +15,8 @@ type summary struct {
 	Levels    levels
 	// Rival says that some node borders on a tree that outranks this one.
 	Rival bool
+	// Height is the round trip from the top of the subtree to its furthest node.
+	Height time.Duration
 }
 
 // weigh sums up the subtree, and passes the sum to the parent. At the root it
@@ -38,7 +44,7 @@ func (t *tree) weigh() {
 }
 
 func (t *tree) summarize() summary {
-	sum := summary{Weight: 1, TopDegree: t.links.degree(), Levels: t.ownLevels}
+	sum := summary{Weight: 1, TopDegree: t.links.degree(), Levels: t.ownLevels, Height: t.height()}
 	settled := true
 	for _, nb := range t.links.All {
 		settled = settled && t.settledWith(nb)

@@ -87,3 +87,26 @@ func TestLongestCircuit(t *testing.T) {
 	_, text = n.test(names[0], 2)
 	wantText(t, text, "too long: a circuit has at most 255 links")
 }
+
+// The first link says nothing of how long the rest are.
+func TestRouteTestWaitsForLongLinks(t *testing.T) {
+	p := planOf(t, "line:25")
+	var names []string
+	for i := range p.Nodes {
+		names = append(names, p.Nodes[i].Name)
+	}
+	for i := 1; i < len(p.Links); i++ {
+		p.Links[i].Delay = 300 * time.Millisecond
+	}
+	n, path := start(t, p, sim.Options{}), strings.Join(names, " ")
+	n.pin(7, 0, path)
+	n.wantState(7, "active", names[0], names[24])
+	if got, _ := n.test(names[0], 7); got != path {
+		t.Errorf("got %q, want %q", got, path)
+	}
+	n.del(names[24], 7)
+	n.wantState(7, "inactive", names[0])
+	if got, _ := n.test(names[0], 7); got != path+": not_defined at n25" {
+		t.Error(got)
+	}
+}

@@ -43,6 +43,7 @@ type status struct {
 	TreeSize     uint32 `json:"tree_size"`
 	Distance     uint64
 	Weight       uint32
+	SpanMS       int64 `json:"span_ms"`
 	Label        string
 	Interval     [2]uint64
 	Heavy, Light []uint64

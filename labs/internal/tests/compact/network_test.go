@@ -78,6 +78,10 @@ func start(t testing.TB, g *topo.Topology, options sim.Options, edits ...func(*p
 	}
 	n := &network{t: t, random: rand.New(rand.NewPCG(options.Seed, 4))}
 	options.Quiet = grace + 2*time.Second
+	for _, l := range p.Links {
+		// No path is longer than all links together, and no timer than ten spans.
+		options.Quiet += 20 * l.Delay
+	}
 	options.AfterEvent = func(i int) {
 		if count := n.inside(i).RecordCount(); count > 3 {
 			t.Fatalf("node %d has %d recovery records", i, count)
