@@ -47,7 +47,7 @@ var formats = slices.Concat([]format{
 	{"dot", readDOT, matches(comments + `(?i:strict\s+)?(?i:(?:di)?graph)\b\s*(?:"[^"]*"|[^\s{]+)?\s*\{[^'}]`), ".dot .gv"},
 	{"containerlab", readContainerlab, matches(`(?m)^(?: *["']?topology["']? *:(?:\s|$)|\{\{)`), ".yml .yaml .gotmpl"},
 	{"repetita", readREPETITA, matches(comments + `NODES\s+\d+\s+label\s`), ""},
-	{"caida", readCAIDA, beginsCAIDA, ".as-rel .as-rel2"},
+	{"caida", readCAIDA, matches(`^# source:topology\|BGP`), ".as-rel .as-rel2"},
 	{"rocketfuel", readRocketfuel, matches(comments + `\d+\s+@\S*\s.*->`), ".cch"},
 	{"kathara", readKathara, matches(`(?m)^\s*[\w-]+\[\d+\]\s*=`), ""},
 	{"adjlist", readAdjacency, nil, ".adjlist"},

@@ -18,6 +18,9 @@ func readAnyTable(d *draft, text string) error {
 	if err != nil {
 		return err
 	}
+	if t.every(isRelationship) && t.values(2)["-1"] { // -1 is nobody's cost.
+		return readRelationships(d, t)
+	}
 	if m, err := recogniseMatrix(d, t); err != nil {
 		return err
 	} else if m != nil {
@@ -97,6 +100,9 @@ func (c layout) readRow(d *draft, r row) error {
 	}
 	if tidy(a) == "" || tidy(b) == "" {
 		return fmt.Errorf(`a line of an edge list is "a b [cost]", and %q lacks a name%s`, r, orNoEdgeList)
+	}
+	if strings.HasPrefix(a, "#") && !isComment(a) || strings.HasPrefix(b, "#") && !isComment(b) {
+		return fmt.Errorf("%q holds a spreadsheet's error in place of a name", r)
 	}
 	var stating record
 	if strings.HasPrefix(stated, "{") || len(c.shapes) > 0 {

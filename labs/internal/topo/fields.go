@@ -26,7 +26,7 @@ func dataLines(text string) iter.Seq2[int, string] {
 		for line := range strings.SplitSeq(text, "\n") {
 			number++
 			start := strings.TrimSpace(line)
-			if start == "" || start[0] == '#' || start[0] == '%' || strings.HasPrefix(start, "//") {
+			if start == "" || isComment(start) || start[0] == '%' || strings.HasPrefix(start, "//") || strings.HasPrefix(start, "```") {
 				continue
 			}
 			if !yield(number, line) {
@@ -67,7 +67,7 @@ func splitFields(line string, separator rune) ([]string, error) {
 }
 
 // failedFormula matches what a spreadsheet writes for one, such as #DIV/0!.
-var failedFormula = lazy.Regexp(`^#(?:N/A|[A-Z/0]+[!?])`)
+var failedFormula = lazy.Regexp(`^#(?:N/A|(?:DIV/0|REF|VALUE|NUM|NULL|SPILL|CALC)!|NAME\?)`)
 
 func isComment(text string) bool { return text[0] == '#' && !failedFormula().MatchString(text) }
 

@@ -44,6 +44,7 @@ var otherFiles = []struct{ format, name, text, links, warning string }{
 	{"matrix", "a", ";c;a;b\na;2;;1,5\nb\nc\n", "a|b|15 a|c|20", "multiplied"},
 	{"matrix", "a", "   a  b  c\na  0  x  -\nb  x  0  x\nc  -  x  0\n", "a|b|10 b|c|10", ""},
 	{"matrix", "a", ",0,1,2\n0,0,4,0\n1,4,0,2\n2,0,2,0\n", "0|1|4 1|2|2", ""},
+	{"matrix", "a", "Our costs\n,a,b\na,0,3\nb,3,0\n", "a|b|3", "above the header"},
 	{"matrix", "a", "p q r\n0 4 0\n4 0 2\n0 2 0\n", "p|q|4 q|r|2", "adjacency matrix"},
 
 	{"", "a", "Oslo,+NO Lund,+SE 3\nLund,+SE Kiel 2\n", "Oslo,+NO|Lund,+SE|3 Lund,+SE|Kiel|2", ""},
@@ -116,6 +117,8 @@ func TestWhatIsNotReadIsNamed(t *testing.T) {
 		"1 2 3 4\n2 3\n3 4\n":                                                    "--format adjlist",
 		"1 2 4\n2 1 3\n3 2 4\n4 1 3\n":                                           "--format adjlist",
 		"0 1 0 1\n1 0 1 0\n0 1 0 1\n":                                            "matrix",
+		",a,b\n,(ms),(ms)\na,0,3\nb,3,0\n":                                       "head of a matrix",
+		"a,b\n#REF!,c\n":                                                         "net:2: \"#REF! c\" holds a spreadsheet's error",
 		"0 5 9\n4 0 7\n9 7 0\n":                                                  "--format matrix",
 		"3 2\n1 2\n1 3\n":                                                        "may count the nodes and links",
 		"4 5\n0 1 5\n1 2 5\n2 3 5\n":                                             "counts 5 links, and 3 follow",

@@ -48,32 +48,31 @@ func readAdjacency(d *draft, text string) error {
 	})
 }
 
-var relationship = lazy.Regexp(`^(\d+)[|\s](\d+)[|\s](-1|[012])(?:\|[\w,]+)?$`)
-
-// beginsCAIDA wants a provider among the relationships: -1 is nobody's cost.
-func beginsCAIDA(head string) (provider bool) {
-	head = head[:strings.LastIndexByte(head, '\n')+1]
-	for _, line := range dataLines(head) {
-		match := relationship().FindStringSubmatch(strings.TrimSpace(line))
-		if match == nil || !strings.Contains(line, "|") {
-			return false
-		}
-		provider = provider || match[3] == "-1"
-	}
-	return provider || strings.HasPrefix(head, "# source:topology|BGP")
+func isRelationship(r row) bool {
+	return isWhole(r.field(0)) && isWhole(r.field(1)) && slices.Contains([]string{"-1", "0", "1", "2"}, r.field(2)) && len(r.fields) <= 4
 }
 
 // readCAIDA reads CAIDA's AS relationships. Each becomes a link, whoever pays.
 func readCAIDA(d *draft, text string) error {
+	t, err := splitTable(text)
+	if err != nil {
+		return err
+	}
+	return readRelationships(d, t)
+}
+
+func readRelationships(d *draft, t table) error {
 	defer d.declareAll()
-	d.warnings.add("the file was read as CAIDA's AS relationships; who is whose provider was ignored")
-	return eachLine(text, func(line string) error {
-		match := relationship().FindStringSubmatch(line)
-		if match == nil {
-			return fmt.Errorf(`a line of CAIDA's relationships is "AS|AS|-1" or "AS|AS|0", not %q`, brief(line))
+	d.warnings.add("the file was read as CAIDA's AS relationships: the third column is no cost, and was ignored")
+	for _, r := range t {
+		if !isRelationship(r) {
+			return atLine(r.line, fmt.Errorf(`a line of CAIDA's relationships is "AS|AS|-1" or "AS|AS|0", not %q`, r))
 		}
-		return d.neighbours(match[1], match[2:3])
-	})
+		if err := d.neighbours(r.fields[0], r.fields[1:2]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 var (

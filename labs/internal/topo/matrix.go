@@ -63,8 +63,6 @@ func squareMatrix(t table) *matrix {
 		return &matrix{names: names, cells: cells}
 	case most == n-1 && least == most && !slices.ContainsFunc(top, isNumber) && t[1:].holdsCells():
 		return &matrix{names: top, cells: t[1:]}
-	case most == n && len(top) == n && t[1:].distinct(0) && cells[1:].holdsCells() && top[0] == "":
-		return &matrix{names: names[1:], cells: cells[1:]} // The columns have names of another kind.
 	}
 	return nil
 }
@@ -97,6 +95,16 @@ func (t table) reordered(heads, order []string) table {
 
 // recogniseMatrix returns nil for a table that is more likely a list of links.
 func recogniseMatrix(d *draft, t table) (*matrix, error) {
+	// An empty corner, with names beside it that stand below it too, marks the head.
+	isHead := func(r row) bool { return r.fields[0] == "" && len(r.fields) > 2 }
+	if top := slices.IndexFunc(t[:min(len(t), 10)], isHead); top >= 0 && t[top+1:].values(0)[t[top].fields[1]] && isName(t[top].fields[1]) {
+		for _, title := range t[:top] {
+			d.warnings.add("lines above the header were ignored", title.String())
+		}
+		if t = t[top:]; squareMatrix(t) == nil {
+			return nil, atLine(t[0].line, errors.New("this looks like the head of a matrix, but the lines below are not one row of numbers for each name"))
+		}
+	}
 	m := squareMatrix(t)
 	if m == nil {
 		return nil, nil
