@@ -44,7 +44,7 @@ func (s *carriers) Written() {
 	}
 	s.stale = false
 	// A keepalive, a pong and a probe for each neighbour, and some to spare.
-	quiet := float64(3*s.ports)/s.config.Liveness.Interval.Seconds() + 5
+	quiet := float64(3*max(s.ports, len(s.interfaces.active)))/s.config.Liveness.Interval.Seconds() + 5
 	if err := s.poller.Watch(s.slow(), min(quiet, quietest)); err != nil {
 		s.log.Warn("a lost carrier may be noticed up to a second late", "error", err)
 	}

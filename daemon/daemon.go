@@ -63,6 +63,7 @@ type daemon struct {
 	origins    *origins
 	links      *links
 	routing    *routing
+	standard   *standard
 	kernel     *kernel
 	life       *lifecycle
 	sysctls    *sysctls
@@ -176,8 +177,9 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.links.open([32]byte(seed[:]))
 	d.routing = &routing{log: d.log, loop: d.loop, links: d.links, store: d.store, writer: writer, services: d.services}
 	d.routing.open(binary.BigEndian.Uint64(seed[32:]))
+	d.standard = newStandard(d.node, d.loop, d.interfaces, d.routing)
 	d.kernel = &kernel{writer: writer, table: &d.routing.router.Table, links: d.links, origins: d.origins}
-	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, services: d.services}
+	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, standard: d.standard, services: d.services}
 	d.sysctls = &sysctls{log: d.log, interfaces: d.interfaces, origins: d.origins}
 	d.health = &health{
 		log: d.log, loop: d.loop, interfaces: d.interfaces, links: d.links, routing: d.routing, sysctls: d.sysctls, checkAt: d.loop.now + checkEvery,
@@ -185,7 +187,7 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	socket.failures.began = func() { d.loop.post(d.health.soon) }
 	d.reports = &reports{
 		node: d.node, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links,
-		routing: d.routing, kernel: d.kernel, life: d.life, health: d.health, journal: d.journal, services: d.services,
+		routing: d.routing, standard: d.standard, kernel: d.kernel, life: d.life, health: d.health, journal: d.journal, services: d.services,
 	}
 }
 
@@ -224,7 +226,7 @@ func (d *daemon) start() error {
 func (d *daemon) settings() router.Settings {
 	node := d.config.Node(d.id)
 	node.Announce = d.origins.announced
-	return router.Settings{Config: node, Protocols: d.config.Protocols}
+	return router.Settings{Config: node, Protocols: d.config.Protocols, Border: d.config.Crossings()}
 }
 
 // finish hands the node over, or removes it from the kernel.

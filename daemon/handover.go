@@ -101,6 +101,9 @@ func (d *daemon) resume(h *handover) {
 	d.links.with(func(l *link.Layer) { l.Resume(d.loop.now, h.Link) })
 	// The sessions keep the addresses that they were made with.
 	d.interfaces.active = map[int]link.Interface{}
+	for _, i := range h.Router.Interfaces {
+		d.interfaces.active[i.Index] = link.Interface{Index: i.Index, Name: i.Name, Addr: i.Addr, MTU: i.MTU}
+	}
 	for _, i := range h.Link.State.Interfaces {
 		d.interfaces.active[i.Interface.Index] = i.Interface
 	}

@@ -190,7 +190,7 @@ func (s *labels) begin() {
 
 func (s *labels) steer(p netip.Prefix) {
 	switch e := s.routing.router.Table.Best(p); {
-	case e == nil || len(e.Via) > 0:
+	case e == nil || !e.Catches() && len(e.Label) == 0:
 		s.forwarder.Unsteer(p)
 	case e.Catches():
 		s.forwarder.Catch(p)

@@ -41,6 +41,7 @@ type lifecycle struct {
 	loop     *loop
 	links    *links
 	routing  *routing
+	standard *standard
 	services *services
 
 	phase phase
@@ -57,27 +58,35 @@ func (c *lifecycle) enter(p phase, wait time.Duration) {
 func (c *lifecycle) signalled(sig os.Signal) {
 	switch {
 	case c.phase != running && sig != unix.SIGUSR2 && !c.warm:
-		c.links.with(func(l *link.Layer) { l.Close(c.loop.now) })
+		c.leave()
 		c.phase = ended
 	case c.phase != running:
 	case sig == unix.SIGUSR2:
 		c.log.Info("stopping for a restart; routes stay in the kernel")
 		c.services.each(service.Service.Stopping)
 		c.links.with((*link.Layer).Pause)
+		c.routing.router.Signal(c.loop.now, proto.Pause{Limit: link.PauseLimit})
 		c.warm = true
 		c.enter(pausing, 0)
 	default:
 		c.log.Info("stopping; moving traffic to other paths first")
 		c.services.each(service.Service.Stopping)
 		c.links.with((*link.Layer).Drain)
+		c.routing.router.Signal(c.loop.now, proto.Drain{})
 		wait := drainQuiet
 		for _, def := range c.routing.router.Running() {
 			wait = max(wait, min(def.Lag, drainLimit))
 		}
-		if c.enter(draining, wait); len(c.links.ports) == 0 {
+		if c.enter(draining, wait); len(c.links.ports) == 0 && c.standard.neighborCount() == 0 {
 			c.phase = ended
 		}
 	}
+}
+
+// leave says goodbye to all neighbours.
+func (c *lifecycle) leave() {
+	c.links.with(func(l *link.Layer) { l.Close(c.loop.now) })
+	c.routing.router.Signal(c.loop.now, proto.Leave{})
 }
 
 // step moves a stop along.
@@ -85,7 +94,7 @@ func (c *lifecycle) step() {
 	switch c.phase {
 	case draining:
 		if c.stepAt = min(c.routing.lastMessage+drainQuiet, c.began+drainLimit); c.stepAt <= c.loop.now {
-			c.links.with(func(l *link.Layer) { l.Close(c.loop.now) })
+			c.leave()
 			c.enter(leaving, leaveTime)
 		}
 	case pausing:

@@ -17,12 +17,12 @@ import (
 // a deadline together. The loop can then read a socket itself until it is empty,
 // which it must before it declares a neighbour dead.
 type poller struct {
-	file     *os.File
-	raw      syscall.RawConn
-	kernel   int
-	deadline proto.Time
-	events   [3]unix.EpollEvent
-	count    int
+	file              *os.File
+	raw               syscall.RawConn
+	kernel, datagrams int
+	deadline          proto.Time
+	events            [8]unix.EpollEvent
+	count             int
 	// check is made once, as a closure per wait would allocate.
 	check func(fd uintptr) bool
 
@@ -32,7 +32,8 @@ type poller struct {
 	closed bool
 }
 
-type readiness struct{ kernel, posted bool }
+// readiness says what has input. watched stands for the sockets given to watch.
+type readiness struct{ kernel, posted, watched bool }
 
 func newPoller(datagrams, kernel int) (*poller, error) {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
@@ -45,7 +46,7 @@ func newPoller(datagrams, kernel int) (*poller, error) {
 	}
 	// A non-blocking file joins the Go runtime's own poller, so no thread blocks.
 	err = errors.Join(err, unix.SetNonblock(epoll, true))
-	p := &poller{file: os.NewFile(uintptr(epoll), "epoll"), kernel: kernel, wakeFD: wake}
+	p := &poller{file: os.NewFile(uintptr(epoll), "epoll"), kernel: kernel, datagrams: datagrams, wakeFD: wake}
 	if err == nil {
 		p.raw, err = p.file.SyscallConn()
 	}
@@ -58,6 +59,15 @@ func newPoller(datagrams, kernel int) (*poller, error) {
 		return p.count > 0
 	}
 	return p, nil
+}
+
+// watch adds a socket, until it is closed.
+func (p *poller) watch(fd int) error {
+	var err error
+	failure := p.raw.Control(func(epoll uintptr) {
+		err = unix.EpollCtl(int(epoll), unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
+	})
+	return errors.Join(failure, err)
 }
 
 func (p *poller) close() {
@@ -84,8 +94,15 @@ func (p *poller) wait(c clock, deadline proto.Time) (ready readiness, err error)
 		err = p.raw.Control(func(fd uintptr) { p.check(fd) })
 	}
 	for _, event := range p.events[:p.count] {
-		ready.kernel = ready.kernel || int(event.Fd) == p.kernel
-		ready.posted = ready.posted || int(event.Fd) == p.wakeFD
+		switch int(event.Fd) {
+		case p.kernel:
+			ready.kernel = true
+		case p.wakeFD:
+			ready.posted = true
+		case p.datagrams:
+		default:
+			ready.watched = true
+		}
 	}
 	return ready, err
 }

@@ -28,6 +28,7 @@ func (v *reports) Neighbors() control.Neighbors {
 			Cost: n.Cost, Protocols: shared, QueuedBytes: n.Queued, RTTMillis: float64(n.RTT) / float64(time.Millisecond), Loss: n.Loss, Problem: n.Problem,
 		})
 	}
+	r.Neighbors = append(r.Neighbors, v.standard.neighbors()...)
 	slices.SortFunc(r.Neighbors, func(a, b control.Neighbor) int {
 		return cmp.Or(cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.Name, b.Name))
 	})
@@ -65,6 +66,9 @@ func (v *reports) describe(e *router.Entry) control.Route {
 		return list
 	}
 	r := control.Route{Prefix: e.Prefix, Protocol: ownerName(e), Cost: e.Cost, Via: hops(e.Via), Backup: hops(e.Backup)}
+	if r.Unreachable = e.Unreachable; e.Gateways != nil {
+		r.Via, r.Backup = v.standard.hops(e.Gateways.Via), v.standard.hops(e.Gateways.Backup)
+	}
 	r.Label, r.LabelNames = v.describeLabel(e)
 	return r
 }
@@ -84,6 +88,7 @@ func (v *reports) Status() control.Status {
 		s.DatagramsMalformed, s.DatagramsUnauthentic, s.DatagramsDuplicate = l.Stats.Malformed, l.Stats.Unauthentic, l.Stats.Duplicates
 		s.DatagramsOffLink = v.links.socket.offLink
 	})
+	v.standard.count(&s)
 	for _, def := range v.routing.router.Running() {
 		s.Routes[def.Name] = 0
 		s.MessagesSent[def.Name], s.MessagesReceived[def.Name] = v.routing.sent[def.Number], v.routing.received[def.Number]

@@ -10,6 +10,7 @@ import (
 	"keiro/daemon/internal/systemd"
 	"keiro/fib"
 	"keiro/internal/config"
+	"keiro/internal/link"
 	"keiro/proto"
 )
 
@@ -17,14 +18,17 @@ import (
 // what it uses. saved holds, by name, what their predecessors' Stop returned.
 func (d *daemon) listServices(saved map[string][]byte) []namedService {
 	watch := &traffic{node: d.node, loop: d.loop, links: d.links, routing: d.routing, kernel: d.kernel}
+	exporter := metrics.New(d.reports, d.log)
+	d.standard.onLoss = func() { exporter.PortDown(link.Adjacency{}) }
 	return []namedService{
 		{"dataplane", &labels{
 			log: d.log, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links, routing: d.routing, kernel: d.kernel,
 			beforeOffer: watch.drain, learned: saved["dataplane"],
 		}},
 		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
-		{"metrics", metrics.New(d.reports, d.log)},
+		{"metrics", exporter},
 		{"position", &position{node: d.node, loop: d.loop, routing: d.routing, hangUp: func() {}}},
+		{"standard", d.standard},
 		{"systemd", systemd.New(d.reports, d.log)},
 		{"threads", &threads{loop: d.loop, origins: d.origins, kernel: d.kernel}},
 		{"watch", watch},

@@ -36,7 +36,7 @@ func (d *daemon) deadline() proto.Time {
 func (d *daemon) turn(ready readiness) {
 	d.loop.now = d.loop.clock.now()
 	d.links.receive(d.loop.now)
-	if d.deadline() <= d.loop.now || ready.kernel || ready.posted || len(d.links.events) > 0 {
+	if d.deadline() <= d.loop.now || ready.kernel || ready.posted || ready.watched || len(d.links.events) > 0 {
 		d.links.busy()
 		d.work(ready)
 		d.links.idle()
@@ -50,6 +50,7 @@ func (d *daemon) work(ready readiness) {
 		d.readKernel()
 	}
 	d.dispatch()
+	d.standard.receive()
 	if ready.posted {
 		for _, f := range d.loop.poller.take() {
 			f()
@@ -97,7 +98,7 @@ func (d *daemon) takeHints(hints fib.Hints) {
 // followInterfaces brings the link layer in line with the kernel and the config.
 func (d *daemon) followInterfaces() {
 	before := d.interfaces.active
-	usable := d.interfaces.follow()
+	usable := d.standard.follow(d.interfaces.follow())
 	for index, i := range before {
 		if now := d.interfaces.active[index]; now.Addr != i.Addr {
 			d.links.socket.failures.forget(index)

@@ -35,7 +35,7 @@ func (c *Config) check(dir string) error {
 		}
 		c.Protocols = Protocols{choose(def)}
 	}
-	for _, step := range []func() error{c.checkNode, c.checkInterfaces, c.checkPrefixes, c.checkProtocols, c.checkLimits} {
+	for _, step := range []func() error{c.checkNode, c.checkInterfaces, c.checkPrefixes, c.checkProtocols, c.checkBorder, c.checkLimits} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -48,7 +48,7 @@ func (c *Config) check(dir string) error {
 			c.warnings = append(c.warnings, fmt.Sprintf(`key %d is shorter than %d bytes, so it can be guessed from one captured datagram; make one with "head -c 24 /dev/urandom | base64"`, k.ID, shortestSecret))
 		}
 	}
-	return nil
+	return c.checkKeys()
 }
 
 const shortestSecret = 16

@@ -25,6 +25,7 @@ type Config struct {
 	// Announce is nil if the key is absent, which means the addresses on lo.
 	Announce     []netip.Prefix `json:"announce"`
 	Redistribute []Source       `json:"redistribute"`
+	Border       []Crossing     `json:"border"`
 	Networks     []netip.Prefix `json:"networks"`
 	Allow        []netip.Prefix `json:"allow"`
 	Deny         []netip.Prefix `json:"deny"`
@@ -55,6 +56,8 @@ type Interface struct {
 type Cost struct {
 	Value uint32
 	Auto  bool
+	// Stated means that the user wrote the number. Otherwise a standard protocol takes its own default.
+	Stated bool
 }
 
 // Source is a kind of kernel route to announce.
@@ -175,5 +178,12 @@ func (c *Config) Link(id proto.NodeID) link.Config {
 
 // Node returns what protocols know of the node, but for its prefixes.
 func (c *Config) Node(id proto.NodeID) proto.Config {
-	return proto.Config{ID: id, Name: c.Name, Networks: c.Networks, Allow: c.Allow, Deny: c.Deny, MaxPrefixes: c.Limits.Prefixes}
+	node := proto.Config{
+		ID: id, Name: c.Name, Networks: c.Networks, Allow: c.Allow, Deny: c.Deny, MaxPrefixes: c.Limits.Prefixes,
+		Liveness: c.Liveness.Interval, Misses: c.Liveness.Misses, MaxNeighbors: c.Limits.Neighbors,
+	}
+	for _, k := range c.Keys {
+		node.Keys = append(node.Keys, []byte(k.Secret))
+	}
+	return node
 }

@@ -134,7 +134,7 @@ func (c *Cost) UnmarshalText(text []byte) error {
 	if err != nil || value < 1 || value > proto.MaxCost {
 		return fmt.Errorf("%q is neither auto nor a whole number from 1 to %d", text, proto.MaxCost)
 	}
-	*c = Cost{Value: uint32(value)}
+	*c = Cost{Value: uint32(value), Stated: true}
 	return nil
 }
 

@@ -29,6 +29,8 @@ type Route struct {
 	Label    string `json:"label,omitempty"`
 	// LabelNames says where the label leads, by the names of nodes and zones.
 	LabelNames string `json:"label_names,omitempty"`
+	// Unreachable means that its traffic is refused, for a time after a retraction.
+	Unreachable bool `json:"unreachable,omitempty"`
 	// Installed says that the kernel has it, and Error why not.
 	Installed bool   `json:"installed"`
 	Error     string `json:"error,omitempty"`
@@ -61,6 +63,8 @@ func (r Route) Way() string {
 		return "label to " + strings.TrimPrefix(r.LabelNames, "to ")
 	case r.Label != "":
 		return "label " + r.Label
+	case r.Unreachable:
+		return "unreachable"
 	case r.Protocol == Catch:
 		return "resolved on first use"
 	}
@@ -132,6 +136,8 @@ func (e Explanation) Text() string {
 		fmt.Fprintf(&b, "%s is here: this node announces %s.\n", e.Address, e.Local)
 	case r == nil:
 		fmt.Fprintf(&b, "keiro has no route to %s.\n", e.Address)
+	case r.Unreachable:
+		fmt.Fprintf(&b, "%s is unreachable for now: %s has just lost its route to %s.\n", e.Address, r.Protocol, r.Prefix)
 	case r.Protocol == Catch:
 		fmt.Fprintf(&b, "%s has no route yet. It lies in %s, so its first packet will be held while one is looked up.\n", e.Address, r.Prefix)
 	default:
