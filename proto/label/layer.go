@@ -45,8 +45,17 @@ func (h *Header) LayerPayload() []byte { return h.Payload }
 // CanDecode returns [LayerType].
 func (h *Header) CanDecode() gopacket.LayerClass { return LayerType }
 
-// NextLayerType tells IPv4 from IPv6 by the payload's version field.
+// NextLayerType tells IPv4 from IPv6 by the payload's version field. After a
+// [Bypass] there may also be a second header, or a message.
 func (h *Header) NextLayerType() gopacket.LayerType {
+	if b := Bypass(h.Label); h.Protocol == ProtocolBypass && b.Valid() {
+		switch b.Cargo() {
+		case CargoLabelled:
+			return UDPPort // The number of LayerType, which cannot name itself.
+		case CargoMessage:
+			return gopacket.LayerTypePayload
+		}
+	}
 	if len(h.Payload) > 0 {
 		switch h.Payload[0] >> 4 {
 		case 4:

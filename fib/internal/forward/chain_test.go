@@ -139,19 +139,22 @@ func eastPort(mtu int) Port {
 type countdown struct {
 	override *proto.Verdict
 	listed   [][]byte
+	pinned   bool
 }
 
-func (c *countdown) Switch(_ proto.Port, label []byte) proto.Verdict {
+func (c *countdown) Switch(in proto.Port, label []byte) proto.Verdict {
 	switch {
 	case c.override != nil:
 		return *c.override
 	case len(label) < 2:
 		return proto.Verdict{Reason: "short_label"}
+	case in == proto.Port(label[0]):
+		return proto.Verdict{Reason: "wrong_link"}
 	case label[1] == 0:
 		return proto.Verdict{Action: proto.Deliver}
 	}
 	label[1]--
-	return proto.Verdict{Action: proto.Forward, Port: proto.Port(label[0])}
+	return proto.Verdict{Action: proto.Forward, Port: proto.Port(label[0]), Pinned: c.pinned}
 }
 
 func (c *countdown) Labels(yield func(proto.Port, []byte) bool) {

@@ -10,8 +10,9 @@ import (
 	"keiro/proto/label"
 )
 
-// Caught is a packet that needs a protocol. It is the receiver's own.
-type Caught struct {
+// Caught is a packet that needs a protocol. It is the receiver's own. The type
+// has no name, so that package fib can declare the same one.
+type Caught = struct {
 	// Protocol owns the packet's label, if it has one.
 	Protocol uint8
 	Packet   proto.Packet
@@ -85,7 +86,10 @@ func (f *Forwarder) giveBack(r returned) {
 	}
 }
 
-func (w *worker) serveReturned() {
+// serveQueues takes the packets that protocols gave back, and those that other
+// workers set aside.
+func (w *worker) serveQueues() {
+	w.patient = true
 	var refunds refunds
 	for {
 		select {
@@ -93,9 +97,11 @@ func (w *worker) serveReturned() {
 			return
 		case r := <-w.returned:
 			w.resume(r, &refunds)
-			if len(w.returned) == 0 {
-				w.Flush()
-			}
+		case p := <-w.waiting:
+			w.takeUp(p)
+		}
+		if len(w.returned)+len(w.waiting) == 0 {
+			w.Flush()
 		}
 	}
 }

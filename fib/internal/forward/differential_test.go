@@ -18,6 +18,8 @@ type trial struct {
 	packet []byte
 	// dropped says that nothing comes out, and back that it leaves westward.
 	dropped, back bool
+	// diverted says that the east link counts as dead.
+	diverted bool
 }
 
 func randomTrial(r *rand.Rand) trial {
@@ -60,11 +62,45 @@ func randomTrial(r *rand.Rand) trial {
 	}
 	payload := labelled(h, inner.bytes())
 	damage(payload)
+	if !t.dropped && len(inner.payload) < 100 {
+		payload = t.addBypass(r, &h, payload, inner.bytes())
+	}
 	t.packet = fromWest(uint8(r.Uint32()), payload)
 	if r.IntN(2) == 0 {
 		clear(t.packet[46:48]) // As from eBPF, with no UDP checksum.
 	}
 	return t
+}
+
+// addBypass may put a trial on a bypass, or make the node do so.
+func (t *trial) addBypass(r *rand.Rand, h *label.Header, payload, plain []byte) []byte {
+	on := func(cargo label.Cargo, hops []uint16, content []byte) []byte {
+		return labelled(label.Header{Protocol: label.ProtocolBypass, HopLimit: 255, Label: label.AppendBypass(nil, cargo, hops)}, content)
+	}
+	onward, ending := append([]uint16{uint16(east)}, make([]uint16, 1+r.IntN(label.MaxHops-1))...), []uint16{uint16(west)}
+	switch r.IntN(12) {
+	case 0:
+		return on(label.CargoIP, onward, plain)
+	case 1:
+		return on(label.CargoLabelled, onward, payload)
+	case 2:
+		return on(label.CargoMessage, onward, plain[1:])
+	case 3:
+		return on(label.CargoIP, ending, plain)
+	case 4: // A packet on a bypass takes no second one.
+		t.diverted, t.dropped = true, true
+		return on(label.CargoIP, onward, plain)
+	case 5:
+		t.dropped = true
+		bad := on(label.CargoIP, ending, plain)
+		bad[[]int{5, 6, 7, 8}[r.IntN(4)]] += 3 // Length, next hop, cargo, hop.
+		return bad
+	case 6, 7:
+		payload = on(label.CargoLabelled, ending, payload)
+	}
+	t.diverted = r.IntN(3) == 0
+	t.back = t.diverted && h.Label[1] > 0
+	return payload
 }
 
 func total(drops map[string]uint64) (sum uint64) {
@@ -78,10 +114,13 @@ func total(drops map[string]uint64) (sum uint64) {
 // outer UDP checksum, which must be absent or right, and the offload flag.
 func (r *rig) outcome(t *testing.T, c trial) []byte {
 	t.Helper()
+	if r.port(east).diverted != c.diverted {
+		r.Divert(east, c.diverted)
+		r.Sync()
+	}
 	before := total(r.Status().Drops)
 	r.west.send(c.packet)
-	switch {
-	case c.dropped:
+	if c.dropped {
 		testenv.Eventually(t, "the drop is counted", func() error {
 			if total(r.Status().Drops) == before {
 				return fmt.Errorf("%x was not", c.packet)
@@ -89,17 +128,22 @@ func (r *rig) outcome(t *testing.T, c trial) []byte {
 			return nil
 		})
 		return nil
-	case c.back:
-		return r.west.receive()
 	}
-	out := r.east.receive()
+	side, from, to := r.east, eastAddr, westAddr
+	if c.back {
+		side, from, to = r.west, westAddr, eastAddr
+	}
+	out := side.receive()
 	if out[0]>>4 == 6 && binary.BigEndian.Uint16(out[42:]) == label.UDPPort {
-		want := datagram{src: eastAddr.String(), dst: westAddr.String(), port: label.UDPPort, payload: out[48:]}.bytes()[46:48]
+		want := datagram{src: from.String(), dst: to.String(), port: label.UDPPort, payload: out[48:]}.bytes()[46:48]
 		if got := out[46:48]; !bytes.Equal(got, want) && (got[0]|got[1] != 0) && (want[0]|want[1] != 0) {
 			t.Errorf("the UDP checksum is %x, not %x, in %x", got, want, out)
 		}
 		clear(out[46:48])
 		out[48] &^= byte(label.FlagOffload)
+		if out[52] == label.ProtocolBypass && out[55] == byte(label.CargoLabelled) {
+			out[48+label.Size(int(out[53]))] &^= byte(label.FlagOffload)
+		}
 	}
 	return out
 }
@@ -109,6 +153,7 @@ func TestBothForwardersTreatTheSamePacketsAlike(t *testing.T) {
 	for _, r := range []*rig{inGo, inKernel} {
 		// Let through what is too big for the link, for the forwarder to judge.
 		r.ip("link set keiro0 mtu 1500")
+		r.SetBypass(east, Bypass{First: west, Hops: []uint16{5, 600, 7, 8}})
 		r.change(func(rules *countdown) {
 			for length := 2; length <= proto.MaxKernelLabel; length++ {
 				for links := range 3 {
@@ -126,10 +171,10 @@ func TestBothForwardersTreatTheSamePacketsAlike(t *testing.T) {
 		}
 	}
 	want, got := inGo.Status(), inKernel.Status()
-	if !maps.Equal(got.Drops, want.Drops) || got.ICMPSent != want.ICMPSent {
+	if !maps.Equal(got.Drops, want.Drops) || got.ICMPSent != want.ICMPSent || got.EBPF.Bypassed+got.Userspace.Bypassed != want.Userspace.Bypassed {
 		t.Errorf("Go:\n%s\neBPF:\n%s", want.Text(), got.Text())
 	}
-	if k := got.EBPF; min(k.Pushed, k.Switched, k.Popped) < trials/10 {
+	if k := got.EBPF; min(k.Pushed, k.Switched, k.Popped, 4*k.Bypassed) < trials/10 {
 		t.Errorf("eBPF took too few packets for a comparison:\n%s", got.Text())
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"keiro/fib/internal/kernel"
 	"keiro/fib/internal/tun"
@@ -24,15 +25,13 @@ const (
 	Auto      Mode = "auto"
 	EBPF      Mode = "ebpf"
 	Userspace Mode = "userspace"
-	// None appears only in a [Status], when no forwarder runs.
-	None Mode = "none"
 )
 
 // Options configure a [Forwarder].
 type Options struct {
 	Mode Mode
 	// Lock is held around every call of a proto.Switch or proto.Preloader.
-	Lock sync.Locker
+	Lock *sync.Mutex
 	Log  *slog.Logger
 	// Learned is what [Forwarder.Detach] returned in the previous process.
 	Learned []byte
@@ -42,11 +41,13 @@ type Options struct {
 // use. Sync, Detach and Close wait for goroutines that take [Options.Lock], so
 // the caller must not hold it; no other method waits or minds.
 type Forwarder struct {
-	lock   sync.Locker
+	lock   *sync.Mutex
 	log    *slog.Logger
 	ns     *kernel.Namespace
 	device *tun.Device
 	socket *udp.Socket
+	links  *kernel.Links
+	routes *kernel.Routes
 	// mirror is nil without eBPF, and fallback then says why.
 	mirror   *mirror
 	fallback string
@@ -56,6 +57,12 @@ type Forwarder struct {
 	limits
 	caught   chan Caught
 	returned chan returned
+	courier  courier
+
+	// edition counts the changes of the protocols' state.
+	edition      atomic.Uint64
+	waiting      chan *waiting
+	waitingBytes atomic.Int64
 
 	failed  chan error
 	stop    chan struct{}
@@ -75,6 +82,7 @@ func Open(options Options) (*Forwarder, error) {
 		log:      options.Log,
 		caught:   make(chan Caught, queueLength),
 		returned: make(chan returned, queueLength),
+		waiting:  make(chan *waiting, queueLength),
 		failed:   make(chan error, 1),
 		stop:     make(chan struct{}),
 	}
@@ -107,8 +115,15 @@ func (f *Forwarder) open(options Options) (err error) {
 	if f.socket, err = udp.Listen(label.UDPPort); err != nil {
 		return err
 	}
+	f.courier.sender, f.courier.arrived = f.newSender(), make(chan Message, queueLength)
+	if f.links, err = kernel.OpenLinks(); err != nil {
+		return err
+	}
+	if f.routes, err = kernel.OpenRoutes(f.device.Index()); err != nil {
+		return err
+	}
 	if options.Mode != Userspace {
-		program, err := kernel.Load(f.ns, f.device.Index())
+		program, err := kernel.Load(f.ns, f.device.Index(), f.links)
 		if err == nil {
 			f.mirror = newMirror(f, program, options.Learned)
 			return nil
@@ -134,15 +149,28 @@ func (f *Forwarder) SetUp() error { return f.device.SetUp() }
 func (f *Forwarder) Start() {
 	f.mu.Lock()
 	f.started = true
-	f.fitMTU()
 	f.mu.Unlock()
+	f.fitMTU()
+	f.running.Go(func() { f.report("the kernel's link events", f.followLinks()) })
 	f.running.Go(func() { f.report(Interface, f.device.Serve(f.newWorker())) })
 	f.running.Go(func() { f.report("the label socket", f.socket.Serve(f.newWorker())) })
-	f.running.Go(f.newWorker().serveReturned)
+	f.running.Go(f.newWorker().serveQueues)
 	if f.mirror != nil {
 		go f.mirror.run()
 	} else if err := f.ns.Sweep(nil); err != nil {
 		f.log.Warn("an earlier eBPF forwarder may still run", "error", err)
+	}
+}
+
+// followLinks learns of lost carriers by itself, as the host may be busy.
+func (f *Forwarder) followLinks() error {
+	for {
+		for _, index := range f.interfaces() {
+			f.setCarrier(index, f.ns.HasCarrier(index))
+		}
+		if err := f.links.Serve(f.setCarrier); !errors.Is(err, kernel.ErrEventsLost) {
+			return err
+		}
 	}
 }
 
@@ -161,6 +189,7 @@ func (f *Forwarder) Failed() <-chan error { return f.failed }
 // Changed says that a switch may answer differently from now on. Calls are
 // cheap, and gathered.
 func (f *Forwarder) Changed() {
+	f.edition.Add(1)
 	if f.mirror != nil {
 		f.mirror.stale.Store(true)
 		f.mirror.nudge()
@@ -209,7 +238,13 @@ func (f *Forwarder) release() {
 	if f.device != nil {
 		f.device.Close()
 	}
+	if f.links != nil {
+		f.links.Close()
+	}
 	f.running.Wait()
+	if f.routes != nil {
+		f.routes.Close()
+	}
 	if f.mirror != nil {
 		f.mirror.program.Close()
 	}

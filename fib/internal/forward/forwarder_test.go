@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
-	"strings"
 	"testing"
 	"time"
 
@@ -22,7 +21,7 @@ import (
 func (n *node) waitDrops(reason string, want uint64) {
 	n.t.Helper()
 	testenv.Eventually(n.t, fmt.Sprint(want, " drops are counted as ", reason), func() error {
-		if s := n.Status(); s.Drops[reason] != want || !strings.Contains(s.Text(), reason) {
+		if s := n.Status(); s.Drops[reason] != want {
 			return fmt.Errorf("the drops are %v", s.Drops)
 		}
 		return nil
@@ -231,7 +230,7 @@ func TestNoAllocationPerPacket(t *testing.T) {
 	burst, _ := inet.Packet(serialize(ip, tcp, gopacket.Payload(make([]byte, 9000)))).BurstByPayload(1000)
 	// The frames wait in the kernel for the forwarder's own goroutines, whose
 	// allocations count too.
-	frames := [][]byte{frame(hello("10.2.0.2")), frame(labelledHello(labelOf(east, 1, 2))), frame(labelledHello(labelOf(east, 0, 2)))}
+	frames := [][]byte{ethernet(hello("10.2.0.2")), ethernet(labelledHello(labelOf(east, 1, 2))), ethernet(labelledHello(labelOf(east, 0, 2)))}
 	room := make([]byte, 2000)
 	read := func() {
 		for room[0] = 1; room[0]&1 != 0; {
@@ -256,4 +255,34 @@ func TestNoAllocationPerPacket(t *testing.T) {
 	}); n != 0 {
 		t.Errorf("%v allocations", n)
 	}
+}
+
+func TestFlowsGoOnWhileTheLockIsHeld(t *testing.T) {
+	r := newRig(t, Userspace)
+	running, fresh := labelledHello(labelOf(east, 1, 2)), labelledHello(labelOf(east, 1, 3))
+	round := func() {
+		for _, packet := range [][]byte{running, hello("10.2.0.2")} {
+			r.west.send(packet)
+			if out := r.east.receive(); out[53] == 3 {
+				t.Errorf("a new label was switched without its lock")
+			}
+		}
+	}
+	round()
+	r.rulesMu.Lock()
+	r.Changed()
+	// The new label waits, and holds up nothing else.
+	r.west.send(fresh)
+	round()
+	r.rulesMu.Unlock()
+	if out := r.east.receive(); out[53] != 3 {
+		t.Errorf("want the packet that waited, got %x", out)
+	}
+
+	r.rulesMu.Lock()
+	defer r.rulesMu.Unlock()
+	for range queueLength + 10 {
+		r.west.send(labelledHello(labelOf(east, 1, 4)))
+	}
+	r.waitDrops(reasonQueueFull, 9) // One is in the hands of the worker that waits.
 }

@@ -55,7 +55,7 @@ func (t *tables) errorSource(is4 bool) netip.Addr {
 // answer replaces the packet in hand with an ICMP error about it. A transit
 // node may have no route to the source, so the error goes onward under the
 // same label (RFC 3032, 2.3.2). With no port, it takes this node's routes.
-func (w *worker) answer(problem inet.Problem, limiter *ratelimit.Limiter, onward *Port) {
+func (w *worker) answer(problem inet.Problem, limiter *ratelimit.Limiter, onward *neighbor) {
 	p := w.packet.Packet
 	if !p.DeservesError() {
 		return
@@ -75,5 +75,5 @@ func (w *worker) answer(problem inet.Problem, limiter *ratelimit.Limiter, onward
 		return
 	}
 	w.header.Flags, w.header.HopLimit, w.class = label.FlagError, 255, w.packet.Class()
-	w.send(onward)
+	w.sendLabelled(onward)
 }

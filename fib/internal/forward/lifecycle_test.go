@@ -203,7 +203,7 @@ func TestAutoFallsBackAndSaysWhy(t *testing.T) {
 	for want, lacking := range map[Mode][]int{Userspace: {unix.CAP_SYS_ADMIN, unix.CAP_BPF}, EBPF: {unix.CAP_SYS_ADMIN}} {
 		f, err := openWithout(s, Auto, lacking...)
 		must(t, err)
-		if status := f.Status(); status.Forwarder != want || strings.Contains(status.Text(), "CAP_BPF") != (want == Userspace) {
+		if status := f.Status(); status.Forwarder != want || strings.Contains(status.Fallback, "CAP_BPF") != (want == Userspace) {
 			t.Errorf("want %s:\n%s", want, status.Text())
 		}
 		if _, err := openWithout(s, Auto); err == nil || !strings.Contains(err.Error(), "another keiro") {

@@ -41,12 +41,6 @@ type mirror struct {
 	warnings ratelimit.Limiter
 }
 
-// mirroredPort has no ID if the kernel could not take it.
-type mirroredPort struct {
-	kernel.Port
-	ID kernel.PortID
-}
-
 func newMirror(f *Forwarder, program *kernel.Program, learned []byte) *mirror {
 	m := &mirror{
 		f: f, program: program,
@@ -90,14 +84,17 @@ func (m *mirror) run() {
 	m.takeOver()
 	// After a pass the mirror rests for as long as the pass took, which bounds
 	// its share of a CPU however often the protocols change.
-	var rest <-chan time.Time
-	watch := time.NewTicker(watchEvery)
-	defer watch.Stop()
+	var rest, watch <-chan time.Time
 	for {
+		// A node with no labels has nothing to watch, and sleeps.
+		if watch == nil && len(m.routes)+len(m.labels) > 0 {
+			watch = time.After(watchEvery)
+		}
 		select {
 		case <-m.f.stop:
 			return
 		case key := <-m.missed:
+			m.urgent() // The label's port may be new too.
 			m.learn(&key)
 		case reply := <-m.syncs:
 			m.pass()
@@ -105,7 +102,8 @@ func (m *mirror) run() {
 			close(reply)
 		case <-rest:
 			rest = nil
-		case <-watch.C:
+		case <-watch:
+			watch = nil
 			m.watch()
 		case <-m.wake:
 		}
@@ -159,7 +157,7 @@ func (m *mirror) attach() map[int]bool {
 
 func (m *mirror) urgent() {
 	f := m.f
-	var ports map[proto.Port]*Port
+	var ports map[proto.Port]*neighbor
 	f.mu.Lock()
 	if f.portsChanged {
 		ports = maps.Clone(f.ports)
@@ -179,33 +177,6 @@ func (m *mirror) urgent() {
 		key := <-m.missed
 		m.learn(&key)
 	}
-}
-
-func (m *mirror) setPorts(wanted map[proto.Port]*Port) {
-	convert := func(p *Port) kernel.Port {
-		return kernel.Port{Interface: p.Interface, MTU: p.MTU, Local: p.Local, Remote: p.Remote}
-	}
-	for number, old := range m.ports {
-		if p := wanted[number]; p != nil && convert(p) == old.Port {
-			continue
-		}
-		if delete(m.ports, number); old.ID != 0 {
-			m.check("cannot remove a neighbour from the eBPF forwarder", m.program.RemovePort(old.ID, old.Port))
-		}
-	}
-	inUse := map[int]bool{}
-	for number, p := range wanted {
-		inUse[p.Interface] = true
-		if _, known := m.ports[number]; !known {
-			id, err := m.program.AddPort(convert(p))
-			m.check("one neighbour's labels are forwarded in user space", err)
-			m.ports[number] = mirroredPort{convert(p), id}
-			// An index may have passed to a new interface, so attach each time.
-			m.unattached[p.Interface] = true
-		}
-	}
-	maps.DeleteFunc(m.unattached, func(index int, _ bool) bool { return !inUse[index] })
-	m.program.PromoteOnly(inUse)
 }
 
 func (m *mirror) setRoutes(changes map[netip.Prefix]*steering) {

@@ -27,9 +27,9 @@ type entry struct {
 	// learned says that a packet brought the label.
 	learned bool
 
-	written   bool
-	from, to  kernel.PortID
-	rewritten []byte
+	written, pinned bool
+	from, to        kernel.PortID
+	rewritten       []byte
 }
 
 // chunk is how many questions are asked under one hold of the protocols' lock.
@@ -77,7 +77,7 @@ func (m *mirror) review(entries []*entry, between func()) {
 func (m *mirror) writeRoute(e *entry, verdict proto.Verdict, rewritten []byte) {
 	out := kernel.Step{Protocol: e.protocol}
 	if verdict.Action == proto.Forward {
-		out.Port, out.Label = m.ports[verdict.Port].ID, rewritten[:len(e.label)]
+		out.Port, out.Label, out.Pinned = m.ports[verdict.Port].ID, rewritten[:len(e.label)], verdict.Pinned
 	}
 	if e.holds(0, out) {
 		return
@@ -90,7 +90,7 @@ func (m *mirror) writeLabel(e *entry, verdict proto.Verdict, rewritten []byte) {
 	in := kernel.Step{Port: m.ports[e.in].ID, Protocol: e.protocol, Label: e.label}
 	out := kernel.Step{Protocol: e.protocol, Label: rewritten}
 	if verdict.Action == proto.Forward {
-		out.Port = m.ports[verdict.Port].ID
+		out.Port, out.Pinned = m.ports[verdict.Port].ID, verdict.Pinned
 	}
 	wanted := e.learned || e.listed == m.passes
 	if !wanted || in.Port == 0 || out.Port == 0 && verdict.Action != proto.Deliver {
@@ -127,9 +127,9 @@ func (m *mirror) unwrite(e *entry) {
 }
 
 func (e *entry) holds(from kernel.PortID, out kernel.Step) bool {
-	return e.written && e.from == from && e.to == out.Port && bytes.Equal(e.rewritten, out.Label)
+	return e.written && e.from == from && e.to == out.Port && e.pinned == out.Pinned && bytes.Equal(e.rewritten, out.Label)
 }
 
 func (e *entry) record(from kernel.PortID, out kernel.Step) {
-	e.written, e.from, e.to, e.rewritten = true, from, out.Port, append(e.rewritten[:0], out.Label...)
+	e.written, e.from, e.to, e.pinned, e.rewritten = true, from, out.Port, out.Pinned, append(e.rewritten[:0], out.Label...)
 }

@@ -3,6 +3,7 @@ package forward
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -36,6 +37,7 @@ func newRig(t *testing.T, mode Mode) *rig {
 	join(a, b, ethernetMTU)
 	join(b, c, 1400)
 	b.run("ethtool -K east tx off")
+	b.run("ethtool -K west tx off")
 	b.ip("link set west address %s; link set lo up; addr add 10.255.0.1/32 dev lo; addr add fd00:ff::1/128 dev lo", rigMAC)
 	r := &rig{west: newTap(a, eastIndex), east: newTap(c, westIndex)}
 	r.node = newNode(b, mode, func(n *node) {
@@ -66,19 +68,24 @@ func newRig(t *testing.T, mode Mode) *rig {
 		{b, "ip -6 route show table local", "local fe80::1 "}, {b, "ip -6 route show table local", "local fe80::2 "},
 		{b, "ip -6 route show table local", "local fd00:ff::1 "},
 	} {
-		testenv.Eventually(t, want.command+" says "+want.text, func() error {
-			if got := want.in.run("%s", want.command); !strings.Contains(got, want.text) {
-				return errors.New(got)
-			}
-			return nil
-		})
+		want.in.waitFor(want.command, want.text)
 	}
 	return r
 }
 
+func (s *space) waitFor(command, text string) {
+	s.t.Helper()
+	testenv.Eventually(s.t, command+" says "+text, func() error {
+		if got := s.run("%s", command); !strings.Contains(got, text) {
+			return errors.New(got)
+		}
+		return nil
+	})
+}
+
 // tap sends and receives IP packets on one end of a link.
 type tap struct {
-	t    testing.TB
+	*space
 	file *os.File
 }
 
@@ -96,10 +103,10 @@ func newTap(s *space, index int) *tap {
 	})
 	file := os.NewFile(uintptr(fd), "tap")
 	s.t.Cleanup(func() { file.Close() })
-	return &tap{t: s.t, file: file}
+	return &tap{space: s, file: file}
 }
 
-func frame(packet []byte) []byte {
+func ethernet(packet []byte) []byte {
 	kind := []byte{0x86, 0xdd}
 	if packet[0]>>4 == 4 {
 		kind = []byte{8, 0}
@@ -109,7 +116,7 @@ func frame(packet []byte) []byte {
 
 func (p *tap) send(packet []byte) {
 	p.t.Helper()
-	_, err := p.file.Write(frame(packet))
+	_, err := p.file.Write(ethernet(packet))
 	must(p.t, err)
 }
 
@@ -120,6 +127,9 @@ func (p *tap) receive() []byte {
 	for {
 		frame := make([]byte, 2000)
 		n, err := p.file.Read(frame)
+		if errors.Is(err, unix.ENETDOWN) {
+			continue // The socket tells once that its link has been down.
+		}
 		must(p.t, err)
 		if frame[0]&1 == 0 {
 			return frame[14:n]
@@ -184,3 +194,6 @@ func eachMode(t *testing.T, test func(t *testing.T, r *rig)) {
 		t.Run(string(mode), func(t *testing.T) { test(t, newRig(t, mode)) })
 	}
 }
+
+// Text is for the messages of failed tests.
+func (s *Status) Text() string { return fmt.Sprintf("%+v", *s) }

@@ -1,13 +1,10 @@
 package forward
 
 import (
-	"fmt"
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
-	"keiro/internal/columns"
 	"keiro/proto/label"
 )
 
@@ -18,6 +15,7 @@ const (
 	reasonNoRoute       = "no_route"
 	reasonLabelTooLong  = "label_too_long"
 	reasonPortDown      = "port_down"
+	reasonNoBypass      = "no_bypass"
 	reasonTooBig        = "too_big"
 	reasonUnreachable   = "unreachable"
 	reasonQueueFull     = "queue_full"
@@ -29,12 +27,14 @@ const (
 	reasonOther         = "other"
 )
 
-var explanations = map[string]string{
+// Explanations says what each reason means.
+var Explanations = map[string]string{
 	reasonStranger:       "the sender is not a live neighbour",
 	reasonMalformed:      "the label header or the IP packet is damaged",
 	reasonNoRoute:        "a protocol released the packet, but it still has no route",
 	reasonLabelTooLong:   "a protocol gave a label of over 240 bytes",
 	reasonPortDown:       "the next neighbour is gone",
+	reasonNoBypass:       "routed into a bypass that is gone or broken",
 	reasonTooBig:         "too long for the next link",
 	reasonUnreachable:    "no protocol found the destination",
 	reasonQueueFull:      "more packets needed a protocol than it could take",
@@ -51,8 +51,8 @@ var explanations = map[string]string{
 const maxReasons = 256
 
 type counters struct {
-	pushed, switched, popped, handed atomic.Uint64
-	errorsSent, errorsWithheld       atomic.Uint64
+	pushed, switched, popped, bypassed, handed atomic.Uint64
+	errorsSent, errorsWithheld                 atomic.Uint64
 
 	// earlyDrops is the TUN device's count from before it carried traffic.
 	earlyDrops uint64
@@ -76,45 +76,29 @@ func (c *counters) count(reason string, packets int) {
 	c.drops[reason] += uint64(packets)
 }
 
-// Traffic counts the packets of one forwarder. To eBPF, a burst of TCP segments
-// that the kernel keeps together is one.
-type Traffic struct {
-	Pushed   uint64 `json:"pushed"`
-	Switched uint64 `json:"switched"`
-	Popped   uint64 `json:"popped"`
-}
+// Traffic counts the packets of one forwarder.
+type Traffic struct{ Pushed, Switched, Popped, Bypassed uint64 }
 
-// Status is what "keiro show dataplane" prints.
+// Status is the forwarder's counters. Package fib describes them.
 type Status struct {
-	// Forwarder is "ebpf", "userspace" or "none".
-	Forwarder Mode `json:"forwarder"`
-	// Fallback says why "auto" did not take eBPF.
-	Fallback  string `json:"fallback,omitempty"`
-	Interface string `json:"interface"`
-	MTU       int    `json:"mtu"`
-	Ports     int    `json:"ports"`
-	Prefixes  int    `json:"prefixes"`
-	// KernelLabels is the number of decisions that the eBPF forwarder holds.
-	KernelLabels int     `json:"kernel_labels"`
-	EBPF         Traffic `json:"ebpf"`
-	Userspace    Traffic `json:"userspace"`
-	// Caught counts the packets handed to protocols.
-	Caught       uint64            `json:"caught"`
-	ICMPSent     uint64            `json:"icmp_sent"`
-	ICMPWithheld uint64            `json:"icmp_withheld"`
-	Drops        map[string]uint64 `json:"drops"`
+	Forwarder                                     Mode
+	Fallback                                      string
+	MTU, Ports, Protected, Prefixes, KernelLabels int
+	EBPF, Userspace                               Traffic
+	Caught, ICMPSent, ICMPWithheld                uint64
+	Drops                                         map[string]uint64
 }
 
 // Status reads the counters.
 func (f *Forwarder) Status() *Status {
 	s := &Status{
-		Forwarder: Userspace, Fallback: f.fallback, Interface: Interface,
-		Userspace: Traffic{Pushed: f.pushed.Load(), Switched: f.switched.Load(), Popped: f.popped.Load()},
+		Forwarder: Userspace, Fallback: f.fallback,
+		Userspace: Traffic{Pushed: f.pushed.Load(), Switched: f.switched.Load(), Popped: f.popped.Load(), Bypassed: f.bypassed.Load()},
 		Caught:    f.handed.Load(), ICMPSent: f.errorsSent.Load(), ICMPWithheld: f.errorsWithheld.Load(),
 		Drops: map[string]uint64{},
 	}
 	f.mu.RLock()
-	s.Ports, s.Prefixes = len(f.ports), len(f.prefixes.entries)
+	s.Ports, s.Protected, s.Prefixes = len(f.ports), f.protected, len(f.prefixes.entries)
 	f.mu.RUnlock()
 	f.dropsMu.Lock()
 	maps.Copy(s.Drops, f.drops)
@@ -125,45 +109,9 @@ func (f *Forwarder) Status() *Status {
 	if f.mirror != nil {
 		s.Forwarder, s.KernelLabels = EBPF, int(f.mirror.installed.Load())
 		c := f.mirror.program.Counters()
-		s.EBPF = Traffic{Pushed: c.Pushed, Switched: c.Switched, Popped: c.Popped}
+		s.EBPF = Traffic{Pushed: c.Pushed, Switched: c.Switched, Popped: c.Popped, Bypassed: c.Bypassed}
 		s.Drops[reasonKernelRefused] += c.Failed
 	}
 	maps.DeleteFunc(s.Drops, func(_ string, count uint64) bool { return count == 0 })
 	return s
-}
-
-// Text renders the status for people.
-func (s *Status) Text() string {
-	if s.Forwarder == None {
-		return "No label forwarder runs. The daemon starts one when a protocol forwards by label or catches traffic.\n"
-	}
-	var summary, traffic, drops columns.Table
-	summary.Row("forwarder", s.Forwarder)
-	if s.Fallback != "" {
-		summary.Row("no eBPF", s.Fallback)
-	}
-	summary.Row("interface", fmt.Sprintf("%s, MTU %d", s.Interface, s.MTU))
-	summary.Row("neighbours", s.Ports)
-	summary.Row("prefixes", s.Prefixes)
-	traffic.Row("PACKETS", "PUSHED", "SWITCHED", "POPPED")
-	if s.Forwarder == EBPF {
-		summary.Row("labels in the kernel", s.KernelLabels)
-		traffic.Row(EBPF, s.EBPF.Pushed, s.EBPF.Switched, s.EBPF.Popped)
-	}
-	traffic.Row(Userspace, s.Userspace.Pushed, s.Userspace.Switched, s.Userspace.Popped)
-	summary.Row("handed to protocols", s.Caught)
-	summary.Row("ICMP errors", fmt.Sprintf("%d sent, %d over the rate limit", s.ICMPSent, s.ICMPWithheld))
-	text := summary.String() + "\n" + traffic.String() + "\n"
-	if len(s.Drops) == 0 {
-		return text + "No packet has been dropped.\n"
-	}
-	drops.Row("DROPPED", "PACKETS", "WHY")
-	for _, reason := range slices.Sorted(maps.Keys(s.Drops)) {
-		why, known := explanations[reason]
-		if !known {
-			why = "a protocol's decision"
-		}
-		drops.Row(reason, s.Drops[reason], why)
-	}
-	return text + drops.String()
 }

@@ -18,18 +18,6 @@ const (
 	maxMTU = 65000
 )
 
-// Port is a live neighbour. Labelled packets are taken from no one else.
-type Port struct {
-	Number proto.Port
-	// Interface is the index of the local interface.
-	Interface int
-	// Local and Remote are the link-local addresses of the two ends.
-	Local, Remote netip.Addr
-	MTU           int
-}
-
-func (p *Port) peer() udp.Peer { return udp.Peer{Interface: p.Interface, Address: p.Remote} }
-
 // room is the size of the longest IP packet that fits a link under a label.
 func room(mtu, labelLength int) int { return mtu - udp.Overhead - label.Size(labelLength) }
 
@@ -41,18 +29,19 @@ type steering struct {
 }
 
 // tables is what the host has told the forwarder. mu is never held while
-// waiting for the protocols' lock.
+// waiting for the protocols' lock, or for the kernel.
 type tables struct {
 	mu       sync.RWMutex
 	started  bool
 	switches map[uint8]proto.Switch // Replaced, never changed.
-	ports    map[proto.Port]*Port
-	senders  map[udp.Peer]*Port
+	portTable
 	prefixes prefixTable
 	own      []netip.Addr
 
 	// The TUN device's MTU leaves room for the longest label so far.
-	widestLink, longestLabel, mtu int
+	widestLink, longestLabel, longestBypass int
+	mtuMu                                   sync.Mutex
+	mtu                                     int
 
 	// What the mirror has yet to see.
 	portsChanged bool
@@ -60,7 +49,7 @@ type tables struct {
 }
 
 func (t *tables) makeTables() {
-	t.ports, t.senders = map[proto.Port]*Port{}, map[udp.Peer]*Port{}
+	t.portTable = portTable{ports: map[proto.Port]*neighbor{}, senders: map[udp.Peer]*neighbor{}, hops: map[uint16]*neighbor{}}
 	t.prefixes.entries = map[netip.Prefix]*steering{}
 }
 
@@ -76,22 +65,14 @@ func (t *tables) currentSwitches() map[uint8]proto.Switch {
 	return t.switches
 }
 
-func (t *tables) port(number proto.Port) *Port {
+// steeringOf also says whether the packet may have come by a route into a
+// bypass, which only the kernel can tell. Inside a steered prefix that takes a
+// failed link.
+func (t *tables) steeringOf(dst netip.Addr) (s *steering, unsure bool) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return t.ports[number]
-}
-
-func (t *tables) sender(peer udp.Peer) *Port {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	return t.senders[peer]
-}
-
-func (t *tables) steeringOf(dst netip.Addr) *steering {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	return t.prefixes.lookup(dst)
+	s = t.prefixes.lookup(dst)
+	return s, s == nil || t.protected > 0 && t.failed > 0
 }
 
 // SetSwitches names the protocols that forward by label, by their numbers.
@@ -99,6 +80,7 @@ func (f *Forwarder) SetSwitches(switches map[uint8]proto.Switch) {
 	f.mu.Lock()
 	f.switches = maps.Clone(switches)
 	f.mu.Unlock()
+	f.fitMTU()
 	f.Changed()
 }
 
@@ -108,45 +90,6 @@ func (f *Forwarder) SetAddresses(own []netip.Addr) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.own = slices.Clone(own)
-}
-
-// SetPort adds a port, or changes it.
-func (f *Forwarder) SetPort(port Port) {
-	port.Local, port.Remote = port.Local.WithZone(""), port.Remote.WithZone("")
-	port.MTU = min(max(port.MTU, inet.MinMTU6), maxMTU)
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if old := f.ports[port.Number]; old != nil && *old == port {
-		return
-	}
-	f.removePort(port.Number)
-	if old := f.senders[port.peer()]; old != nil {
-		f.removePort(old.Number)
-	}
-	f.ports[port.Number], f.senders[port.peer()] = &port, &port
-	f.widestLink = 0
-	for _, p := range f.ports {
-		f.widestLink = max(f.widestLink, p.MTU)
-	}
-	f.fitMTU()
-	f.portsChanged = true
-	f.Changed()
-}
-
-// RemovePort stops all traffic to and from a port.
-func (f *Forwarder) RemovePort(number proto.Port) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.removePort(number)
-}
-
-func (f *Forwarder) removePort(number proto.Port) {
-	if port := f.ports[number]; port != nil {
-		delete(f.ports, number)
-		delete(f.senders, port.peer())
-		f.portsChanged = true
-		f.Changed()
-	}
 }
 
 // Steer gives packets to a prefix a label of the protocol with this number.
@@ -162,14 +105,16 @@ func (f *Forwarder) Unsteer(prefix netip.Prefix) { f.steer(prefix, nil) }
 
 func (f *Forwarder) steer(prefix netip.Prefix, s *steering) {
 	prefix = prefix.Masked()
+	if s != nil {
+		defer f.fitMTU()
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if !prefix.IsValid() || !f.prefixes.set(prefix, s) {
 		return
 	}
-	if s != nil && len(s.label) > f.longestLabel && len(s.label) <= proto.MaxLabel {
-		f.longestLabel = len(s.label)
-		f.fitMTU()
+	if s != nil && len(s.label) <= proto.MaxLabel {
+		f.longestLabel = max(f.longestLabel, len(s.label))
 	}
 	if f.mirror != nil {
 		if f.resteered == nil {
@@ -182,9 +127,20 @@ func (f *Forwarder) steer(prefix netip.Prefix, s *steering) {
 
 // fitMTU spares senders a round of path MTU discovery where all links are
 // alike. Each packet is still checked against the link that it takes.
+//
+// On a node with no labels of its own, the device serves bypasses. Its MTU then
+// makes the kernel answer for a packet that does not fit one, with no daemon.
 func (f *Forwarder) fitMTU() {
-	mtu := max(room(f.widestLink, f.longestLabel), inet.MinMTU6)
-	if !f.started || f.widestLink == 0 || mtu == f.mtu {
+	f.mtuMu.Lock()
+	defer f.mtuMu.Unlock()
+	f.mu.RLock()
+	longest, known := f.longestLabel, f.started && f.widestLink != 0
+	if len(f.switches) == 0 {
+		longest = f.longestBypass
+	}
+	mtu := max(room(f.widestLink, longest), inet.MinMTU6)
+	f.mu.RUnlock()
+	if !known || mtu == f.mtu {
 		return
 	}
 	f.mtu = mtu

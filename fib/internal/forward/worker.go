@@ -1,8 +1,9 @@
 package forward
 
 import (
+	"time"
+
 	"github.com/google/gopacket"
-	"golang.org/x/sys/unix"
 
 	"keiro/fib/internal/tun"
 	"keiro/fib/internal/udp"
@@ -15,34 +16,34 @@ import (
 // order that a packet travels.
 type worker struct {
 	*Forwarder
-	outbox *udp.Outbox
+	sender
+	inHand
 	writer *tun.Writer
 	joiner inet.Joiner
 
-	// The packet in hand. class is that of its outer header.
-	header label.Header
-	packet inet.Burst
-	class  uint8
-
+	// Only a patient worker waits for the protocols' lock.
+	patient bool
+	answers map[string]*answer
+	// now is zero until a batch needs the time.
+	now time.Duration
 	// taught is the last label that the mirror heard of in this batch.
 	taught labelKey
-	// Room for a label that is being pushed, and for an ICMP error.
+	// Room for a label that is being pushed, for its name, and for an ICMP error.
 	label [proto.MaxLabel]byte
+	name  [nameHeader + proto.MaxLabel]byte
 	icmp  [inet.MinMTU6]byte
 }
 
+// inHand is the packet that a worker is at.
+type inHand struct {
+	header label.Header
+	packet inet.Burst
+	// class is that of the outer IP header.
+	class uint8
+}
+
 func (f *Forwarder) newWorker() *worker {
-	w := &worker{Forwarder: f, writer: f.device.NewWriter()}
-	w.outbox = f.socket.NewOutbox(func(count int, errno unix.Errno) {
-		switch errno {
-		case 0:
-		case unix.EAGAIN, unix.ENOBUFS:
-			f.count(reasonLinkBusy, count)
-		default:
-			f.count(reasonSendFailed, count)
-		}
-	})
-	return w
+	return &worker{Forwarder: f, sender: f.newSender(), writer: f.device.NewWriter(), answers: map[string]*answer{}}
 }
 
 // Packet takes what the kernel routed into the TUN device.
@@ -52,7 +53,14 @@ func (w *worker) Packet(b *inet.Burst) {
 		return // The kernel's own talk to a link, such as multicast reports.
 	}
 	w.packet = *b
-	if s := w.steeringOf(dst); s != nil && !s.catch {
+	s, unsure := w.steeringOf(dst)
+	if unsure {
+		if hop := w.routes.BypassOf(dst); hop != 0 {
+			w.sendPlain(hop)
+			return
+		}
+	}
+	if s != nil && !s.catch {
 		w.push(s.protocol, s.label)
 	} else {
 		// With no entry, a kernel route may just have taken the label's place.
@@ -75,22 +83,26 @@ func (w *worker) push(protocol uint8, bytes []byte) {
 
 // Datagram takes what arrived on the label port.
 func (w *worker) Datagram(how *udp.Arrival, data []byte) {
-	port := w.sender(how.From)
+	port := w.portOfPeer(how.From)
 	if port == nil || !how.To.IsLinkLocalUnicast() {
 		w.count(reasonStranger, 1)
 		return
 	}
-	if !w.decode(data) {
-		w.count(reasonMalformed, 1)
-		return
-	}
 	w.class = how.Class
-	w.route(port.Number)
+	switch err := w.header.DecodeFromBytes(data, gopacket.NilDecodeFeedback); {
+	case err == nil && w.header.Protocol == label.ProtocolBypass:
+		w.follow()
+	case err == nil && w.decodePacket():
+		w.route(port.Number)
+	default:
+		w.count(reasonMalformed, 1)
+	}
 }
 
-func (w *worker) decode(data []byte) (ok bool) {
+// decodePacket takes the IP packet that follows the header in hand.
+func (w *worker) decodePacket() (ok bool) {
 	h := &w.header
-	if h.DecodeFromBytes(data, gopacket.NilDecodeFeedback) != nil || !inet.Packet(h.Payload).Valid() {
+	if !inet.Packet(h.Payload).Valid() {
 		return false
 	}
 	// Over a virtual link, what eBPF left to the device is still to be done.
@@ -115,13 +127,19 @@ func (w *worker) route(in proto.Port) {
 	var key labelKey
 	learn := w.mirror != nil && in != proto.Local && key.set(in, h.Protocol, h.Label)
 	sw := w.currentSwitches()[h.Protocol]
-	w.lock.Lock()
+	if sw != nil {
+		known := w.answerFor(sw, in)
+		if known == nil {
+			w.setAside(in)
+			return
+		}
+		sw = known
+	}
 	verdict := label.Decide(sw, in, h)
-	w.lock.Unlock()
 
 	switch verdict.Action {
 	case proto.Forward:
-		w.transmit(in, verdict.Port)
+		w.transmit(in, verdict)
 	case proto.Deliver:
 		w.pop()
 	case proto.Punt:
@@ -141,9 +159,9 @@ func (w *worker) route(in proto.Port) {
 	}
 }
 
-func (w *worker) transmit(in, out proto.Port) {
-	port := w.port(out)
-	if port == nil {
+func (w *worker) transmit(in proto.Port, verdict proto.Verdict) {
+	port := w.port(verdict.Port)
+	if port == nil || verdict.Pinned && port.failed() {
 		w.drop(reasonPortDown)
 		return
 	}
@@ -163,20 +181,7 @@ func (w *worker) transmit(in, out proto.Port) {
 	} else {
 		w.switched.Add(uint64(w.packet.Count()))
 	}
-	w.send(port)
-}
-
-func (w *worker) send(port *Port) {
-	path := udp.Path{To: port.peer(), From: port.Local, MTU: port.MTU, Class: w.class}
-	for i := range w.packet.Count() {
-		datagram := w.outbox.Next(&path, label.Size(len(w.header.Label))+w.packet.Size(i))
-		if datagram == nil {
-			w.count(reasonTooBig, 1)
-			continue
-		}
-		datagram, _ = w.header.AppendBinary(datagram) // The label's length has been checked.
-		w.packet.Append(datagram, i)
-	}
+	w.sendLabelled(port)
 }
 
 // unwrap gives the packet what it gathered under its label.
@@ -223,7 +228,7 @@ func (w *worker) write(b *inet.Burst) {
 func (w *worker) Flush() {
 	w.outbox.Flush()
 	w.flushJoiner()
-	w.taught.in = proto.Local
+	w.taught.in, w.now = proto.Local, 0
 }
 
 func (w *worker) drop(reason string) { w.count(reason, w.packet.Count()) }

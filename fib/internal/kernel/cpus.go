@@ -11,9 +11,9 @@ import (
 
 // cpuPage is struct cpu of maps.h.
 type cpuPage struct {
-	epoch, tun                       atomic.Uint32
-	pushed, switched, popped, failed atomic.Uint64
-	_                                [4096 - 40]byte
+	epoch, tun                                 atomic.Uint32
+	pushed, switched, popped, bypassed, failed atomic.Uint64
+	_                                          [4096 - 48]byte
 }
 
 // cpuPages is memory that the process shares with the program.
@@ -58,6 +58,8 @@ func (c *cpuPages) wrote(result error) error {
 // Counters count packets; a burst of TCP segments counts as one.
 type Counters struct {
 	Pushed, Switched, Popped uint64
+	// Bypassed packets entered a bypass here.
+	Bypassed uint64
 	// Failed packets were lost half rewritten, for lack of memory.
 	Failed uint64
 }
@@ -71,6 +73,7 @@ func (c *cpuPages) Counters() (total Counters) {
 		total.Pushed += page.pushed.Load()
 		total.Switched += page.switched.Load()
 		total.Popped += page.popped.Load()
+		total.Bypassed += page.bypassed.Load()
 		total.Failed += page.failed.Load()
 	}
 	return total

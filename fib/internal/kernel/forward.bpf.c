@@ -15,6 +15,7 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 #include <linux/pkt_cls.h>
+#include <linux/rtnetlink.h>
 #include <linux/udp.h>
 
 #include <bpf/bpf_endian.h>
@@ -23,65 +24,7 @@
 #include "maps.h"
 
 #include "lookup.h"
-
-#define LABEL_PORT 6471
-#define VERSION 1
-#define FLAG_OFFLOAD 2
-#define FAMILY_IPV6 10
-#define ECN_CONGESTED 3
-
-// Linux 6.3 has this flag. An older kernel refuses it, and Go pops IPv4.
-#define ADJ_ROOM_DECAP_IPV4 (1ULL << 7)
-
-// TO_GO also lets other filters on the interface see the packet.
-#define TO_GO TC_ACT_UNSPEC
-
-// load_inner succeeds if one whole IP packet fills the rest of skb. Datagrams
-// that the Go forwarder sent as a train do not.
-static __always_inline int load_inner(struct __sk_buff *skb, __u32 offset, union inner *in)
-{
-	__u32 size = skb->len - offset;
-
-	if (bpf_skb_load_bytes(skb, offset, in, sizeof(in->v4)))
-		return 0;
-	if (in->v4.version == 4)
-		return in->v4.ihl >= 5 && in->v4.ihl * 4 <= size && bpf_ntohs(in->v4.tot_len) == size;
-	return in->v4.version == 6 && !bpf_skb_load_bytes(skb, offset, in, sizeof(in->v6)) &&
-	       bpf_ntohs(in->v6.payload_len) + sizeof(in->v6) == size;
-}
-
-static __always_inline void address(struct outer *o, const struct port *out)
-{
-	o->ip.hop_limit = 255;
-	__builtin_memcpy(&o->ip.saddr, out->local, sizeof(out->local));
-	__builtin_memcpy(&o->ip.daddr, out->remote, sizeof(out->remote));
-}
-
-static __always_inline int fail(struct cpu *cpu)
-{
-	cpu->failed++;
-	return TC_ACT_SHOT;
-}
-
-// transmit needs room for an Ethernet header, which the kernel then replaces
-// with whatever the link uses.
-static __always_inline int transmit(const struct port *out)
-{
-	struct bpf_redir_neigh next = {.nh_family = FAMILY_IPV6};
-
-	__builtin_memcpy(next.ipv6_nh, out->remote, sizeof(out->remote));
-	return bpf_redirect_neigh(out->ifindex, &next, sizeof(next), 0);
-}
-
-// segment_size is the size of the packets that a TCP burst will be cut into.
-static __always_inline __u32 segment_size(struct __sk_buff *skb, __u32 transport)
-{
-	__u8 data_offset;
-
-	if (bpf_skb_load_bytes(skb, transport + 12, &data_offset, 1))
-		return 0;
-	return transport + (data_offset >> 4) * 4 + skb->gso_size;
-}
+#include "packet.h"
 
 // push runs where packets leave through the TUN device.
 SEC("tc")
@@ -89,7 +32,7 @@ int push(struct __sk_buff *skb)
 {
 	struct cpu *cpu = this_cpu();
 	union question q = {.words = {}};
-	union inner in;
+	union inner in = {.bytes = {}};
 	struct outer o = {};
 	__u32 transport;
 	__u8 protocol, class;
@@ -117,145 +60,175 @@ int push(struct __sk_buff *skb)
 	    protocol == IPPROTO_DSTOPTS || (skb->gso_size && protocol != IPPROTO_TCP))
 		return TO_GO;
 
-	struct port *out = find_route(cpu, &q, o.tag);
-	if (!out)
+	// The kernel's route names the port that a plain packet is to go round.
+	struct bpf_tunnel_key route = {};
+	const __u8 *bypass = NULL;
+	struct port *out;
+	enum way way = DIRECT;
+	int plain = !bpf_skb_get_tunnel_key(skb, &route, __builtin_offsetof(struct bpf_tunnel_key, remote_ipv6[1]), 0);
+	if (plain) {
+		const __u8 *tag = find_bypass((__u16)route.tunnel_id, &out);
+
+		if (!tag)
+			return TO_GO;
+		COPY(o.tag, tag, LONG_TAG);
+		o.hop_limit = 255;
+	} else if (!(way = find_route(cpu, &q, o.tag, &out))) {
 		return TO_GO;
-	__u64 size = TAG_START + tag_size(o.tag);
+	}
+
+	__u64 tag = tag_size(o.tag), size = TAG_START + tag, extra = 0;
 	__u32 segment = skb->gso_size ? segment_size(skb, transport) : skb->len;
-	__u32 payload = skb->len + size - sizeof(o.ip);
-	if (!segment || segment + size > out->mtu || payload > 0xffff)
+	if (!tag || !segment || segment + size > out->mtu)
+		return TO_GO;
+	if (way == ROUND && (!(bypass = find_bypass(out->hop, &out)) || !(extra = header_size(bypass)) || segment + size + extra > out->mtu))
+		return TO_GO;
+	if (skb->len + size + extra - sizeof(o.ip) > 0xffff)
 		return TO_GO;
 
 	*(__be32 *)&o.ip = bpf_htonl(6 << 28 | class << 20);
-	o.ip.payload_len = o.udp.len = bpf_htons(payload);
 	o.ip.nexthdr = IPPROTO_UDP;
 	o.udp.source = o.udp.dest = bpf_htons(LABEL_PORT);
 	o.version_flags = VERSION << 4 | FLAG_OFFLOAD;
 	o.segment = skb->gso_size ? bpf_htons(segment) : 0;
 	address(&o, out);
 
-	// The flags tell segmentation where the inner packet starts. The call fails
-	// for a packet that is, or was, in a tunnel already.
-	if (bpf_skb_adjust_room(skb, size, BPF_ADJ_ROOM_MAC,
-				BPF_F_ADJ_ROOM_FIXED_GSO | BPF_F_ADJ_ROOM_ENCAP_L3_IPV6 |
-					BPF_F_ADJ_ROOM_ENCAP_L4_UDP | BPF_F_ADJ_ROOM_ENCAP_L2(size - LABEL_START)))
-		return TO_GO;
-	if (bpf_skb_store_bytes(skb, 0, &o, size, BPF_F_RECOMPUTE_CSUM) || bpf_skb_change_head(skb, ETH_HLEN, 0))
+	// The flags tell segmentation where the inner packet starts. They leave out a
+	// bypass, which comes off sooner. The call fails for a packet that is, or was,
+	// in a tunnel already; unless that is a burst, it can do without them.
+	if (resize(skb, size + extra, BPF_F_ADJ_ROOM_ENCAP_L3_IPV6 | BPF_F_ADJ_ROOM_ENCAP_L4_UDP | BPF_F_ADJ_ROOM_ENCAP_L2(size - LABEL_START))) {
+		int v4 = skb->protocol == bpf_htons(ETH_P_IP);
+
+		if (skb->gso_size || resize(skb, size + extra - (v4 ? VERSION_GAP : 0), 0))
+			return TO_GO;
+		if (v4 && bpf_skb_change_proto(skb, bpf_htons(ETH_P_IPV6), 0))
+			return fail(cpu);
+	}
+	if (store_headers(skb, 0, &o, size, bypass, extra) || bpf_skb_change_head(skb, ETH_HLEN, 0))
 		return fail(cpu);
 	cpu->pushed++;
+	if (plain || bypass)
+		cpu->bypassed++;
 	return transmit(out);
 }
 
-// rewrite4 changes the 16-bit word at offset in the inner IPv4 header.
-static __always_inline long rewrite4(struct __sk_buff *skb, __u32 mac, __u32 offset, __be16 from, __be16 to)
+// send_resized sends a labelled packet that leaves a bypass whose header has
+// strip bytes, or must go round its next port, or both.
+static __always_inline int send_resized(struct __sk_buff *skb, struct cpu *cpu, __u32 mac, struct outer *o, __u64 size, __u32 piece,
+					struct port *out, __u32 strip, enum way way)
 {
-	if (from == to)
-		return 0;
-	return bpf_skb_store_bytes(skb, mac + offset, &to, sizeof(to), 0) ||
-	       bpf_l3_csum_replace(skb, mac + __builtin_offsetof(struct iphdr, check), from, to, sizeof(to));
-}
+	const __u8 *bypass = NULL;
+	__u64 extra = 0;
 
-// pop gives the packet to the TUN device, as the Go forwarder does, so that
-// firewalls and reverse path filters see no difference.
-static __always_inline int pop(struct __sk_buff *skb, struct cpu *cpu, __u32 mac, struct outer *o, __u32 size, union inner *in)
-{
-	int v4 = in->v4.version == 4;
-	int congested = (o->ip.flow_lbl[0] >> 4 & ECN_CONGESTED) == ECN_CONGESTED;
-
-	if (bpf_skb_adjust_room(skb, -size, BPF_ADJ_ROOM_MAC, BPF_F_ADJ_ROOM_FIXED_GSO | (v4 ? ADJ_ROOM_DECAP_IPV4 : 0)))
+	if (way == ROUND && (!(bypass = find_bypass(out->hop, &out)) || !(extra = header_size(bypass)) || piece + size + extra > out->mtu))
 		return TO_GO;
-	if (v4) {
-		__be16 *words = (__be16 *)in, class = words[0], ttl = words[4];
-
-		if (congested && in->v4.tos & ECN_CONGESTED)
-			in->v4.tos |= ECN_CONGESTED;
-		if (o->hop_limit < in->v4.ttl)
-			in->v4.ttl = o->hop_limit;
-		if (rewrite4(skb, mac, 0, class, words[0]) || rewrite4(skb, mac, 8, ttl, words[4]))
+	__s32 change = extra - strip;
+	if (skb->len + change - mac - sizeof(o->ip) > 0xffff)
+		return TO_GO;
+	if (o->udp.check) {
+		// The checksum may be unfinished, and a device would finish it where the
+		// UDP header was. Taking that header off makes the kernel forget it.
+		// Meanwhile the packet passes for IPv4, which may be shorter.
+		if (skb->gso_size || bpf_skb_change_proto(skb, bpf_htons(ETH_P_IP), 0))
+			return TO_GO;
+		if (resize(skb, VERSION_GAP - FIXED_SIZE, 0) || bpf_skb_change_proto(skb, bpf_htons(ETH_P_IPV6), 0))
 			return fail(cpu);
-	} else {
-		if (congested && in->bytes[1] & ECN_CONGESTED << 4)
-			in->bytes[1] |= ECN_CONGESTED << 4;
-		if (o->hop_limit < in->v6.hop_limit)
-			in->v6.hop_limit = o->hop_limit;
-		if (bpf_skb_store_bytes(skb, mac, in, 8, BPF_F_RECOMPUTE_CSUM))
+		change += FIXED_SIZE - VERSION_GAP;
+		if (change && resize(skb, change, 0))
 			return fail(cpu);
+		o->udp.check = 0;
+	} else if (change && resize(skb, change, 0)) {
+		return TO_GO;
 	}
-	bpf_set_hash_invalid(skb);
-	cpu->popped++;
-	return bpf_redirect(cpu->tun_ifindex, BPF_F_INGRESS);
+	address(o, out);
+	if (store_headers(skb, mac, o, size, bypass, extra) || (!mac && bpf_skb_change_head(skb, ETH_HLEN, 0)))
+		return fail(cpu);
+	cpu->switched++;
+	if (bypass)
+		cpu->bypassed++;
+	return transmit(out);
 }
 
-// store_checked writes new headers over those of a datagram from the Go
-// forwarder. Its UDP checksum cannot just be zeroed: on a virtual link it may
-// be unfinished, and a device further on would finish it from that zero.
-static __always_inline long store_checked(struct __sk_buff *skb, __u32 mac, struct outer *o, __u64 size, void *scratch)
+// take_hop returns the port that a bypass names for this node.
+static __always_inline struct port *take_hop(struct __sk_buff *skb, __u32 mac, const struct outer *o, int *last)
 {
-	const __u32 addresses = __builtin_offsetof(struct ipv6hdr, saddr), both = 2 * sizeof(o->ip.saddr);
-	const __u32 check = mac + __builtin_offsetof(struct outer, udp.check);
+	__u32 length = o->tag[1], end = FIRST_HOP + 2 * o->tag[NEXT_HOP];
+	__be16 hop;
 
-	if (bpf_skb_load_bytes(skb, mac + addresses, scratch, both))
-		return -1;
-	__s64 pseudo = bpf_csum_diff(scratch, both, (void *)&o->ip.saddr, both, 0);
-	if (bpf_skb_load_bytes(skb, mac + LABEL_START, scratch, size - LABEL_START))
-		return -1;
-	__s64 data = bpf_csum_diff(scratch, size - LABEL_START, (void *)&o->version_flags, size - LABEL_START, 0);
-	return bpf_skb_store_bytes(skb, mac, o, size, 0) ||
-	       bpf_l4_csum_replace(skb, check, 0, pseudo, BPF_F_PSEUDO_HDR | BPF_F_MARK_MANGLED_0) ||
-	       bpf_l4_csum_replace(skb, check, 0, data, BPF_F_MARK_MANGLED_0);
-}
-
-// load_outer succeeds for a labelled packet, and loads its headers as far as
-// the label's length.
-static __always_inline int load_outer(struct __sk_buff *skb, __u32 mac, struct outer *o)
-{
-	if (skb->pkt_type != PACKET_HOST || skb->vlan_present || bpf_skb_load_bytes(skb, mac, o, TAG_START + 4))
-		return 0;
-	return o->ip.version == 6 && o->ip.nexthdr == IPPROTO_UDP && o->udp.dest == bpf_htons(LABEL_PORT) &&
-	       o->version_flags >> 4 == VERSION && o->udp.len == o->ip.payload_len &&
-	       bpf_ntohs(o->udp.len) == skb->len - mac - sizeof(o->ip);
+	if (length > LONGEST_BYPASS || length % 2 || end > length || o->tag[CARGO] > CARGO_MESSAGE ||
+	    mac + TAG_START + padded(length) > skb->len || !sender(skb->ifindex, &o->ip) ||
+	    bpf_skb_load_bytes(skb, mac + TAG_START + end, &hop, sizeof(hop)))
+		return NULL;
+	*last = end == length;
+	return port_of_hop(bpf_ntohs(hop));
 }
 
 // receive runs where IPv6 arrives on a link whose own header has mac bytes.
 static __always_inline int receive(struct __sk_buff *skb, const __u32 mac)
 {
 	struct outer o;
-	struct port *out;
-	union inner inner;
-	union arrival a;
+	struct port *out = NULL;
+	// The stack has room for only one of these at a time.
+	union {
+		union arrival a;
+		union inner inner;
+	} room;
+	__u32 strip = 0, stand_in = 0;
 
 	if (!load_outer(skb, mac, &o))
 		return TO_GO;
 	struct cpu *cpu = this_cpu();
+	if (!cpu)
+		return TO_GO;
+	// Older verifiers let no helper see stack that was never written.
+	__builtin_memset(o.tag + 4, 0, LONG_TAG - 4);
+	__builtin_memset(&room, 0, sizeof(room));
+
+	if (o.tag[0] == BYPASS) {
+		int last;
+
+		if (!(out = take_hop(skb, mac, &o, &last)))
+			return TO_GO;
+		strip = TAG_START - LABEL_START + padded(o.tag[1]);
+		__u32 start = mac + LABEL_START + strip, piece = piece_size(skb, &o, skb->len - start);
+		if (!piece)
+			return TO_GO;
+		if (!last) {
+			// A packet on a bypass never takes a second.
+			if (has_failed(out) || LABEL_START + strip + piece > out->mtu)
+				return TO_GO;
+			o.tag[NEXT_HOP]++;
+			return send_on(skb, cpu, mac, &o, FIXED_SIZE, out, &room);
+		}
+		if (o.tag[CARGO] == CARGO_IP) {
+			o.hop_limit = 255;
+			return load_inner(skb, start, &room.inner) ? pop(skb, cpu, mac, &o, LABEL_START + strip, &room.inner) : TO_GO;
+		}
+		if (o.tag[CARGO] != CARGO_LABELLED || bpf_skb_load_bytes(skb, start, &o.version_flags, FIXED_SIZE - LABEL_START) ||
+		    o.version_flags >> 4 != VERSION || !(stand_in = out->id))
+			return TO_GO;
+	}
+
 	__u64 tag = tag_size(o.tag), size = TAG_START + tag;
-	__builtin_memset(&a, 0, sizeof(a));
-	a.q.ifindex = skb->ifindex;
-	COPY(a.q.addresses, &o.ip.saddr, sizeof(a.q.addresses));
-	if (!cpu || !tag || bpf_skb_load_bytes(skb, mac + TAG_START, a.key.tag, tag) ||
-	    !find_step(cpu, &a, tag <= SHORT_TAG, &o, &out) || !load_inner(skb, mac + size, &inner))
+	room.a.q.ifindex = skb->ifindex;
+	COPY(room.a.q.addresses, &o.ip.saddr, sizeof(room.a.q.addresses));
+	if (!tag || bpf_skb_load_bytes(skb, mac + strip + TAG_START, room.a.key.tag, tag))
 		return TO_GO;
-
-	// Only a packet that the kernel knows as a burst may stand for several.
-	__u32 segment = skb->len - mac - size;
-	if (skb->gso_size ? !o.segment : o.segment && bpf_ntohs(o.segment) < segment)
+	enum way way = find_step(cpu, &room.a, tag <= SHORT_TAG, stand_in, &o, &out);
+	if (!way || !load_inner(skb, mac + strip + size, &room.inner))
 		return TO_GO;
-	if (skb->gso_size)
-		segment = bpf_ntohs(o.segment);
+	__u32 piece = piece_size(skb, &o, skb->len - mac - strip - size);
+	if (!piece)
+		return TO_GO;
 	if (!out)
-		return pop(skb, cpu, mac, &o, size, &inner);
+		return pop(skb, cpu, mac, &o, strip + size, &room.inner);
 
-	if (o.hop_limit <= 1 || segment + size > out->mtu)
+	if (o.hop_limit <= 1 || piece + size > out->mtu)
 		return TO_GO;
 	o.hop_limit--;
-	address(&o, out);
-	// The arrival has served, and is the only room left on the stack.
-	if (o.udp.check ? store_checked(skb, mac, &o, size, &a) :
-			  bpf_skb_store_bytes(skb, mac, &o, size, BPF_F_RECOMPUTE_CSUM))
-		return fail(cpu);
-	if (!mac && bpf_skb_change_head(skb, ETH_HLEN, 0))
-		return fail(cpu);
-	cpu->switched++;
-	return transmit(out);
+	if (strip || way == ROUND)
+		return send_resized(skb, cpu, mac, &o, size, piece, out, strip, way);
+	return send_on(skb, cpu, mac, &o, size, out, &room);
 }
 
 SEC("tc")
@@ -269,6 +242,42 @@ SEC("tc")
 int from_ip(struct __sk_buff *skb)
 {
 	return receive(skb, 0);
+}
+
+// From linux/if.h, which needs the C library's headers.
+#define IFF_RUNNING (1 << 6)
+#define IFF_LOWER_UP (1 << 16)
+
+const volatile __u32 cpu_count = 1; // The loader sets it.
+
+// link_changed filters a netlink socket that hears of links. The kernel runs it
+// as it sends each event, so a lost carrier is marked while the daemon is busy
+// or frozen. No helper that is open to this licence could ask for the carrier.
+SEC("socket")
+int link_changed(struct __sk_buff *skb)
+{
+	const __u32 carrier = IFF_RUNNING | IFF_LOWER_UP;
+	struct {
+		struct nlmsghdr header;
+		struct ifinfomsg link;
+	} event;
+
+	if (bpf_skb_load_bytes(skb, 0, &event, sizeof(event)) || event.link.ifi_family ||
+	    (event.header.nlmsg_type != RTM_NEWLINK && event.header.nlmsg_type != RTM_DELLINK))
+		return skb->len;
+	int works = event.header.nlmsg_type == RTM_NEWLINK && (event.link.ifi_flags & carrier) == carrier;
+	__u32 link = event.link.ifi_index, index = link % SLOTS;
+	__u32 *dead = bpf_map_lookup_elem(&dead_links, &index);
+	if (!dead || works == (*dead != link))
+		return skb->len;
+	*dead = works ? 0 : link;
+	for (__u32 i = 0; i < cpu_count; i++) {
+		index = i;
+		struct cpu *cpu = bpf_map_lookup_elem(&cpus, &index);
+		if (cpu)
+			__sync_fetch_and_add(&cpu->epoch, 1);
+	}
+	return skb->len;
 }
 
 char licence[] SEC("license") = "Apache-2.0";

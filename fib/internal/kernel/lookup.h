@@ -13,6 +13,31 @@ static __always_inline struct port *live_port(__u32 id)
 	return port && id && port->id == id ? port : NULL;
 }
 
+static __always_inline int has_failed(const struct port *port)
+{
+	__u32 index = port->ifindex % SLOTS;
+	__u32 *dead = bpf_map_lookup_elem(&dead_links, &index);
+
+	return port->diverted || (dead && *dead == port->ifindex);
+}
+
+static __always_inline struct port *port_of_hop(__u32 number)
+{
+	struct hop *hop = bpf_map_lookup_elem(&hops, &number);
+
+	return hop ? live_port(hop->port) : NULL;
+}
+
+// find_bypass returns the tag of the way round a port, and its first port.
+static __always_inline const __u8 *find_bypass(__u32 number, struct port **first)
+{
+	struct hop *hop = bpf_map_lookup_elem(&hops, &number);
+
+	if (!hop || !(*first = live_port(hop->bypass.port)) || has_failed(*first))
+		return NULL;
+	return hop->bypass.tag;
+}
+
 static __always_inline int same(const __u32 *a, const __u32 *b)
 {
 	return a[3] == b[3] && a[2] == b[2] && a[1] == b[1] && a[0] == b[0];
@@ -74,24 +99,38 @@ static __always_inline void remember(struct memo *m, __u32 epoch, const volatile
 	COPY(m->tag, tag, SHORT_TAG);
 }
 
-// find_route returns the port for a destination, and fills in its tag.
-static __always_inline struct port *find_route(struct cpu *cpu, const union question *q, __u8 *tag)
+// What a search finds. Memos hold only what goes the direct way, so most packets
+// need no look at the state of their link.
+enum way { NO_WAY, DIRECT, ROUND };
+
+static __always_inline enum way follow(const struct step *step, struct port **out)
+{
+	if (!(*out = live_port(step->port & ~PINNED)))
+		return NO_WAY;
+	if (!has_failed(*out))
+		return DIRECT;
+	return step->port & PINNED ? NO_WAY : ROUND;
+}
+
+// find_route fills in the tag and the port for a destination.
+static __always_inline enum way find_route(struct cpu *cpu, const union question *q, __u8 *tag, struct port **out)
 {
 	struct memo *memo = memo_for(cpu, q->words);
 	__u32 epoch = cpu->epoch;
 
 	if (answers(memo, epoch, q->words)) {
 		COPY(tag, memo->tag, SHORT_TAG);
-		return &memo->out;
+		*out = &memo->out;
+		return DIRECT;
 	}
 	struct step *route = bpf_map_lookup_elem(&routes, &q->to);
-	struct port *out = route ? live_port(route->port) : NULL;
-	if (!out)
-		return NULL;
+	if (!route)
+		return NO_WAY;
+	enum way way = follow(route, out);
 	COPY(tag, route->tag, LONG_TAG);
-	if (tag_size(tag) <= SHORT_TAG)
-		remember(memo, epoch, q->words, out, tag);
-	return out;
+	if (way == DIRECT && tag_size(tag) <= SHORT_TAG)
+		remember(memo, epoch, q->words, *out, tag);
+	return way;
 }
 
 // A long tag runs on past the question's end.
@@ -104,36 +143,36 @@ union arrival {
 };
 
 // find_step fills in the new tag of a labelled packet, and its next port, which
-// is null if the packet is to be popped.
-static __always_inline int find_step(struct cpu *cpu, union arrival *a, int is_short, struct outer *o, struct port **out)
+// is null if the packet is to be popped. stand_in is zero, or the id of the port
+// that the packet counts as having come from.
+static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int is_short, __u32 stand_in, struct outer *o, struct port **out)
 {
 	struct memo *memo = memo_for(cpu, a->q.words);
 	__u32 epoch = cpu->epoch;
 	struct step *next;
 
-	if (is_short && answers(memo, epoch, a->q.words)) {
+	if (!stand_in && is_short && answers(memo, epoch, a->q.words)) {
 		COPY(o->tag, memo->tag, SHORT_TAG);
 		*out = memo->out.id ? &memo->out : NULL;
-		return 1;
+		return DIRECT;
 	}
 	struct port *in = sender(a->q.ifindex, &o->ip);
 	if (!in)
-		return 0;
-	a->key.port = in->id;
+		return NO_WAY;
+	a->key.port = stand_in ?: in->id;
 	if (is_short) {
 		if (!(next = bpf_map_lookup_elem(&short_labels, &a->key)))
-			return 0;
+			return NO_WAY;
 		COPY(o->tag, next->tag, SHORT_TAG);
 	} else {
 		if (!(next = bpf_map_lookup_elem(&long_labels, &a->key)))
-			return 0;
+			return NO_WAY;
 		COPY(o->tag, next->tag, LONG_TAG);
 	}
 	a->key.port = 0;
 	*out = NULL;
-	if (next->port && !(*out = live_port(next->port)))
-		return 0;
-	if (is_short)
+	enum way way = next->port ? follow(next, out) : DIRECT;
+	if (way == DIRECT && is_short && !stand_in)
 		remember(memo, epoch, a->q.words, *out, o->tag);
-	return 1;
+	return way;
 }

@@ -14,6 +14,8 @@ const (
 	longStep  = 4 + 124
 	// stepHeader is the port, the protocol and the label's length.
 	stepHeader = 6
+	// pinned is a bit of the port that no PortID has.
+	pinned = 1 << 31
 )
 
 var native = binary.NativeEndian
@@ -23,11 +25,17 @@ type Step struct {
 	Port     PortID
 	Protocol uint8
 	Label    []byte
+	// Pinned keeps the packets that leave so off the port's bypass.
+	Pinned bool
 }
 
 func (s *Step) encode(size int) []byte {
 	b := make([]byte, size)
-	native.PutUint32(b, uint32(s.Port))
+	port := uint32(s.Port)
+	if s.Pinned && port != 0 {
+		port |= pinned
+	}
+	native.PutUint32(b, port)
 	b[4], b[5] = s.Protocol, byte(len(s.Label))
 	copy(b[stepHeader:], s.Label)
 	return b

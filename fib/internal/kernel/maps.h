@@ -21,13 +21,24 @@ struct port {
 	__u32 mtu;
 	__u32 local[4];
 	__u32 remote[4];
+	__u16 hop;      // The port's name in a bypass.
+	__u16 diverted; // The daemon holds the link for dead.
 };
+
+// PINNED, in a step's port, keeps its packets off that port's bypass.
+#define PINNED (1U << 31)
 
 // As a key, a step is how a packet came. As a value, it is how the packet
 // leaves; port zero pops a label, and leaves a route to Go.
 struct step {
 	__u32 port;
 	__u8 tag[LONG_TAG];
+};
+
+// A hop leads to a port, and to the bypass round that port if it has one.
+struct hop {
+	__u32 port;
+	struct step bypass;
 };
 
 struct prefix {
@@ -64,10 +75,10 @@ struct memo {
 // Each CPU has a page of its own, and most packets need no other memory of
 // ours. A hop's time goes to cache and TLB misses, and the maps cost several.
 struct cpu {
-	// Go starts a new epoch after each write to the maps.
+	// A new epoch starts after each write to the maps.
 	volatile __u32 epoch;
 	__u32 tun_ifindex;
-	__u64 pushed, switched, popped, failed;
+	__u64 pushed, switched, popped, bypassed, failed;
 	struct memo memos[MEMOS];
 } __attribute__((aligned(4096)));
 
@@ -83,6 +94,15 @@ struct cpu {
 TABLE(routes, BPF_MAP_TYPE_LPM_TRIE, sizeof(struct prefix), sizeof(struct step), 1 << 24);
 TABLE(short_labels, BPF_MAP_TYPE_HASH, 4 + SHORT_TAG, 4 + SHORT_TAG, 65536);
 TABLE(long_labels, BPF_MAP_TYPE_HASH, 4 + LONG_TAG, 4 + LONG_TAG, 16384);
+TABLE(hops, BPF_MAP_TYPE_HASH, sizeof(__u32), sizeof(struct hop), SLOTS);
+
+// An interface with no carrier has its index in the slot of that index.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(__u32));
+	__uint(max_entries, SLOTS);
+} dead_links SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
@@ -119,11 +139,33 @@ union inner {
 	__u8 bytes[sizeof(struct ipv6hdr)];
 };
 
+// OPAQUE keeps the compiler from moving a check to where the verifier would not
+// connect it with the value.
+#define OPAQUE(value) asm volatile("" : "+r"(value))
+
+// padded is the size of a tag whose label has this length. The addition comes
+// last, as only so does a verifier before Linux 6.8 see that it is not zero.
+static __always_inline __u64 padded(__u64 length)
+{
+	__u64 rest = (length + 1) & ~3ULL;
+
+	OPAQUE(rest);
+	return rest + 4;
+}
+
 // tag_size is zero for a label that is too long for the kernel.
 static __always_inline __u64 tag_size(const __u8 *tag)
 {
 	__u64 length = tag[1];
 
-	asm volatile("" : "+r"(length)); // Keeps the check where the verifier sees it.
-	return length > MAX_LABEL ? 0 : (length + 5) & ~3ULL;
+	OPAQUE(length);
+	return length > MAX_LABEL ? 0 : padded(length);
+}
+
+// header_size is that of the label header with this tag, or zero like tag_size.
+static __always_inline __u64 header_size(const __u8 *tag)
+{
+	__u64 size = tag_size(tag);
+
+	return size ? TAG_START - LABEL_START + size : 0;
 }

@@ -12,7 +12,7 @@ const (
 )
 
 // PortID names a port in the maps. It is never zero, and comes again only after
-// a million others. So the entries that name a removed port leave their packets
+// half a million others. So the entries that name a removed port leave their packets
 // to Go, though they are still there.
 type PortID uint32
 
@@ -21,6 +21,8 @@ type Port struct {
 	Interface     int
 	MTU           int
 	Local, Remote netip.Addr
+	// Hop names the port in a bypass.
+	Hop uint16
 }
 
 // portTable is which slots are in use.
@@ -46,10 +48,10 @@ func (p *Program) AddPort(port Port) (PortID, error) {
 	if !ok {
 		return 0, errors.New("the kernel's table of neighbours is too full")
 	}
-	p.serial = p.serial%(1<<32/slots-1) + 1
+	p.serial = p.serial%(pinned/slots-1) + 1
 	id := PortID(p.serial*slots + slot)
 	// An array is not written in one step, so the id goes in last.
-	if err := errors.Join(p.writePort(slot, 0, &port), p.writePort(slot, id, &port)); err != nil {
+	if err := errors.Join(p.writePort(slot, 0, &port, false), p.writePort(slot, id, &port, false), p.SetBypass(id, port, Step{})); err != nil {
 		return 0, err
 	}
 	p.taken[slot] = true
@@ -60,12 +62,27 @@ func (p *Program) AddPort(port Port) (PortID, error) {
 // that have passed that check.
 func (p *Program) RemovePort(id PortID, port Port) error {
 	p.taken[id%slots] = false
-	return p.writePort(uint32(id%slots), 0, &port)
+	return errors.Join(remove(p.objects.Maps["hops"], uint32(port.Hop)), p.writePort(uint32(id%slots), 0, &port, false))
 }
 
-func (p *Program) writePort(slot uint32, id PortID, port *Port) error {
+// SetBypass gives a port its way round. A bypass with no port removes it.
+func (p *Program) SetBypass(id PortID, port Port, bypass Step) error {
+	return p.objects.Maps["hops"].Put(uint32(port.Hop), append(native.AppendUint32(nil, uint32(id)), bypass.encode(longStep)...))
+}
+
+// Divert says whether a port's link is dead, whatever its carrier shows.
+func (p *Program) Divert(id PortID, port Port, dead bool) error {
+	return p.writePort(uint32(id%slots), id, &port, dead)
+}
+
+func (p *Program) writePort(slot uint32, id PortID, port *Port, diverted bool) error {
 	value := native.AppendUint32(nil, uint32(id))
 	value = native.AppendUint32(value, uint32(port.Interface))
 	value = native.AppendUint32(value, uint32(port.MTU))
-	return p.wrote(p.objects.Maps["ports"].Put(slot, append(append(value, port.Local.AsSlice()...), port.Remote.AsSlice()...)))
+	value = append(append(value, port.Local.AsSlice()...), port.Remote.AsSlice()...)
+	value = append(native.AppendUint16(value, port.Hop), 0, 0)
+	if diverted {
+		value[len(value)-1] = 1
+	}
+	return p.wrote(p.objects.Maps["ports"].Put(slot, value))
 }

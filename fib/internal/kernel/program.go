@@ -30,8 +30,9 @@ type Program struct {
 }
 
 // Load loads the forwarder for a namespace whose TUN device has the index tun.
-// The error says why this machine cannot run it.
-func Load(ns *Namespace, tun int) (*Program, error) {
+// It knows of lost carriers for as long as links stays open. The error says why
+// this machine cannot run it.
+func Load(ns *Namespace, tun int, links *Links) (*Program, error) {
 	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 	if err != nil {
 		return nil, fmt.Errorf("reading the eBPF object: %w", err)
@@ -41,6 +42,9 @@ func Load(ns *Namespace, tun int) (*Program, error) {
 		return nil, err
 	}
 	spec.Maps["cpus"].MaxEntries = uint32(count)
+	if err := spec.Variables["cpu_count"].Set(uint32(count)); err != nil {
+		return nil, err
+	}
 	p := &Program{ns: ns, tun: tun, slow: map[int]*ebpf.Program{}}
 	p.objects, err = ebpf.NewCollection(spec)
 	if errors.Is(err, unix.EPERM) {
@@ -52,6 +56,10 @@ func Load(ns *Namespace, tun int) (*Program, error) {
 	if err := p.mapCPUs(count); err != nil {
 		p.Close()
 		return nil, err
+	}
+	if err := links.filter(p.objects.Programs["link_changed"]); err != nil {
+		p.Close()
+		return nil, fmt.Errorf("this kernel does not attach eBPF socket filters: %w", err)
 	}
 	if err := p.probe(); err != nil {
 		p.Close()
