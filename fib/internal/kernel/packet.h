@@ -13,10 +13,10 @@ enum { NEXT_HOP = 2, CARGO, FIRST_HOP }; // Offsets in the tag.
 enum { CARGO_IP, CARGO_LABELLED, CARGO_MESSAGE };
 
 // FIXED_SIZE reaches to the end of the shortest tag.
-#define FIXED_SIZE (TAG_START + 4)
+#define FIXED_SIZE ((int)TAG_START + 4)
 
 // Changing a packet's IP version adds or takes this many bytes.
-#define VERSION_GAP (sizeof(struct ipv6hdr) - sizeof(struct iphdr))
+#define VERSION_GAP 20
 
 // TO_GO also lets other filters on the interface see the packet.
 #define TO_GO TC_ACT_UNSPEC
