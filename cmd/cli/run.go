@@ -74,15 +74,22 @@ func (r checkReport) Text() string {
 
 func checkCommand() *cobra.Command {
 	return command.JSONFlag(&cobra.Command{
-		Use:   "check FILE",
+		Use:   "check [FILE]",
 		Short: "Check a config file",
-		Args:  cobra.ExactArgs(1),
+		Long:  "Check a config file. With no FILE, check the config that \"keiro run\" would take:\n$" + config.EnvVar + ", or else " + config.DefaultFile + ".",
+		Args:  cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if args[0] == "" {
+			origin, name := config.Origin{}, "$"+config.EnvVar
+			switch {
+			case len(args) == 1 && args[0] == "":
 				return command.Usagef("the file's name is empty")
+			case len(args) == 1:
+				origin.File, name = args[0], args[0]
+			case os.Getenv(config.EnvVar) == "":
+				origin.File, name = config.DefaultFile, config.DefaultFile
 			}
-			report := checkReport{File: args[0]}
-			c, err := config.Origin{File: args[0]}.Load()
+			report := checkReport{File: name}
+			c, err := origin.Load()
 			if err != nil {
 				report.Error = err.Error()
 				return cmp.Or(command.Print(cmd, report), err)

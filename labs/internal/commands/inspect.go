@@ -1,10 +1,13 @@
 package commands
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"keiro/internal/command"
 	"keiro/labs/internal/plan"
+	"keiro/labs/internal/topo"
 )
 
 func newLabInspect() *cobra.Command {
@@ -15,9 +18,13 @@ func newLabInspect() *cobra.Command {
 		Short: "Show the nodes and links of a topology, without building it",
 		Long: `Show the nodes and links of a topology, without building it.
 
-TOPOLOGY is a file (containerlab, GraphML, GML, NetJSON, node-link JSON or an
-edge list), the built-in "abilene", or a generator: line:N, ring:N, clique:N,
-grid:WxH, clos:SPINESxLEAVES, clos:PODSxSPINESxLEAVES, geometric:N, powerlaw:N.`,
+TOPOLOGY is a file, the built-in "abilene", or a generator: line:N, ring:N,
+clique:N, grid:WxH, clos:SPINESxLEAVES, clos:PODSxSPINESxLEAVES, geometric:N,
+powerlaw:N.
+
+A file may be compressed with gzip or bzip2. Its content tells its format. Where
+that could be either of two, keiro asks for --format, which takes:
+` + strings.Join(topo.Formats(), ", ") + ".",
 		Example: "  keiro lab inspect abilene\n  keiro lab inspect geometric:30 --seed 7 --json\n  keiro lab inspect campus.clab.yml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

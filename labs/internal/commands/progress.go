@@ -73,11 +73,14 @@ func (p *labProgress) draw() {
 		return
 	}
 	p.timer.Reset(p.period())
-	format := "%s: %d of %d%s\n"
-	if p.terminal {
-		format, p.drawn = "\r\x1b[K%s: %d of %d%s", true
+	text, format := p.stage, "%s\n"
+	if p.total > 0 {
+		text += fmt.Sprintf(": %d of %d%s", p.done, p.total, p.timeLeft())
 	}
-	fmt.Fprintf(os.Stderr, format, p.stage, p.done, p.total, p.timeLeft())
+	if p.terminal {
+		format, p.drawn = "\r\x1b[K%s", true
+	}
+	fmt.Fprintf(os.Stderr, format, text)
 }
 
 // clear makes way for other output, until the next update.

@@ -3,6 +3,7 @@ package commands
 import (
 	"errors"
 	"os"
+	"runtime/debug"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -95,6 +96,13 @@ func (f *simulation) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	if cmd.Flags().Changed("pairs") {
 		s.Pairs = f.pairs
+	}
+	progress := newLabProgress()
+	defer progress.clear()
+	cmd.SetOut(clearing{progress, cmd.OutOrStdout()})
+	s.Watch = scenario.Watch{Memory: sim.FreeMemory(), Progress: func(text string) { progress.update(text, 0, 0) }}
+	if s.Watch.Memory > 0 {
+		debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), int64(s.Watch.Memory/10*9)))
 	}
 	if f.file == "" {
 		return f.try(cmd, s)

@@ -64,7 +64,7 @@ func simulatedPaths(t *testing.T, text string, nodes []string) (expectations str
 	labtest.Must(t, err)
 	p, err := s.Plan()
 	labtest.Must(t, err)
-	n, err := s.newSimulated(p, nil)
+	n, err := s.newSimulated(t.Context(), p, nil)
 	labtest.Must(t, err)
 	report, err := s.play(t.Context(), n, p, "simulator", nil)
 	labtest.Must(t, err)

@@ -45,6 +45,7 @@ type Scenario struct {
 	LinkLayer bool
 	Loss      float64
 	Pairs     int
+	Watch     Watch
 	Steps     []Step
 	Warnings  []string
 

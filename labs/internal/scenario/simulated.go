@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -25,15 +26,17 @@ func (s *Scenario) simulate(ctx context.Context, p *plan.Plan, each func(Outcome
 	defer func() {
 		// The simulator passes a protocol's panic on as text. It is a failure of
 		// the run like any other, and as much worth reproducing.
-		if cause := recover(); cause != nil {
-			text, ok := cause.(string)
-			if !ok {
-				panic(cause)
-			}
-			err = fmt.Errorf("%s", text)
+		switch cause := recover().(type) {
+		case nil:
+		case string:
+			err = errors.New(cause)
+		case abort:
+			err = cause.error
+		default:
+			panic(cause)
 		}
 	}()
-	n, err := s.newSimulated(p, definitions)
+	n, err := s.newSimulated(ctx, p, definitions)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -41,11 +44,17 @@ func (s *Scenario) simulate(ctx context.Context, p *plan.Plan, each func(Outcome
 	return report, n.swept, err
 }
 
-func (s *Scenario) newSimulated(p *plan.Plan, definitions []*proto.Definition) (*simulated, error) {
+func (s *Scenario) newSimulated(ctx context.Context, p *plan.Plan, definitions []*proto.Definition) (n *simulated, err error) {
+	if err := sim.CheckFit(p, s.Watch.Memory); err != nil {
+		return nil, err
+	}
 	// An ideal link loses no message, so loss needs the real link layer to matter.
 	lossy := slices.ContainsFunc(s.Steps, func(step Step) bool { return step.Verb == Loss })
-	net, err := sim.New(p, sim.Options{Seed: s.Seed, LinkLayer: s.LinkLayer || lossy, Loss: s.Loss / 100, Definitions: definitions})
-	return &simulated{Net: net, pairs: s.Pairs}, err
+	n = &simulated{pairs: s.Pairs}
+	n.Net, err = sim.New(p, sim.Options{
+		Seed: s.Seed, LinkLayer: s.LinkLayer || lossy, Loss: s.Loss / 100, Definitions: definitions, AfterEvent: s.Watch.observer(ctx, n),
+	})
+	return n, err
 }
 
 type simulated struct {

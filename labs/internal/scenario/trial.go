@@ -57,6 +57,8 @@ func Try(ctx context.Context, base *Scenario, faults int, definitions ...*proto.
 	t := &Trial{Faults: faults, Script: &s}
 	if _, t.Result, t.Failure = s.simulate(ctx, p, nil, definitions); t.Failure == nil {
 		t.Failure = t.Err()
+	} else if errors.Is(t.Failure, sim.ErrTooLarge) || ctx.Err() != nil {
+		return nil, t.Failure
 	}
 	if pinnedOnly(p.Protocols) {
 		s.Steps = pinnedSteps(p)
