@@ -82,7 +82,7 @@ func (s *standard) follow(usable []link.Interface) []link.Interface {
 func (s *standard) describe(u *link.Interface) proto.Interface {
 	l := s.interfaces.monitor.Links[u.Index]
 	i := proto.Interface{Index: u.Index, Name: u.Name, Addr: u.Addr, MTU: l.MTU, Cost: u.Cost, AutoCost: u.AutoCost, Neighbors: u.Static}
-	if cost := s.interfaces.settingsOf(l).Cost; !cost.Stated && u.Cost == cost.Value {
+	if cost := s.interfaces.settingsOf(l).Cost; (cost.Unstated || cost.Auto) && u.Cost == cost.Value {
 		i.Cost = 0
 	}
 	for _, a := range l.Addresses {

@@ -82,6 +82,10 @@ func commonPrefix(a, b router.Crossing) (netip.Prefix, bool) {
 	return netip.Prefix{}, false
 }
 
+func (c *Config) runsStandard() bool {
+	return slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Wire != nil })
+}
+
 // checkKeys asks the standard protocols whether they can use the secrets.
 func (c *Config) checkKeys() error {
 	for _, choice := range c.Protocols {

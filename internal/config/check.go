@@ -26,7 +26,7 @@ func at(list string, i int) string { return fmt.Sprintf("%s[%d]", list, i) }
 // check fills in the remaining defaults, and returns the first mistake.
 func (c *Config) check(dir string) error {
 	if c.Interfaces == nil {
-		c.Interfaces = []Interface{{Name: defaultInterfaces, Cost: Cost{Value: DefaultCost}}}
+		c.Interfaces = []Interface{{Name: defaultInterfaces, Cost: Cost{Value: DefaultCost, Unstated: true}}}
 	}
 	if len(c.Protocols) == 0 {
 		def, err := catalog.Find(catalog.Default)
@@ -93,6 +93,7 @@ func checkPattern(pattern string) error {
 
 func (c *Config) checkInterfaces() error {
 	for i, iface := range c.Interfaces {
+		c.Interfaces[i].Cost.Unstated = iface.Cost.Unstated && c.runsStandard()
 		if err := checkPattern(iface.Name); err != nil {
 			return mistake.Blame(at("interfaces", i), "%v", err)
 		}

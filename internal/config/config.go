@@ -56,8 +56,9 @@ type Interface struct {
 type Cost struct {
 	Value uint32
 	Auto  bool
-	// Stated means that the user wrote the number. Otherwise a standard protocol takes its own default.
-	Stated bool
+	// Unstated means that the user gave none, and that a standard protocol runs, which
+	// then takes its own default in place of Value.
+	Unstated bool
 }
 
 // Source is a kind of kernel route to announce.

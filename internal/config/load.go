@@ -47,7 +47,7 @@ func (o Origin) Load() (*Config, error) {
 		if err := checkPattern(pattern); err != nil {
 			return nil, err
 		}
-		settings := Interface{Cost: Cost{Value: DefaultCost}}
+		settings := Interface{Cost: Cost{Value: DefaultCost, Unstated: c.runsStandard()}}
 		if known := c.Interface(pattern); known != nil {
 			settings = *known
 		}

@@ -103,6 +103,9 @@ func encodeShape(value any) (n *yaml.Node, done bool) {
 		if v.Auto {
 			return text("auto"), true
 		}
+		if v.Unstated {
+			return nil, true
+		}
 		return plain(v.Value), true
 	case RouteKind:
 		return text(v.String()), true

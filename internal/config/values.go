@@ -25,7 +25,7 @@ import (
 func decodeShape(n *yamltree.Node, target any, what string) (done bool, err error) {
 	switch v := target.(type) {
 	case *Interface:
-		v.Cost.Value = DefaultCost
+		v.Cost = Cost{Value: DefaultCost, Unstated: true}
 		return shorthand(n, &v.Name, what)
 	case *Source:
 		v.Table = fib.MainTable
@@ -134,7 +134,7 @@ func (c *Cost) UnmarshalText(text []byte) error {
 	if err != nil || value < 1 || value > proto.MaxCost {
 		return fmt.Errorf("%q is neither auto nor a whole number from 1 to %d", text, proto.MaxCost)
 	}
-	*c = Cost{Value: uint32(value), Stated: true}
+	*c = Cost{Value: uint32(value)}
 	return nil
 }
 
