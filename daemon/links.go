@@ -22,6 +22,8 @@ type links struct {
 
 	mu    sync.Mutex
 	layer *link.Layer
+	// relay sends a datagram over a port's bypass.
+	relay func(port proto.Port, data []byte)
 	// busySince is when the loop began its work, or zero while it sleeps.
 	busySince proto.Time
 	beatEvery time.Duration
@@ -46,11 +48,24 @@ const (
 	stallLimit = 30 * time.Second
 )
 
+type linkEventKind uint8
+
+const (
+	linkUp linkEventKind = iota
+	linkDown
+	linkMessage
+	linkCost
+	linkDelay
+	linkRoute
+)
+
+// linkEvent has a whole adjacency only for linkUp and linkDown.
 type linkEvent struct {
-	up, down  bool
+	kind      linkEventKind
+	protocol  uint8
+	route     link.Route
 	adjacency link.Adjacency
 	reason    string
-	protocol  uint8
 	data      []byte
 }
 
@@ -121,19 +136,40 @@ func (l *links) Transmit(from *link.Interface, to netip.Addr, data []byte, alive
 	}
 }
 
-func (l *links) Up(a link.Adjacency) { l.events = append(l.events, linkEvent{up: true, adjacency: a}) }
+func (l *links) Relay(port proto.Port, data []byte) {
+	if l.relay != nil {
+		l.relay(port, data)
+	}
+}
+
+func (l *links) Up(a link.Adjacency) {
+	l.events = append(l.events, linkEvent{kind: linkUp, adjacency: a})
+}
 
 func (l *links) Down(a link.Adjacency, reason string) {
-	l.events = append(l.events, linkEvent{down: true, adjacency: a, reason: reason})
+	l.events = append(l.events, linkEvent{kind: linkDown, adjacency: a, reason: reason})
+}
+
+func (l *links) queue(n proto.Neighbor, ev linkEvent) {
+	ev.adjacency.Neighbor = n
+	l.events = append(l.events, ev)
 }
 
 func (l *links) Cost(port proto.Port, cost uint32) {
-	l.events = append(l.events, linkEvent{adjacency: link.Adjacency{Neighbor: proto.Neighbor{Port: port, Cost: cost}}})
+	l.queue(proto.Neighbor{Port: port, Cost: cost}, linkEvent{kind: linkCost})
+}
+
+func (l *links) Delay(port proto.Port, rtt time.Duration) {
+	l.queue(proto.Neighbor{Port: port, RTT: rtt}, linkEvent{kind: linkDelay})
+}
+
+func (l *links) Reroute(port proto.Port, route link.Route, reason string) {
+	l.queue(proto.Neighbor{Port: port}, linkEvent{kind: linkRoute, route: route, reason: reason})
 }
 
 func (l *links) Deliver(port proto.Port, protocol uint8, data []byte) {
 	if len(data) > 0 {
-		l.events = append(l.events, linkEvent{adjacency: link.Adjacency{Neighbor: proto.Neighbor{Port: port}}, protocol: protocol, data: data})
+		l.queue(proto.Neighbor{Port: port}, linkEvent{kind: linkMessage, protocol: protocol, data: data})
 	}
 }
 

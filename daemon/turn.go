@@ -123,23 +123,25 @@ func (d *daemon) dispatch() {
 	events := d.links.events
 	d.links.events = nil
 	for _, ev := range events {
-		switch a := ev.adjacency; {
-		case ev.up:
+		switch a := ev.adjacency; ev.kind {
+		case linkUp:
 			d.addPort(a)
 			d.health.soon()
 			d.routing.router.LinkUp(a.Neighbor)
 			d.log.Info("neighbour up", "name", a.Name, "interface", a.Interface, "cost", a.Cost)
-		case ev.down:
+		case linkDown:
 			delete(d.links.ports, a.Port)
 			d.links.lost++
 			d.services.each(func(s service.Service) { s.PortDown(a) })
 			d.routing.router.LinkDown(d.loop.now, a.Port)
 			d.log.Info("neighbour down", "name", a.Name, "interface", a.Interface, "reason", ev.reason)
-		case ev.data != nil:
+		case linkMessage:
 			d.routing.received[ev.protocol]++
 			d.routing.lastMessage = d.loop.now
 			d.routing.router.Receive(d.loop.now, a.Port, ev.protocol, ev.data)
-		default:
+		case linkDelay:
+			d.routing.router.LinkDelay(d.loop.now, a.Port, a.RTT)
+		case linkCost:
 			d.routing.router.LinkCost(d.loop.now, a.Port, a.Cost)
 			d.log.Info("link cost changed", "name", d.links.ports[a.Port].Name, "interface", d.links.ports[a.Port].Interface, "cost", a.Cost)
 		}

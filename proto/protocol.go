@@ -106,6 +106,13 @@ type Lagger interface {
 	Lag() Time
 }
 
+// Holder is a protocol with traffic that cannot move to another port.
+type Holder interface {
+	// Holds reports whether a port whose link has failed should stay open, for as
+	// long as its bypass works. It is asked about once a second.
+	Holds(port Port) bool
+}
+
 // Sizer is a protocol whose state the simulator can measure.
 type Sizer interface {
 	Size() Size

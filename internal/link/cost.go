@@ -34,11 +34,11 @@ func (m *delayMeter) add(sample time.Duration) {
 }
 
 func (l *Layer) costOf(n *neighbor) uint32 {
-	i := &n.iface.Interface
-	switch {
-	case (l.flags|n.Session.Flags)&flagDrain != 0:
+	if (l.flagsFor(n.Session)|n.Session.Flags)&flagDrain != 0 {
 		return proto.MaxCost
-	case i.AutoCost:
+	}
+	i := &n.iface.Interface
+	if i.AutoCost {
 		return uint32(min(n.Loss.raise(int64(i.Cost)+int64(n.Session.Delay.Charged/costUnit)), max(int64(i.Cost), proto.MaxCost-1)))
 	}
 	return i.Cost

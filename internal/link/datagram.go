@@ -38,9 +38,10 @@ const (
 	flagDrain                // route around the sender
 	flagPause                // the sender is restarting, and will resume
 	flagSawPause             // the sender has seen our flagPause
+	flagDeaf                 // the sender does not hear us on the link, and takes the bypass
 )
 
-var flagNames = []string{"up", "poll", "stale", "close", "drain", "pause", "saw-pause"}
+var flagNames = []string{"up", "poll", "stale", "close", "drain", "pause", "saw-pause", "deaf"}
 
 // The bounds of a liveness interval.
 const (

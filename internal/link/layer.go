@@ -47,9 +47,14 @@ type Host interface {
 	// Transmit sends a datagram, which is valid only during the call. alive
 	// says that the destination was heard just now.
 	Transmit(from *Interface, to netip.Addr, data []byte, alive bool)
+	// Relay sends a datagram over a port's bypass, on the same terms.
+	Relay(port proto.Port, data []byte)
 	Up(a Adjacency)
 	Down(a Adjacency, reason string)
 	Cost(port proto.Port, cost uint32)
+	Delay(port proto.Port, rtt time.Duration)
+	// Reroute says which way a port's traffic must take, and for Bypassed why.
+	Reroute(port proto.Port, route Route, reason string)
 	Deliver(port proto.Port, protocol uint8, data []byte)
 	// Refused says, once for each new reason, why a sender is not a neighbour.
 	Refused(a Adjacency, reason string)
@@ -158,10 +163,13 @@ func (l *Layer) SetInterfaces(now proto.Time, usable []Interface, why func(index
 		case !n.up():
 		case next == n.iface:
 			l.recost(n)
+		case next != nil && n.iface == nil && next.Interface.Name == n.Interface:
+			// The link is back while the bypass carries the session.
+			n.Answer = true
 		case next != nil:
 			l.hangUp(now, n, "the interface changed its name or address")
 		default:
-			l.lose(now, n, why(n.Address.Index))
+			l.fail(now, n, why(n.Address.Index))
 		}
 		n.iface = after[n.Address.Index]
 	}
@@ -229,7 +237,8 @@ func (l *Layer) Resume(now proto.Time, s *Snapshot) {
 		n.iface = l.iface(n.Address.Index)
 		if n.up() {
 			l.byPort[n.Session.Port] = n
-			n.Heard, n.Session.Polls, n.Answer = now, 0, true
+			n.Heard, n.Answer = now, true
+			n.Session.Polling, n.Session.Bypass.Polling = polling{}, polling{}
 		}
 	}
 }

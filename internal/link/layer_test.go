@@ -52,8 +52,8 @@ func TestAnIdleLinkCarriesLittle(t *testing.T) {
 	r.run(20 * time.Second)
 	before := a.Stats
 	r.run(10 * time.Second)
-	// A hundred keepalives of 15 bytes, and one hello.
-	if sent, size := a.Stats.Sent-before.Sent, a.Stats.SentBytes-before.SentBytes; sent != 101 || size != 1522 {
+	// A hundred keepalives of 15 bytes, and one hello. Two also ping, and two pongs answer b.
+	if sent, size := a.Stats.Sent-before.Sent, a.Stats.SentBytes-before.SentBytes; sent != 103 || size != 1624 {
 		t.Fatalf("sent %d datagrams of %d bytes in all", sent, size)
 	}
 }

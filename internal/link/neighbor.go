@@ -66,13 +66,14 @@ type session struct {
 	Unacked int
 	AckBy   proto.Time
 
-	// Keepalive is when the next one is due. Polls counts the questions put to
-	// an overdue neighbour, the last at Polled.
-	Keepalive, Polled proto.Time
-	Polls             int
+	// Keepalive is when the next one is due.
+	Keepalive proto.Time
+	Polling   polling
+	Bypass    detour
 
 	Pong  uint64
 	Delay delayMeter
+	Trip  roundTrip
 }
 
 func (n *neighbor) up() bool { return n.Session != nil }
@@ -81,7 +82,7 @@ func (n *neighbor) adjacency() Adjacency {
 	a := Adjacency{Index: n.Address.Index, Addr: n.Address.Addr}
 	a.ID, a.Name, a.Interface = n.Identity.ID, n.Identity.Name, n.Interface
 	if s := n.Session; s != nil {
-		a.Port, a.Cost, a.Link = s.Port, s.Cost, n.Local^s.Remote
+		a.Port, a.Cost, a.Link, a.RTT = s.Port, s.Cost, n.Local^s.Remote, s.Trip.Told
 	}
 	return a
 }
@@ -116,8 +117,19 @@ func (l *Layer) forget(which func(*neighbor) bool) {
 	})
 }
 
+// nextPort keeps the low 16 bits of open ports distinct and above zero, as those
+// name a port in a bypass's label.
+func (l *Layer) nextPort() {
+	taken := func(n *neighbor) bool { return n.up() && uint16(n.Session.Port) == uint16(l.LastPort) }
+	for range 1 << 16 {
+		if l.LastPort++; uint16(l.LastPort) != 0 && (l.LastPort < 1<<16 || !slices.ContainsFunc(l.Neighbors, taken)) {
+			return
+		}
+	}
+}
+
 func (l *Layer) begin(now proto.Time, n *neighbor, remote uint64) {
-	l.LastPort++
+	l.nextPort()
 	n.Session = &session{Port: l.LastPort, Remote: remote}
 	n.Interface, n.Since, n.Problem, n.Answer = n.iface.Interface.Name, now, "", true
 	n.Session.Cost = l.costOf(n)
@@ -131,7 +143,9 @@ func (l *Layer) end(now proto.Time, n *neighbor, reason string) {
 	delete(l.byPort, a.Port)
 	n.Session, n.Local, n.Count = nil, l.nonce(), 0
 	n.Heard, n.Since, n.Problem, n.Answer = now, now, reason, false
-	n.iface.invite(now)
+	if n.iface != nil {
+		n.iface.invite(now)
+	}
 	l.host.Down(a, reason)
 }
 
@@ -141,13 +155,18 @@ func (l *Layer) hangUp(now proto.Time, n *neighbor, reason string) {
 	l.end(now, n, reason)
 }
 
-// lose ends a session that failed, and damps a link that keeps failing.
+// lose ends a session that failed.
 func (l *Layer) lose(now proto.Time, n *neighbor, reason string) {
+	n.blame(now)
+	l.hangUp(now, n, reason)
+}
+
+// blame counts a failure, and damps a link that keeps failing.
+func (n *neighbor) blame(now proto.Time) {
 	n.Guilt = min(max(n.Guilt, now)+forgiveEvery, now+maxFlaps*forgiveEvery)
 	if flaps := int((n.Guilt - now + forgiveEvery - 1) / forgiveEvery); flaps >= freeFlaps {
 		n.Held = now + firstHold<<(flaps-freeFlaps)
 	}
-	l.hangUp(now, n, reason)
 }
 
 // refuse records why a sender gets no session.

@@ -3,6 +3,7 @@ package link
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 
 	"keiro/proto"
@@ -64,11 +65,11 @@ func (l *Layer) Receive(now proto.Time, index int, from netip.Addr, data []byte)
 		// A hello from a neighbour that has started again gets a datagram of the
 		// old session, whose answer proves that it is over.
 		if !n.up() || d.identity.Boot != n.Identity.Boot {
-			l.answerStranger(now, n, 0)
+			l.answerStranger(now, n, &d)
 		}
 	case d.echo != n.Local:
 		if d.flags&flagClose == 0 {
-			l.answerStranger(now, n, d.session)
+			l.answerStranger(now, n, &d)
 		}
 	default:
 		l.receiveEcho(now, n, &d)
@@ -92,7 +93,7 @@ func (l *Layer) admit(d *datagram) error {
 func (l *Layer) receiveEcho(now proto.Time, n *neighbor, d *datagram) {
 	if n.up() && d.session != n.Session.Remote {
 		l.end(now, n, "it started a new session")
-		l.answerStranger(now, n, d.session)
+		l.answerStranger(now, n, d)
 		return
 	}
 	if !n.up() {
@@ -100,11 +101,17 @@ func (l *Layer) receiveEcho(now proto.Time, n *neighbor, d *datagram) {
 		case d.flags&flagClose != 0:
 			return
 		case d.flags&flagStale != 0 || d.identity.ID == 0:
-			l.answerStranger(now, n, d.session)
+			l.answerStranger(now, n, d)
 			return
 		}
 		l.begin(now, n, d.session)
 	}
+	l.receiveInSession(now, n, d, false)
+}
+
+// receiveInSession takes a datagram of the session that is up. round says that it
+// came by the bypass.
+func (l *Layer) receiveInSession(now proto.Time, n *neighbor, d *datagram, round bool) {
 	s := n.Session
 	fresh, newest := s.Replay.accept(d.count)
 	if !fresh {
@@ -115,23 +122,43 @@ func (l *Layer) receiveEcho(now proto.Time, n *neighbor, d *datagram) {
 		l.end(now, n, "it closed the session")
 		return
 	}
-	n.Heard, s.Polls = now, 0
 	if newest {
 		s.Flags, s.Interval = d.flags, d.interval
 	}
+	s.Bypass.Polling = polling{}
+	if round {
+		if !s.Bypass.Exists && s.Flags&(flagDeaf|flagDrain) == flagDeaf|flagDrain {
+			l.hangUp(now, n, s.failure())
+			return
+		}
+		s.Bypass.Heard = now
+		s.Bypass.Answer = s.Bypass.Exists && (s.Bypass.Answer || d.flags&flagPoll != 0)
+	} else {
+		n.Heard, s.Polling = now, polling{Last: s.Polling.Last}
+		s.Bypass.Deaf, s.Bypass.Failure = false, ""
+		n.Answer = n.Answer || d.flags&flagPoll != 0
+		n.time(now, d)
+	}
 	// A neighbour that is not up yet waits for our identity.
-	n.Answer = n.Answer || d.flags&(flagPoll|flagPause) != 0 || d.flags&flagUp == 0
-	if d.ping != 0 {
-		s.Pong, n.Answer = d.ping, true
-	}
-	if sent := proto.Time(d.pong); sent != 0 && sent <= now {
-		s.Delay.add(now - sent)
-		n.Loss.pong()
-	}
-	l.recost(n)
+	n.Answer = n.Answer || s.Pong != 0 || d.flags&flagPause != 0 || d.flags&flagUp == 0
+	l.reroute(now, n)
 	s.Out.acknowledge(now, d.next, d.sacked)
 	if len(d.segment) > 0 {
 		l.receiveSegment(now, n, d)
+	}
+}
+
+// time takes a datagram's ping and pong.
+func (n *neighbor) time(now proto.Time, d *datagram) {
+	s := n.Session
+	if d.ping != 0 {
+		s.Pong = min(d.ping, math.MaxInt64)
+	}
+	if sent := proto.Time(d.pong); sent != 0 && sent <= now {
+		if s.Trip.add(now, now-sent); n.iface.Interface.AutoCost {
+			s.Delay.add(now - sent)
+			n.Loss.pong()
+		}
 	}
 }
 
@@ -151,15 +178,16 @@ func (l *Layer) receiveSegment(now proto.Time, n *neighbor, d *datagram) {
 
 // answerStranger offers our session number to a sender outside the session,
 // echoing its own. Nothing changes until it echoes ours.
-func (l *Layer) answerStranger(now proto.Time, n *neighbor, echo uint64) {
+func (l *Layer) answerStranger(now proto.Time, n *neighbor, to *datagram) {
 	if !n.Answers.Allow(now, answersPerSecond, answerBurst) {
 		return
 	}
-	if n.up() && (echo == 0 || echo == n.Session.Remote) {
+	if n.up() && (to.session == 0 || to.session == n.Session.Remote) {
 		n.Answer = true
 		return
 	}
-	d := datagram{identity: l.identity(), echo: echo}
+	// The ping gives the session a round trip from its first moment.
+	d := datagram{identity: l.identity(), echo: to.session, ping: uint64(now), pong: min(to.ping, math.MaxInt64)}
 	if n.up() {
 		d.flags = flagStale
 	}

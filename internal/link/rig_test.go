@@ -29,6 +29,8 @@ type frame struct {
 	from *end
 	to   netip.Addr
 	data []byte
+	// round marks a datagram on the bypass.
+	round bool
 }
 
 type end struct {
@@ -41,6 +43,8 @@ type end struct {
 	reason      string
 	got         [][]byte
 	deaf, stuck bool
+	rtt         time.Duration
+	route       Route
 }
 
 func newRig(t testing.TB, seed uint64, keys ...[]Key) (r *rig, a, b *end) {
@@ -86,7 +90,7 @@ func (e *end) Transmit(_ *Interface, to netip.Addr, data []byte, _ bool) {
 	if len(data) > 1280-48 {
 		r.t.Fatalf("a datagram of %d bytes does not fit the smallest MTU", len(data))
 	}
-	f := frame{e, to, bytes.Clone(data)}
+	f := frame{from: e, to: to, data: bytes.Clone(data)}
 	r.history = append(r.history, &f)
 	chance := func() bool { return r.random.Float64() < r.loss }
 	for send := !chance(); send; send = chance() {
@@ -98,17 +102,28 @@ func (e *end) Transmit(_ *Interface, to netip.Addr, data []byte, _ bool) {
 	}
 }
 
-func (e *end) Up(a Adjacency)                  { e.port, e.cost, e.ups = a.Port, a.Cost, e.ups+1 }
-func (e *end) Down(_ Adjacency, reason string) { e.port, e.reason, e.downs = 0, reason, e.downs+1 }
-func (e *end) Cost(_ proto.Port, cost uint32)  { e.cost = cost }
-func (e *end) Refused(_ Adjacency, why string) { e.reason = why }
+// bypassDelay is the time that Relay takes.
+const bypassDelay = 30 * time.Millisecond
+
+func (e *end) Relay(_ proto.Port, data []byte) {
+	e.rig.flight.Set(&frame{from: e, data: bytes.Clone(data), round: true}, e.rig.now+bypassDelay)
+}
+
+func (e *end) Delay(_ proto.Port, rtt time.Duration)       { e.rtt = rtt }
+func (e *end) Reroute(_ proto.Port, route Route, _ string) { e.route = route }
+func (e *end) Up(a Adjacency)                              { e.port, e.cost, e.ups = a.Port, a.Cost, e.ups+1 }
+func (e *end) Down(_ Adjacency, reason string)             { e.port, e.reason, e.downs = 0, reason, e.downs+1 }
+func (e *end) Cost(_ proto.Port, cost uint32)              { e.cost = cost }
+func (e *end) Refused(_ Adjacency, why string)             { e.reason = why }
 func (e *end) Deliver(_ proto.Port, _ uint8, data []byte) {
 	e.got = append(e.got, data)
 }
 
 func (r *rig) deliver(f *frame) {
 	for _, e := range r.ends {
-		if e != f.from && !e.deaf && !e.stuck && (f.to == Group || f.to == e.iface.Addr) {
+		if f.round && e != f.from && !e.stuck {
+			e.ReceiveRelayed(r.now, e.port, f.data)
+		} else if !f.round && e != f.from && !e.deaf && !e.stuck && (f.to == Group || f.to == e.iface.Addr) {
 			e.Receive(r.now, 1, f.from.iface.Addr, f.data)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 const (
 	StateUp         = "up"
 	StateDraining   = "draining"
+	StateBypassed   = "bypassed"
 	StateRestarting = "restarting"
 	StateDamped     = "damped"
 	StateDown       = "down"
@@ -19,13 +20,12 @@ const (
 type Status struct {
 	Adjacency
 	State string
-	// Problem says why there is no session.
+	// Problem says why there is no session, or why it is bypassed.
 	Problem string
 	// Age is how long the session has been up or down.
-	Age time.Duration
-	// RTT and Loss, the share of round trips lost, are measured only where the
-	// cost is automatic.
-	RTT  time.Duration
+	Age   time.Duration
+	Route Route
+	// Loss, the share of round trips lost, is measured only where the cost is automatic.
 	Loss float64
 	// MTU is that of the neighbour's interface, or zero if it has not said.
 	MTU    int
@@ -43,9 +43,11 @@ func (l *Layer) Status(now proto.Time) []Status {
 		case s == nil && st.Problem == "":
 			st.Problem = "it is heard, but has not answered this node"
 		case s != nil:
-			st.State, st.RTT, st.Queued = StateUp, s.Delay.Measured, len(s.Out.Queue)
+			st.State, st.RTT, st.Queued = StateUp, s.rtt(), len(s.Out.Queue)
 			st.Loss, st.MTU = float64(n.Loss.Measured)/whole, n.MTU
-			if s.Flags&flagPause != 0 {
+			if st.Route = s.route(); st.Route == Bypassed {
+				st.State, st.Problem = StateBypassed, s.failure()
+			} else if s.Flags&flagPause != 0 {
 				st.State = StateRestarting
 			} else if s.Flags&flagDrain != 0 {
 				st.State = StateDraining

@@ -36,9 +36,10 @@ type sender struct {
 	// Order counts transmissions. A segment is lost once one that was sent
 	// after it has arrived, and Arrived is the latest such.
 	Order, Arrived uint64
-	RTT            time.Duration
-	Backoff        int
-	Timeout        proto.Time
+	// RTT is measured from acknowledgements, and Path is the least it can be.
+	RTT, Path time.Duration
+	Backoff   int
+	Timeout   proto.Time
 }
 
 type segment struct {
@@ -75,7 +76,14 @@ func (s *sender) acknowledge(now proto.Time, next, sacked uint64) {
 }
 
 func (s *sender) arm(now proto.Time) {
-	s.Timeout = now + min(max(3*s.RTT, minTimeout)<<(s.Backoff/2), maxTimeout)
+	first := max(2*(max(s.RTT, s.Path)+ackDelay), minTimeout)
+	s.Timeout = now + min(first<<(s.Backoff/2), max(maxTimeout, 2*s.Path))
+}
+
+// giveUpFlight takes every unacknowledged segment for lost.
+func (s *sender) giveUpFlight(now proto.Time) {
+	s.Arrived, s.Backoff = s.Order+1, 0
+	s.arm(now)
 }
 
 // due calls send for each segment that should go out now.

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"fmt"
 	"net/netip"
 	"time"
 
@@ -17,67 +16,10 @@ const (
 	settledHelloPause = 10 * time.Second
 )
 
-const (
-	// An overdue neighbour is polled this many times an interval, so that loss
-	// is not taken for death.
-	pollsPerInterval = 8
-	// minPolls must go unanswered too. After this node's own stall, that gives
-	// neighbours on the same busy machine their chance to speak.
-	minPolls = 6
-)
-
-// PauseLimit is how long a neighbour's warm restart is waited for.
-const PauseLimit = 15 * time.Second
-
 func (i *iface) invite(now proto.Time) { i.Hello, i.Pause = now, firstHelloPause }
 
 func (l *Layer) identity() identity {
 	return identity{ID: l.config.ID, Boot: l.Boot, Name: l.config.Name}
-}
-
-// Expire ends the sessions of dead neighbours. The host first passes to Receive
-// every datagram that was waiting at now.
-func (l *Layer) Expire(now proto.Time) {
-	stale := false
-	for _, n := range l.Neighbors {
-		switch {
-		case l.closed:
-		case !n.up():
-			stale = stale || now >= n.forgetAt()
-		case len(n.Session.Out.Queue) > l.config.MaxQueue:
-			l.lose(now, n, fmt.Sprintf("it left more than %d bytes of messages unread", l.config.MaxQueue))
-		case now >= l.deadAt(n):
-			l.lose(now, n, fmt.Sprintf("it was silent for %v", (now-n.Heard).Round(time.Millisecond)))
-		}
-	}
-	if stale {
-		l.forget(func(n *neighbor) bool { return !n.up() && now >= n.forgetAt() })
-	}
-}
-
-func (n *neighbor) forgetAt() proto.Time { return max(n.Heard+forgetAfter, n.Guilt) }
-
-func (l *Layer) deadAt(n *neighbor) proto.Time {
-	s := n.Session
-	switch {
-	case s.Flags&flagPause != 0:
-		return n.Heard + PauseLimit
-	case s.Polls < minPolls:
-		return proto.Never
-	}
-	return n.Heard + time.Duration(l.config.Misses)*s.Interval
-}
-
-func (l *Layer) pollAt(n *neighbor) proto.Time {
-	s := n.Session
-	next := s.Polled + s.Interval/pollsPerInterval
-	switch {
-	case l.flags&flagPause != 0 && s.Flags&flagSawPause == 0:
-		return next
-	case s.Flags&flagPause != 0:
-		return proto.Never
-	}
-	return max(next, n.Heard+s.Interval*9/8+time.Millisecond)
 }
 
 // Flush sends whatever is due: hellos, messages, acknowledgements, keepalives.
@@ -134,41 +76,78 @@ func (l *Layer) flushSession(now proto.Time, n *neighbor) {
 	if n.Answer && s.Flags&flagUp == 0 {
 		l.sendSession(now, n, &datagram{})
 	}
+	s.Out.Path = s.rtt()
 	s.Out.due(now, func(serial uint64, data []byte) { l.sendSession(now, n, &datagram{serial: serial, segment: data}) })
 	var d datagram
 	due := n.Answer || s.Unacked > 0 && now >= s.AckBy
 	if now >= l.pollAt(n) {
 		d.flags, due = flagPoll, true
-		s.Polls, s.Polled = s.Polls+1, now
+		s.Polling.ask(now)
 	}
 	if now >= s.Keepalive {
 		s.Keepalive = align(now, l.config.Interval)
-		if n.iface.Interface.AutoCost {
+		if s.route() == Direct && (n.iface.Interface.AutoCost || now >= s.Trip.Ping) {
 			d.ping = uint64(now)
-			n.Loss.Waiting++
+			if n.iface.Interface.AutoCost {
+				n.Loss.Waiting++
+			}
 		}
-		if due = due || d.ping != 0 || s.Unacked > 0 || l.flags != 0 || s.Flags&^flagPoll != flagUp; !due {
+		if due = due || d.ping != 0 || s.Unacked > 0 || l.flagsFor(s) != flagUp || s.Flags&^flagPoll != flagUp; !due {
 			l.transmit(n, &datagram{alive: n.Local ^ s.Remote}, n.recent(now))
 		}
 	}
 	if due {
 		l.sendSession(now, n, &d)
 	}
+	if poll := now >= l.pollRoundAt(n); poll || s.Bypass.Answer {
+		d = datagram{}
+		if poll {
+			d.flags = flagPoll
+			s.Bypass.Polling.ask(now)
+		}
+		s.Bypass.Answer = false
+		l.describe(s, &d)
+		l.relay(n, &d)
+	}
 }
 
-// sendSession adds the session's state to d and sends it.
-func (l *Layer) sendSession(now proto.Time, n *neighbor, d *datagram) {
-	s := n.Session
-	d.echo, d.next, d.sacked, d.pong = s.Remote, s.In.Next, s.In.sacked(), s.Pong
-	d.flags |= flagUp | l.flags
+func (l *Layer) flagsFor(s *session) byte {
+	flags := flagUp | l.flags
 	if s.Flags&flagPause != 0 {
-		d.flags |= flagSawPause
+		flags |= flagSawPause
 	}
-	if s.Flags&flagUp == 0 && d.segment == nil {
+	if s.Bypass.Deaf {
+		flags |= flagDeaf
+	}
+	if s.Bypass.Failure != "" {
+		flags |= flagDrain
+	}
+	return flags
+}
+
+// describe adds the session's state to d.
+func (l *Layer) describe(s *session, d *datagram) {
+	d.echo, d.next, d.sacked = s.Remote, s.In.Next, s.In.sacked()
+	if d.flags |= l.flagsFor(s); s.Flags&flagUp == 0 && d.segment == nil {
 		d.identity = l.identity()
 	}
+}
+
+// sendSession sends d with the session's state. While the bypass carries the
+// session, what has no segment tries the link too, which shows when it is back.
+func (l *Layer) sendSession(now proto.Time, n *neighbor, d *datagram) {
+	s := n.Session
+	l.describe(s, d)
+	round := s.route() != Direct
+	if round {
+		s.Bypass.Answer = false
+		l.relay(n, d)
+	}
+	if !round || n.iface != nil && d.segment == nil {
+		d.pong = s.Pong
+		l.transmit(n, d, n.recent(now))
+	}
 	n.Answer, s.Unacked, s.Pong = false, 0, 0
-	l.transmit(n, d, n.recent(now))
 }
 
 func (n *neighbor) recent(now proto.Time) bool { return now-n.Heard <= 2*n.Session.Interval }
@@ -177,20 +156,29 @@ func (l *Layer) sayGoodbye(now proto.Time, n *neighbor) {
 	l.sendSession(now, n, &datagram{flags: flagClose})
 }
 
-func (l *Layer) transmit(n *neighbor, d *datagram, alive bool) {
+func (l *Layer) stamp(n *neighbor, d *datagram) {
 	n.Count++
 	if d.count, d.interval = n.Count, l.config.Interval; d.alive == 0 {
 		d.session = n.Local
 	}
+}
+
+func (l *Layer) transmit(n *neighbor, d *datagram, alive bool) {
+	l.stamp(n, d)
 	l.emit(n.iface, n.Address.Addr, d, alive)
 }
 
 func (l *Layer) emit(i *iface, to netip.Addr, d *datagram, alive bool) {
 	d.mtu = i.Interface.MTU
-	l.buf = l.keys.sign(i.Interface.Addr, d.encode(l.buf[:0]))
+	l.host.Transmit(&i.Interface, to, l.seal(i.Interface.Addr, d), alive)
+}
+
+// seal encodes, signs and counts d. The result is valid until the next call.
+func (l *Layer) seal(from netip.Addr, d *datagram) []byte {
+	l.buf = l.keys.sign(from, d.encode(l.buf[:0]))
 	l.Stats.Sent++
 	l.Stats.SentBytes += uint64(len(l.buf))
-	l.host.Transmit(&i.Interface, to, l.buf, alive)
+	return l.buf
 }
 
 // Deadline is when Expire or Flush next has work.
@@ -211,6 +199,9 @@ func (l *Layer) Deadline() proto.Time {
 			continue
 		}
 		deadline = min(deadline, s.Keepalive, s.Out.deadline(), l.pollAt(n), l.deadAt(n))
+		if s.Bypass.Exists {
+			deadline = min(deadline, l.pollRoundAt(n), l.deafAt(n), l.lostAt(n))
+		}
 		if s.Unacked > 0 {
 			deadline = min(deadline, s.AckBy)
 		}

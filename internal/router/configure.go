@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"keiro/internal/bypass"
 	"keiro/internal/sorted"
 	"keiro/internal/splitmix"
 	"keiro/proto"
@@ -15,6 +16,8 @@ type Settings struct {
 	Config    proto.Config
 	Protocols []Choice
 	Border    []Crossing
+	// Bypass is nil for a node that keeps and carries no bypasses.
+	Bypass bypass.Host
 }
 
 // Choice is a protocol with its options.
@@ -25,6 +28,7 @@ type Choice struct {
 
 // Configure applies the difference between the running settings and s.
 func (r *Router) Configure(now proto.Time, s Settings) {
+	s.Protocols = r.chosen(s)
 	r.setOwn(s.Config.Announce)
 	r.config, r.border.crossings = s.Config, s.Border
 	r.keepResting(s.Protocols)
@@ -89,12 +93,15 @@ func (r *Router) start(now proto.Time, in *instance) {
 		p := r.peers[port]
 		r.open(p, in.def.Number)
 		if p.runs(in.def.Number) {
-			r.handle(now, in, proto.LinkUp{Neighbor: p.Neighbor})
+			r.introduce(now, in, p)
 		}
 	}
 }
 
 func (r *Router) stop(in *instance) {
+	if node, ok := in.protocol.(*bypass.Node); ok {
+		node.Close()
+	}
 	for _, route := range r.Table.routesOf(in.def) {
 		r.setRoute(Entry{Route: proto.Route{Prefix: route.Prefix}, Protocol: in.def})
 	}

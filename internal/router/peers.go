@@ -29,6 +29,12 @@ type peer struct {
 	Runs []uint8
 	// Opening holds our protocols whose msgOpen is not answered yet.
 	Opening []uint8
+	// Introduced means that the neighbour has named its protocols.
+	Introduced bool
+	// Bypassed means that the link has failed, and a bypass carries the session.
+	Bypassed bool
+	// spoke is when a configured protocol last had a message from it.
+	spoke proto.Time
 }
 
 func (p *peer) runs(number uint8) bool { return p != nil && slices.Contains(p.Runs, number) }
@@ -79,6 +85,14 @@ func (r *Router) LinkDelay(now proto.Time, port proto.Port, rtt time.Duration) {
 	}
 }
 
+// introduce opens a port for one protocol.
+func (r *Router) introduce(now proto.Time, in *instance, p *peer) {
+	r.handle(now, in, proto.LinkUp{Neighbor: p.Neighbor})
+	if p.Bypassed {
+		r.handle(now, in, proto.LinkBypass{Port: p.Neighbor.Port, Active: true})
+	}
+}
+
 // tell gives an event to the protocols that both ends run.
 func (r *Router) tell(now proto.Time, p *peer, ev proto.Event) {
 	for _, in := range r.running {
@@ -95,12 +109,16 @@ func (r *Router) Receive(now proto.Time, port proto.Port, number uint8, data []b
 		return
 	}
 	if number == 0 {
+		p.Introduced = true
 		for _, named := range data[1:] {
 			r.negotiate(now, p, data[0], named)
 		}
 		return
 	}
 	if in := r.find(number); in != nil && p.runs(number) && !slices.Contains(p.Opening, number) {
+		if in.routes() {
+			p.spoke = now
+		}
 		r.handle(now, in, proto.Message{Port: port, Data: data})
 	}
 }
@@ -117,7 +135,7 @@ func (r *Router) negotiate(now proto.Time, p *peer, kind byte, number uint8) {
 			r.host.Send(p.Neighbor.Port, 0, []byte{msgOpened, number})
 		}
 		if in != nil {
-			r.handle(now, in, proto.LinkUp{Neighbor: p.Neighbor})
+			r.introduce(now, in, p)
 		}
 	case msgOpened:
 		if i := slices.Index(p.Opening, number); i >= 0 {

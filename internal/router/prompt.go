@@ -33,7 +33,7 @@ type prompted struct {
 
 // prompt acts only where a flow enters the domain.
 func (r *Router) prompt(now proto.Time, flow proto.Seen) {
-	if flow.In != proto.Local || len(r.running) < 2 {
+	if flow.In != proto.Local || !r.several() {
 		return
 	}
 	e, _ := r.Table.Lookup(flow.Dst)

@@ -74,9 +74,11 @@ func New(host Host, seed uint64, scratch *proto.Effects) *Router {
 
 // Running returns the definitions of the running protocols, the preferred first.
 func (r *Router) Running() []*proto.Definition {
-	defs := make([]*proto.Definition, len(r.running))
-	for i, in := range r.running {
-		defs[i] = in.def
+	defs := make([]*proto.Definition, 0, len(r.running))
+	for _, in := range r.running {
+		if in.routes() {
+			defs = append(defs, in.def)
+		}
 	}
 	return defs
 }
@@ -144,13 +146,13 @@ func (r *Router) Flush(now proto.Time) (active bool) {
 		r.passRefused(now)
 		if in.busy {
 			r.handle(now, in, proto.Flush{})
-			in.busy, active = false, true
+			in.busy, active = false, active || in.routes()
 		}
 	}
 	active = r.revive(now) || active
 	active = r.cross(now) || active
 	r.passRefused(now)
-	if r.coversChanged && len(r.running) > 1 {
+	if r.coversChanged && r.several() {
 		for p := range r.Table.cached {
 			r.host.Changed(p)
 		}

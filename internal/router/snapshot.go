@@ -54,9 +54,10 @@ func (r *Router) Resume(now proto.Time, settings Settings, s *Snapshot) {
 	for _, p := range s.Peers {
 		r.peers[p.Neighbor.Port] = p
 	}
+	chosen := r.chosen(settings)
 	for _, f := range s.Protocols {
-		i := slices.IndexFunc(settings.Protocols, func(c Choice) bool { return c.Definition.Number == f.Number })
-		if i < 0 || !r.thaw(now, settings.Protocols[i], f) {
+		i := slices.IndexFunc(chosen, func(c Choice) bool { return c.Definition.Number == f.Number })
+		if i < 0 || !r.thaw(now, chosen[i], f) {
 			r.close(f.Number)
 		}
 	}

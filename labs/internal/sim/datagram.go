@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"keiro/internal/bypass"
 	"keiro/internal/link"
 	"keiro/proto"
 )
@@ -84,7 +85,7 @@ func (s *side) receiveDatagram(data []byte, cuts uint32) {
 func (h linkHost) Up(a link.Adjacency) {
 	for _, s := range h.net.links[a.Index-1].crossings {
 		if s.node == h.node && s.far.address() == a.Addr {
-			s.port, h.ports[a.Port] = a.Port, s
+			s.port, s.protection, h.ports[a.Port] = a.Port, protection{}, s
 		}
 	}
 	h.router.LinkUp(a.Neighbor)
@@ -101,8 +102,9 @@ func (h linkHost) Down(a link.Adjacency, _ string) {
 func (h linkHost) Cost(port proto.Port, cost uint32) { h.router.LinkCost(h.net.now, port, cost) }
 
 func (h linkHost) Deliver(port proto.Port, protocol uint8, data []byte) {
-	h.router.Receive(h.net.now, port, protocol, data)
-	h.touch()
+	if h.router.Receive(h.net.now, port, protocol, data); protocol != bypass.Number {
+		h.touch()
+	}
 }
 
 func (h linkHost) Refused(link.Adjacency, string) {}

@@ -23,7 +23,7 @@ func (n *Net) Loop(dst netip.Addr) []int {
 		state[d.index], path = open, append(path, d.index)
 		if e, _ := d.router.Table.Lookup(dst); e != nil {
 			for _, s := range d.nextHops(e) {
-				if !s.carries() {
+				if !s.carries() && (!s.failed() || !s.protection.way.Exists()) {
 					continue
 				}
 				if cycle := visit(s.far.node); cycle != nil {

@@ -23,6 +23,9 @@ type Options struct {
 	// LinkLayer runs the real link layer over datagrams, in place of ideal
 	// ordered links.
 	LinkLayer bool
+	// Bypass protects the links as the daemon does. It needs the link layer, and
+	// turns it on.
+	Bypass bool
 	// Loss is the share of the link layer's datagrams that are lost. The same
 	// share is duplicated, and the same share delayed out of order.
 	Loss float64
@@ -79,10 +82,11 @@ type Net struct {
 	// detection is the longest that a standard protocol takes to notice a silence.
 	detection time.Duration
 
-	traffic  map[uint8]*[256]Traffic
-	probes   map[uint64]*Probe
-	serial   uint64
-	commands map[uint64]*proto.Reply
+	traffic        map[uint8]*[256]Traffic
+	probes         map[uint64]*Probe
+	bypassMessages int
+	serial         uint64
+	commands       map[uint64]*proto.Reply
 }
 
 // New builds the network and starts its nodes. Nothing has been sent yet.
@@ -93,7 +97,7 @@ func New(p *plan.Plan, options Options) (*Net, error) {
 	if options.Quiet == 0 {
 		options.Quiet = 3 * time.Second
 	}
-	options.LinkLayer = options.LinkLayer || options.Loss > 0
+	options.LinkLayer = options.LinkLayer || options.Loss > 0 || options.Bypass
 	n := &Net{
 		Plan: p, options: options, random: rand.New(rand.NewPCG(options.Seed, 0x6b6569726f)),
 		now: epoch, trip: p.LongestTrip(),
@@ -125,7 +129,10 @@ func (n *Net) After(d time.Duration, f func()) { n.queue.push(n.now+d, event{kin
 // Step runs one event, and reports whether the network is still unsettled.
 func (n *Net) Step() bool {
 	if n.queue.next() > n.quietAt() {
-		return false
+		if !n.options.Bypass || !n.repairing() {
+			return false
+		}
+		n.lastActive = n.now
 	}
 	n.run()
 	return true
@@ -223,4 +230,7 @@ func (n *Net) count(protocol uint8, message []byte) {
 }
 
 // ResetTraffic sets the totals to zero.
-func (n *Net) ResetTraffic() { clear(n.traffic) }
+func (n *Net) ResetTraffic() {
+	clear(n.traffic)
+	n.bypassMessages = 0
+}

@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"slices"
 
+	"keiro/internal/bypass"
 	"keiro/internal/catalog"
 	"keiro/internal/link"
 	"keiro/internal/router"
@@ -32,8 +33,10 @@ type node struct {
 
 	// standard means that it runs a protocol with a proto.Wire.
 	standard bool
-	awake    bool
-	timer    proto.Time
+	// blocked means that it drops the labelled packets of bypasses.
+	blocked bool
+	awake   bool
+	timer   proto.Time
 }
 
 const maxPrefixes = 1 << 20
@@ -74,6 +77,9 @@ func (n *Net) settings(i int) (router.Settings, error) {
 			return s, fmt.Errorf("node %s: protocols.%s: %w", planned.Name, name, err)
 		}
 		s.Protocols = append(s.Protocols, router.Choice{Definition: def, Options: options})
+	}
+	if n.options.Bypass {
+		s.Bypass = bypassHost{n.nodes[i]}
 	}
 	if n.options.Settings != nil {
 		n.options.Settings(i, &s)
@@ -217,6 +223,12 @@ func (n *Net) Peer(i int, port proto.Port) (peer, link int, ok bool) {
 func (d *node) Send(port proto.Port, protocol uint8, data []byte) {
 	n, s := d.net, d.side(port)
 	if s == nil {
+		return
+	}
+	if protocol == bypass.Number {
+		// Probes never cease, so Settle asks each link whether its search has.
+		n.bypassMessages++
+		d.layer.Send(port, protocol, data)
 		return
 	}
 	if protocol != 0 {

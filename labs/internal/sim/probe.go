@@ -40,11 +40,15 @@ type Probe struct {
 	// taken out of them.
 	Path, Links []int
 	Cost        uint64
+	// Bypasses counts those that it took.
+	Bypasses int
 	// Sent and Ended are virtual times.
 	Sent, Ended proto.Time
 
 	id     uint64
 	header label.Header
+	// hops is what is left of the bypass that it is on.
+	hops []uint16
 }
 
 // Send starts a probe from one router to another's IPv4 address.
@@ -93,13 +97,18 @@ func (n *Net) finish(p *Probe, fate Fate) {
 
 func (n *Net) arrive(p *Probe, in *side, cuts uint32) {
 	d := in.node
-	labelled := p.header.Label != nil
+	labelled := p.header.Label != nil || len(p.hops) > 0
 	if !in.carries() || cuts != in.cuts() || d.router == nil || labelled && in.port == proto.Local || in.lost(0) {
 		n.finish(p, DeadLink)
 		return
 	}
 	p.Path = append(p.Path, d.index)
-	if labelled {
+	if len(p.hops) > 0 {
+		if in = d.crossBypass(p); in == nil {
+			return
+		}
+	}
+	if p.header.Label != nil {
 		d.switchLabel(p, in.port)
 	} else {
 		d.route(p, in, false)
@@ -147,7 +156,7 @@ func (d *node) route(p *Probe, in *side, again bool) {
 			d.router.Punt(n.now, e.Protocol.Number, p.packet(port))
 			d.touch()
 		} else {
-			d.transmit(p, out)
+			d.send(p, out, false)
 		}
 	}
 }
@@ -158,7 +167,7 @@ func addrHash(a netip.Addr) uint64 {
 }
 
 // nextHops returns the sides that the kernel would use: it skips links without
-// a carrier, and takes the backups when no other is left.
+// a carrier, and takes the backups when no other is left, and then a bypass.
 func (d *node) nextHops(e *router.Entry) []*side {
 	if e.Gateways != nil {
 		return d.gatewayHops(e.Gateways)
@@ -166,15 +175,20 @@ func (d *node) nextHops(e *router.Entry) []*side {
 	var hops []*side
 	for _, ports := range [][]proto.Port{e.Via, e.Backup} {
 		for _, port := range ports {
-			if s := d.side(port); s != nil && !s.wire.down {
+			if s := d.side(port); s != nil && !s.failed() {
 				hops = append(hops, s)
 			}
 		}
 		if len(hops) > 0 {
-			break
+			return hops
 		}
 	}
-	return hops
+	for _, port := range e.Via {
+		if s := d.side(port); s != nil && s.protection.way.Exists() {
+			return []*side{s}
+		}
+	}
+	return nil
 }
 
 func (d *node) see(flow proto.Seen) {
@@ -196,7 +210,7 @@ func (d *node) switchLabel(p *Probe, in proto.Port) {
 	n := d.net
 	switch v := label.Decide(d.router.Switch(p.header.Protocol), in, &p.header); v.Action {
 	case proto.Forward:
-		d.transmit(p, d.side(v.Port))
+		d.send(p, d.side(v.Port), v.Pinned)
 	case proto.Punt:
 		d.router.Punt(n.now, p.header.Protocol, p.packet(in))
 		d.touch()

@@ -22,8 +22,9 @@ type side struct {
 	// wire is the link by which the adjacency leaves this router.
 	wire *wire
 	// port is proto.Local while the router takes the adjacency for down.
-	port proto.Port
-	slot proto.Port
+	port       proto.Port
+	slot       proto.Port
+	protection protection
 
 	// works says whether both ends are running and joined. Each change of it
 	// starts a new era, and epoch is the era in which this side came up.

@@ -73,10 +73,13 @@ func (m *impostor) Up(a link.Adjacency) {
 	m.port = a.Port
 	m.Send(a.Port, 0, []byte{1, 1, 2, 3, 4, 5})
 }
-func (m *impostor) Down(link.Adjacency, string)       {}
-func (m *impostor) Cost(proto.Port, uint32)           {}
-func (m *impostor) Deliver(proto.Port, uint8, []byte) {}
-func (m *impostor) Refused(link.Adjacency, string)    {}
+func (m *impostor) Down(link.Adjacency, string)            {}
+func (m *impostor) Relay(proto.Port, []byte)               {}
+func (m *impostor) Delay(proto.Port, time.Duration)        {}
+func (m *impostor) Reroute(proto.Port, link.Route, string) {}
+func (m *impostor) Cost(proto.Port, uint32)                {}
+func (m *impostor) Deliver(proto.Port, uint8, []byte)      {}
+func (m *impostor) Refused(link.Adjacency, string)         {}
 
 func (m *impostor) say(protocol uint8, message []byte) {
 	m.Lock()

@@ -1,0 +1,2 @@
+// Package repair tests bypasses, in the simulator and on the real kernel.
+package repair
