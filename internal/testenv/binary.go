@@ -21,9 +21,13 @@ var built struct {
 
 // Binary returns the path of a keiro built from this tree. Test packages share
 // the file, and the go command relinks it only when the source has changed.
-// With KEIRO_TEST_RACE set it has the race detector.
+// With KEIRO_TEST_RACE set it has the race detector. On a machine with no source,
+// KEIRO_TEST_BINARY names the file.
 func Binary(t testing.TB) string {
 	t.Helper()
+	if path := os.Getenv("KEIRO_TEST_BINARY"); path != "" {
+		return path
+	}
 	module := Module(t)
 	built.Do(func() { built.path, built.err = build(module) })
 	if built.err != nil {
