@@ -3,6 +3,8 @@ package daemon
 import (
 	"net/netip"
 
+	"golang.org/x/sys/unix"
+
 	"keiro/fib"
 	"keiro/internal/router"
 	"keiro/proto"
@@ -19,6 +21,16 @@ type kernel struct {
 	tun int
 }
 
+// protect says whether a port has a bypass, and whether that is in use. It must be
+// called again when tun changes, and with neither when the port closes.
+func (k *kernel) protect(port proto.Port, exists, active bool) {
+	var b fib.Protection
+	if exists {
+		b = fib.Protection{Index: k.tun, Active: active}
+	}
+	k.writer.Protect(uint16(port), b)
+}
+
 // want tells the writer what the kernel should hold for p.
 func (k *kernel) want(p netip.Prefix, w *fib.Want) {
 	e := k.table.Best(p)
@@ -26,16 +38,27 @@ func (k *kernel) want(p netip.Prefix, w *fib.Want) {
 		return
 	}
 	w.Source = k.origins.source(p.Addr())
-	if e.Catches() || len(e.Via) == 0 {
-		if k.tun != 0 {
-			w.Via = append(w.Via, fib.Hop{Index: k.tun})
+	switch g := e.Gateways; {
+	case e.Unreachable:
+		w.Type = unix.RTN_UNREACHABLE
+	case g != nil:
+		w.Via = append(w.Via, fib.Hop{Index: g.Via.Interface, Gateway: g.Via.Addr})
+		if g.Backup.Interface != 0 {
+			w.Backup = append(w.Backup, fib.Hop{Index: g.Backup.Interface, Gateway: g.Backup.Addr})
 		}
-		return
+	case len(e.Via) > 0:
+		wantPorts(e, k.links, w)
+	case k.tun != 0:
+		w.Via = append(w.Via, fib.Hop{Index: k.tun})
 	}
+}
+
+// wantPorts fills in the next hops of an entry that names ports.
+func wantPorts(e *router.Entry, l *links, w *fib.Want) {
 	hops := func(into []fib.Hop, ports []proto.Port) []fib.Hop {
 		for _, port := range ports {
-			if a, up := k.links.ports[port]; up {
-				into = append(into, fib.Hop{Index: a.Index, Gateway: a.Addr})
+			if a, up := l.ports[port]; up {
+				into = append(into, fib.Hop{Index: a.Index, Gateway: a.Addr, Port: uint16(port)})
 			}
 		}
 		return into

@@ -31,7 +31,7 @@ func (v *reports) why(subject string) (proto.Report, error) {
 	}
 	for p := range table.Matches(addr, addr.BitLen()) {
 		for i := range table.Offers(p) {
-			if e := &table.Offers(p)[i]; e != used && !e.Catches() {
+			if e := &table.Offers(p)[i]; !e.Catches() && (used == nil || p != used.Prefix || e.Protocol != used.Protocol) {
 				x.Lost = append(x.Lost, control.Loser{Route: v.describe(e), Reason: v.whyLost(e, used, x.Local)})
 			}
 		}
@@ -103,9 +103,13 @@ func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 	switch {
 	case !ours || actual.Prefix != x.Route.Prefix:
 		return verdict(false, "%s; keiro's route is missing, and will be put back", takes)
+	case len(want.Via) > 0 && want.Via[0].Port != 0 && len(actual.Hops) == 1 && actual.Hops[0].Index == v.kernel.tun:
+		return verdict(true, "%s, which leads into the bypass", takes)
 	case actual.Metric != fib.Metric:
 		return verdict(false, "%s, which is the backup", takes)
-	case slices.ContainsFunc(actual.Hops, func(h fib.Hop) bool { return !slices.Contains(want.Via, h) }):
+	case slices.ContainsFunc(actual.Hops, func(h fib.Hop) bool {
+		return !slices.ContainsFunc(want.Via, func(via fib.Hop) bool { return via.Index == h.Index && via.Gateway == h.Gateway })
+	}):
 		return verdict(false, "%s, whose next hops will be corrected", takes)
 	}
 	return verdict(true, "%s", takes)

@@ -1,12 +1,16 @@
 // Package fib is keiro's view of the kernel, and the one writer of its routes.
 //
-// The kernel is reconciled, never trusted. The [Writer] remembers what it
-// believes the kernel holds, and replaces that belief with a dump whenever the
-// [Monitor] hints that something happened, because the kernel drops routes
-// without an event and events get lost. It touches only routes that carry
-// keiro's protocol number.
+// The [Writer] makes the kernel's routes match what its owner wants. The
+// [Monitor] follows interfaces and addresses. The [Forwarder] switches labels,
+// and the [Watcher] reports plain IP flows.
 //
-// Both speak netlink directly. The usual library has no batching, which makes a
-// large table several times slower to write, and it hides overruns and
-// interrupted dumps, which reconciliation has to see.
+// The kernel is reconciled, never trusted. The writer remembers what it believes
+// the kernel holds, and replaces that belief with a dump whenever the monitor
+// hints that something happened, because the kernel drops routes without an
+// event and events get lost. It touches only routes and next-hop objects that
+// carry keiro's protocol number.
+//
+// Netlink is spoken through vishvananda/netlink. What that lacks is built on its
+// nl package: many routes in one system call, next-hop objects, and reading
+// routes that point at one.
 package fib

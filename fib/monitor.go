@@ -60,7 +60,7 @@ func NewMonitor(w *Writer) (*Monitor, error) {
 		return nil, fmt.Errorf("subscribing to the kernel's events: %w", err)
 	}
 	growBuffers(events.GetFd())
-	m := &Monitor{Links: map[int]*Link{}, events: events, requests: requests, buf: make([]byte, 32<<10), staleLinks: true}
+	m := &Monitor{Links: map[int]*Link{}, events: events, requests: requests, buf: make([]byte, datagramSize), staleLinks: true}
 	if w != nil {
 		err = ignoreSender(events.GetFd(), w.conn.portID)
 	}
@@ -75,11 +75,13 @@ func NewMonitor(w *Writer) (*Monitor, error) {
 	return m, nil
 }
 
-// ignoreSender has the kernel drop the events that our own writes cause, as a
-// large table of them would overrun any buffer.
+// ignoreSender has the kernel drop the events that our own writes cause, and
+// those of a group's buckets, as a large table of them would overrun any buffer.
 func ignoreSender(fd int, portID uint32) error {
-	const portIDOffset = 12
+	const typeOffset, portIDOffset, newBucket = 4, 12, rtmGetNexthopBucket - 2
 	program := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_ABS, K: typeOffset},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, Jt: 2, K: uint32(binary.BigEndian.Uint16(nl.Uint16Attr(newBucket)))},
 		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: portIDOffset},
 		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, Jf: 1, K: binary.BigEndian.Uint32(native.AppendUint32(nil, portID))},
 		{Code: unix.BPF_RET | unix.BPF_K},

@@ -3,26 +3,23 @@ package fib
 import (
 	"net/netip"
 	"reflect"
+	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
 )
 
 func sampleRoutes() (routes []Route) {
-	a, b := Hop{2, netip.MustParseAddr("fe80::1")}, Hop{3, netip.MustParseAddr("fe80::1")}
 	for _, p := range []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16"), netip.MustParsePrefix("fd00::/64")} {
-		for _, hops := range [][]Hop{{a}, {a, b}, {{Index: 9}}} {
+		a, b := Hop{Index: 2, Gateway: gateway}, Hop{Index: 3, Gateway: p.Addr().Next()}
+		for _, hops := range [][]Hop{{a}, {a, b}, {{Index: 9}}, {{Index: 9, Port: 7}}} {
 			routes = append(routes, Route{Prefix: p, Table: 1000, Metric: Metric, Protocol: Protocol, Type: unix.RTN_UNICAST, Hops: hops, Source: p.Addr().Next()})
 		}
 	}
 	return routes
 }
 
-func body(route Route) []byte {
-	var r request
-	r.route(&route, 0, 1)
-	return r[unix.NLMSG_HDRLEN:]
-}
+func body(r Route) []byte { return (&change{Route: r}).request().Serialize()[unix.NLMSG_HDRLEN:] }
 
 func TestRoutesComeBackFromTheirMessages(t *testing.T) {
 	for _, want := range sampleRoutes() {
@@ -40,5 +37,7 @@ func FuzzKernelMessages(f *testing.F) {
 		if r, ok := parseRoute(data); ok && !r.Prefix.IsValid() {
 			t.Fatalf("%x gave %+v", data, r)
 		}
+		parseObject(data)
+		_ = errorOf(syscall.NetlinkMessage{Header: syscall.NlMsghdr{Type: unix.NLMSG_ERROR}, Data: data})
 	})
 }

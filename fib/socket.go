@@ -15,6 +15,8 @@ import (
 const (
 	// socketBuffer is a ceiling, not an allocation.
 	socketBuffer = 4 << 20
+	// The kernel's datagrams are at most this long.
+	datagramSize = 32 << 10
 	dumpTries    = 5
 	// answerLimit only guards against a lost answer: the kernel handles a request
 	// inside the call that sends it.
@@ -27,8 +29,8 @@ type socket struct {
 	*netlink.Handle
 	raw    *nl.SocketHandle
 	portID uint32
-	// buf receives the answers to a batch.
-	buf []byte
+	// out holds a batch, and in a datagram of answers.
+	out, in []byte
 }
 
 func dial() (*socket, error) {

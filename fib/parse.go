@@ -1,0 +1,100 @@
+package fib
+
+// The library's own parser of routes is private, and drops a route's next-hop
+// object and source prefix.
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"syscall"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	deadHop      = unix.RTNH_F_LINKDOWN | unix.RTNH_F_DEAD
+	rtaNexthopID = 30
+)
+
+var native = binary.NativeEndian
+
+// attributes returns none for malformed data.
+func attributes(data []byte) []syscall.NetlinkRouteAttr {
+	list, _ := nl.ParseRouteAttr(data[:len(data)&^3])
+	for i := range list {
+		list[i].Attr.Type &= nl.NLA_TYPE_MASK
+	}
+	return list
+}
+
+func number(value []byte) uint32 {
+	if len(value) < 4 {
+		return 0
+	}
+	return native.Uint32(value)
+}
+
+// parseRoute reports false for anything but a plain IPv4 or IPv6 route.
+func parseRoute(body []byte) (Route, bool) {
+	if len(body) < unix.SizeofRtMsg || body[0] != unix.AF_INET && body[0] != unix.AF_INET6 {
+		return Route{}, false
+	}
+	header, list := nl.DeserializeRtMsg(body), attributes(body[unix.SizeofRtMsg:])
+	r := Route{Table: uint32(header.Table), Protocol: header.Protocol, Type: header.Type, LinkDown: header.Flags&deadHop != 0}
+	dst := netip.IPv6Unspecified()
+	if header.Family == unix.AF_INET {
+		dst = netip.IPv4Unspecified()
+	}
+	for _, a := range list {
+		switch a.Attr.Type {
+		case unix.RTA_DST:
+			dst, _ = netip.AddrFromSlice(a.Value)
+		case unix.RTA_TABLE:
+			r.Table = number(a.Value)
+		case unix.RTA_PRIORITY:
+			r.Metric = number(a.Value)
+		case unix.RTA_PREFSRC:
+			r.Source, _ = netip.AddrFromSlice(a.Value)
+		case unix.RTA_OIF:
+			r.Hops = []Hop{parseHop(int(number(a.Value)), list)}
+		case unix.RTA_MULTIPATH:
+			r.Hops, r.LinkDown = parseHops(a.Value)
+		case rtaNexthopID:
+			r.object = number(a.Value)
+		}
+	}
+	r.Prefix = netip.PrefixFrom(dst, int(header.Dst_len))
+	return r, r.Prefix.IsValid() && header.Src_len == 0 && header.Flags&unix.RTM_F_CLONED == 0
+}
+
+func parseHops(data []byte) (hops []Hop, dead bool) {
+	dead = true
+	for len(data) >= unix.SizeofRtNexthop {
+		h := nl.DeserializeRtNexthop(data).RtNexthop
+		if h.Len < unix.SizeofRtNexthop || int(h.Len) > len(data) {
+			break
+		}
+		dead = dead && h.Flags&deadHop != 0
+		hops = append(hops, parseHop(int(h.Ifindex), attributes(data[unix.SizeofRtNexthop:h.Len])))
+		data = data[h.Len:]
+	}
+	slices.SortFunc(hops, Hop.compare)
+	return hops, dead
+}
+
+func parseHop(index int, list []syscall.NetlinkRouteAttr) Hop {
+	h := Hop{Index: index}
+	for _, a := range list {
+		switch {
+		case a.Attr.Type == unix.RTA_GATEWAY:
+			h.Gateway, _ = netip.AddrFromSlice(a.Value)
+		case a.Attr.Type == unix.RTA_VIA && len(a.Value) > 2:
+			h.Gateway, _ = netip.AddrFromSlice(a.Value[2:])
+		case a.Attr.Type == unix.RTA_ENCAP:
+			_ = (*tunnelID)(&h.Port).Decode(a.Value) // Another kind leaves it 0.
+		}
+	}
+	return h
+}
