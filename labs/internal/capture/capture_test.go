@@ -45,6 +45,9 @@ func TestText(t *testing.T) {
 		{frameTo(label.UDPPort, labelledSYN), syn},
 		{frameTo(label.UDPPort, slices.Concat(labelledSYN, labelledSYN)), syn + syn},
 		{frameTo(label.UDPPort, labelledSYN[:7]), "a > b label   label header is truncated, 7 bytes\n"},
+		{frameTo(label.UDPPort, serialize(&label.Header{
+			Protocol: label.ProtocolBypass, HopLimit: 9, Label: label.AppendBypass(nil, label.CargoLabelled, []uint16{2, 5}),
+		}, gopacket.Payload(labelledSYN))), strings.Replace(syn, "protocol", "bypass [hops *2 5] hop limit 9: protocol", 1)},
 		{frameTo(9, []byte("x")), "a > b plain   [fe80::1]:9 > [fe80::2]:9 UDP, 49 bytes\n"},
 	} {
 		var out bytes.Buffer

@@ -1,14 +1,12 @@
 package capture
 
 import (
-	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"time"
 
 	"github.com/google/gopacket"
-	"golang.org/x/sys/unix"
 
 	"keiro/internal/catalog"
 	"keiro/internal/inet"
@@ -45,6 +43,8 @@ type Packet struct {
 	// Messages are those that a control datagram completes.
 	Messages []Message `json:"messages,omitempty"`
 	Header   *Header   `json:"label,omitempty"`
+	// Inner is the label of a packet that is on a bypass.
+	Inner *Header `json:"inner_label,omitempty"`
 }
 
 // Message is one message of a protocol.
@@ -81,22 +81,19 @@ type Decoder struct {
 // Decode returns at least one packet. The Go forwarder's trains hold several.
 func (d *Decoder) Decode(frame Frame) []Packet {
 	p := Packet{Time: frame.Time, From: frame.From, To: frame.To, Interface: frame.Interface, Kind: Plain}
-	if p.Summary = notIP(frame.Data); p.Summary != "" {
+	data, other := unframe(frame.Data)
+	if p.Summary = other; other != "" {
 		return []Packet{p}
 	}
-	ip := inet.First(frame.Data[ethernetHeader:])
-	if ip.Valid() && (ip.Dst().IsLinkLocalUnicast() || ip.Dst().IsLinkLocalMulticast()) {
-		if protocol, udp := ip.Content(); protocol == unix.IPPROTO_UDP && len(udp) >= udpHeader {
-			switch binary.BigEndian.Uint16(udp[2:]) {
-			case link.UDPPort:
-				d.control(&p, stream{frame.Interface, ip.Src(), ip.Dst()}, udp[udpHeader:])
-				return []Packet{p}
-			case label.UDPPort:
-				return labelled(p, udp[udpHeader:])
-			}
-		}
+	ip := decodeIP(inet.First(data))
+	switch udp := ip.onLink(); {
+	case udp != nil && udp.DstPort == link.UDPPort:
+		d.control(&p, stream{frame.Interface, ip.src, ip.dst}, udp.Payload)
+	case udp != nil && udp.DstPort == label.UDPPort:
+		return labelled(p, udp.Payload)
+	default:
+		p.Summary = ip.String()
 	}
-	p.Summary = summarize(ip)
 	return []Packet{p}
 }
 
@@ -151,20 +148,25 @@ func labelled(p Packet, train []byte) (packets []Packet) {
 	p.Kind = Label
 	for {
 		var h label.Header
-		if err := h.DecodeFromBytes(train, gopacket.NilDecodeFeedback); err != nil {
-			p.Header, p.Summary = nil, fmt.Sprintf("%v, %d bytes", err, len(train))
+		p.Header, p.Inner = nil, nil
+		err := h.DecodeFromBytes(train, gopacket.NilDecodeFeedback)
+		if err == nil {
+			if p.Header = describeHeader(&h); h.NextLayerType() == label.LayerType {
+				err = h.DecodeFromBytes(h.Payload, gopacket.NilDecodeFeedback)
+				p.Inner = describeHeader(&h)
+			}
+		}
+		if err != nil {
+			p.Inner, p.Summary = nil, fmt.Sprintf("%v, %d bytes", err, len(train))
 			return append(packets, p)
 		}
-		p.Header = &Header{
-			Protocol: protocolName(h.Protocol), HopLimit: h.HopLimit, Hex: hex.EncodeToString(h.Label),
-			Error: h.Flags&label.FlagError != 0,
-		}
-		if def := catalog.ByNumber(h.Protocol); def != nil {
-			p.Header.Detail = describe(def.DescribeLabel, h.Label)
+		if b := label.Bypass(h.Label); h.Protocol == label.ProtocolBypass && b.Valid() && b.Cargo() == label.CargoMessage {
+			p.Summary = fmt.Sprintf("a probe or message for the far end, %d bytes", len(h.Payload))
+			return append(packets, p)
 		}
 		inner := inet.First(h.Payload)
 		size := len(inner)
-		p.Summary = summarize(inner)
+		p.Summary = decodeIP(inner).String()
 		if h.Segment != 0 && int(h.Segment) < size {
 			p.Summary += fmt.Sprintf(", to be cut into packets of %d", h.Segment)
 		}
@@ -173,4 +175,16 @@ func labelled(p Packet, train []byte) (packets []Packet) {
 			return packets
 		}
 	}
+}
+
+func describeHeader(h *label.Header) *Header {
+	described := &Header{
+		Protocol: protocolName(h.Protocol), HopLimit: h.HopLimit, Hex: hex.EncodeToString(h.Label), Error: h.Flags&label.FlagError != 0,
+	}
+	if def := catalog.ByNumber(h.Protocol); def != nil {
+		described.Detail = describe(def.DescribeLabel, h.Label)
+	} else if h.Protocol == label.ProtocolBypass {
+		described.Protocol, described.Detail = "bypass", label.Bypass(h.Label).String()
+	}
+	return described
 }

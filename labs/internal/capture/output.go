@@ -1,10 +1,13 @@
 package capture
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"io"
 	"slices"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 )
 
 // Format is how a [Writer] writes.
@@ -27,6 +30,7 @@ type Writer struct {
 	kinds   []string
 	limit   int
 	decoder Decoder
+	pcap    *pcapgo.Writer
 }
 
 // NewWriter returns a writer that stops after limit packets, if that is above
@@ -36,15 +40,8 @@ func NewWriter(out io.Writer, format Format, kinds []string, limit int) (*Writer
 	if format != Pcap {
 		return w, nil
 	}
-	const magic, version, ethernet = 0xa1b2c3d4, 4<<16 | 2, 1
-	return w, w.writePcap(nil, magic, version, 0, 0, snapLength, ethernet)
-}
-
-// writePcap writes a header of the classic pcap format, and its data.
-func (w *Writer) writePcap(data []byte, header ...uint32) error {
-	record, _ := binary.Append(nil, binary.LittleEndian, header) // Numbers always encode.
-	_, err := w.out.Write(append(record, data...))
-	return err
+	w.pcap = pcapgo.NewWriter(out)
+	return w, w.pcap.WriteFileHeader(snapLength, layers.LinkTypeEthernet)
 }
 
 // Write returns [ErrEnough] at the limit.
@@ -59,7 +56,7 @@ func (w *Writer) Write(frame Frame) (err error) {
 	for _, p := range packets {
 		switch w.format {
 		case Pcap:
-			err = w.writePcap(frame.Data, uint32(frame.Time.Unix()), uint32(frame.Time.Nanosecond()/1000), uint32(len(frame.Data)), uint32(frame.Length))
+			err = w.pcap.WritePacket(gopacket.CaptureInfo{Timestamp: frame.Time, CaptureLength: len(frame.Data), Length: frame.Length}, frame.Data)
 		case JSON:
 			encoder := json.NewEncoder(w.out)
 			encoder.SetEscapeHTML(false)
