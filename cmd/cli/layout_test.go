@@ -17,7 +17,7 @@ import (
 // layers lists folders from the top down. One may import only itself and those
 // after it.
 var layers = []string{
-	"examples", "cmd", "labs", "daemon", "internal/command", "internal/config", "internal/control", "fib", "internal/catalog",
+	"examples", "labs/testkit", "cmd", "labs", "daemon", "internal/command", "internal/config", "internal/control", "fib", "internal/catalog",
 	"internal/router", "internal/link", "proto/", "internal/", "proto",
 }
 

@@ -1,42 +1,37 @@
 package main
 
 import (
-	"encoding/json"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"strings"
+	"fmt"
 	"testing"
 
-	"keiro/internal/testenv"
+	"keiro/labs/testkit"
 )
 
-func TestTheSixthProtocolGetsTheSimulatorAndTheLab(t *testing.T) {
-	binary := filepath.Join(t.TempDir(), "hops")
-	run := func(program string, args ...string) []byte {
-		cmd := exec.CommandContext(t.Context(), program, args...)
-		cmd.Stderr = os.Stderr
-		output, err := cmd.Output()
-		if err != nil {
-			t.Fatalf("%v: %v\n%s", args, err, output)
-		}
-		return output
-	}
-	run("go", "build", "-o", binary, ".")
+func TestMain(m *testing.M) { testkit.Main(m, definition) }
 
-	var result struct {
-		Delivered  int            `json:"delivered"`
-		StretchMax float64        `json:"stretch_max"`
-		Messages   map[string]int `json:"messages_by_type"`
-	}
-	err := json.Unmarshal(run(binary, "sim", "abilene", "--protocol", "hops", "--json"), &result)
-	if err != nil || result.Delivered != 110 || result.StretchMax != 1 || result.Messages["hops.OFFER"] == 0 {
-		t.Fatalf("%+v, %v", result, err)
-	}
+func TestARingMendsACut(t *testing.T) {
+	const script = `
+		topology ring:5
+		protocol hops
+		expect path n1 n2
+		cut n1 n2
+		expect path n1 n5 n4 n3 n2
+		restore n1 n2
+		expect path n1 n2
+		expect routed`
+	t.Run("simulated", func(t *testing.T) { testkit.Simulate(t, script) })
+	t.Run("with real packets", func(t *testing.T) { testkit.Lab(t, script) })
+}
 
-	testenv.Root(t)
-	output := run(binary, "lab", "demo", "ring:4", "--protocol", "hops", "--set", "liveness={interval: 200ms, misses: 10}")
-	if !strings.Contains(string(output), "running hops") || !strings.Contains(string(output), "All checks passed") {
-		t.Fatalf("%s", output)
+func TestPathsAreTheShortest(t *testing.T) {
+	f := testkit.Measure(t, "topology abilene\nprotocol hops", 0)
+	if f.Pairs != 110 || f.StretchMax != 1 || f.Messages["hops.OFFER"] == 0 {
+		t.Errorf("%+v", f)
+	}
+}
+
+func TestRandomFaultsLeaveEveryPairDelivered(t *testing.T) {
+	for seed := range 5 {
+		testkit.Measure(t, fmt.Sprintf("topology grid:3x3\nprotocol hops\nseed %d", seed), 10)
 	}
 }

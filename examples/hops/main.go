@@ -9,11 +9,11 @@ import (
 	"keiro/proto"
 )
 
-func main() {
-	cli.Main(&proto.Definition{
-		Name: "hops", Summary: "the fewest hops",
-		Number: 128, Preference: 60,
-		Messages: map[byte]string{msgOffer: "OFFER"},
-		New:      func() proto.Protocol { return &node{table: map[netip.Prefix]*row{}} },
-	})
+var definition = &proto.Definition{
+	Name: "hops", Summary: "the fewest hops",
+	Number: 128, Preference: 60,
+	Messages: map[byte]string{msgOffer: "OFFER"},
+	New:      func() proto.Protocol { return &node{table: map[netip.Prefix]*row{}} },
 }
+
+func main() { cli.Main(definition) }
