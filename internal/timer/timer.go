@@ -96,6 +96,15 @@ func (t *Heap[K]) Running(key K) bool {
 	return ok
 }
 
+// Keys yields the keys of the running timers, in an order that a replay repeats.
+func (t *Heap[K]) Keys(yield func(K) bool) {
+	for _, e := range t.Heap {
+		if !yield(e.Key) {
+			return
+		}
+	}
+}
+
 // Len is the number of running timers.
 func (t *Heap[K]) Len() int { return len(t.Heap) }
 

@@ -35,11 +35,13 @@ func (r *resolver) remember(addr netip.Addr, c cached) {
 	until := r.clock.now + cacheTime
 	if c.Doubtful {
 		until = r.clock.end(recheckDelay)
+	} else if r.inTransit() {
+		until = r.clock.end(refillTime)
 	}
 	if evicted, ok := r.Cache.Put(addr, c, until, cacheLimit(r.config)); ok {
-		r.post.out.Withdraw(cidr.Host(evicted))
+		r.unsteer(evicted)
 	}
-	if !known || old.Idle || old.Owner != c.Owner {
+	if !r.inTransit() && (!known || old.Idle || old.Owner != c.Owner) {
 		r.post.out.SetRoute(proto.Route{
 			Prefix: cidr.Host(addr), Label: c.Owner.label(), Cached: true,
 			Cost: min(distance(r.places.Current, c.Owner.Place), maxDistance),
@@ -47,10 +49,22 @@ func (r *resolver) remember(addr netip.Addr, c cached) {
 	}
 }
 
+// steers reports whether an address has a route from the cache.
+func (r *resolver) steers(addr netip.Addr) bool {
+	c, ok := r.Cache.Get(addr)
+	return ok && !c.Idle
+}
+
+func (r *resolver) unsteer(addr netip.Addr) {
+	if !r.inTransit() {
+		r.enclaves.publish(cidr.Host(addr))
+	}
+}
+
 func (r *resolver) forget(addr netip.Addr) {
 	if _, ok := r.Cache.Get(addr); ok {
 		r.Cache.Delete(addr)
-		r.post.out.Withdraw(cidr.Host(addr))
+		r.unsteer(addr)
 	}
 }
 
@@ -89,7 +103,7 @@ func (r *resolver) ageCache() {
 	for r.Cache.Expiry.Next() <= r.clock.now {
 		addr, _ := r.Cache.Expiry.Pop(r.clock.now)
 		switch c := r.Cache.Values[addr]; {
-		case c.Idle:
+		case c.Idle, r.inTransit():
 			r.Cache.Delete(addr)
 		case c.Doubtful:
 			r.Cache.Expiry.Set(addr, r.clock.end(recheckDelay))
@@ -97,7 +111,7 @@ func (r *resolver) ageCache() {
 		default:
 			c.Idle = true
 			r.Cache.Put(addr, c, r.clock.now+cacheTime, cacheLimit(r.config))
-			r.post.out.Withdraw(cidr.Host(addr))
+			r.unsteer(addr)
 		}
 	}
 }
@@ -105,7 +119,7 @@ func (r *resolver) ageCache() {
 // trimCache applies a new config.
 func (r *resolver) trimCache() {
 	for _, addr := range r.cachedAddresses() {
-		if c := r.Cache.Values[addr]; c.Narrowed || !r.config.Accepts(c.Prefix) || r.Cache.Len() > cacheLimit(r.config) {
+		if c := r.Cache.Values[addr]; c.Narrowed || !r.config.Accepts(c.Prefix) || r.owns(addr, c.Prefix) || r.Cache.Len() > cacheLimit(r.config) {
 			r.forget(addr)
 		}
 	}

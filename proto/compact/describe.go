@@ -23,7 +23,8 @@ func describe(message []byte) string {
 func describeBody(kind byte, r *wire.Reader) string {
 	switch kind {
 	case msgCost:
-		return fmt.Sprint(decodeCost(r))
+		cost, _ := decodeCost(r)
+		return fmt.Sprint(cost)
 	case msgAdvert:
 		a := decodeAdvert(r)
 		return fmt.Sprintf("%v, root %v of %d nodes at distance %d, label %v, former %v",
@@ -53,6 +54,11 @@ func describeBody(kind byte, r *wire.Reader) string {
 			return fmt.Sprintf("%v is unknown", a.Addr)
 		}
 		return fmt.Sprintf("%v is in %v at %s, label %v", a.Addr, a.Prefix, a.Name, a.Owner.Place)
+	case msgInside:
+		to, prefixes := decodeInside(r)
+		if r.Err() == nil {
+			return fmt.Sprintf("%d prefixes lie inside those of %v", len(prefixes), to.node())
+		}
 	case msgNotice:
 		return fmt.Sprintf("%d changes", len(decodeNotices(r)))
 	}

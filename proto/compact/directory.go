@@ -8,8 +8,9 @@ import (
 // directory takes registrations and queries along the tree to their keys, and
 // serves those whose keys this node holds.
 type directory struct {
-	Space keyspace
-	Shelf shelf
+	Space  keyspace
+	Shelf  shelf
+	Broker broker
 
 	post   *post
 	up     *uplink
@@ -42,8 +43,8 @@ func (d *directory) balance(treeSize, weight uint32) bool {
 	return true
 }
 
-// onRegistration passes an encoded entry toward its key. Only the holder reads
-// it. Nothing is acknowledged: links are reliable, and whatever loses an entry
+// onRegistration passes an entry or an introduction toward its key. Only the holder
+// reads it. Nothing is acknowledged: links are reliable, and whatever loses an entry
 // on its way is followed by a notice that asks for it again.
 func (d *directory) onRegistration(from *neighbor, key uint32, data []byte) {
 	next, ok := d.Space.toward(key, from)
@@ -53,6 +54,8 @@ func (d *directory) onRegistration(from *neighbor, key uint32, data []byte) {
 		d.waves.gather(key, data)
 	case next != proto.Local:
 		d.post.register(next, key, data)
+	case len(data) > 0 && data[0] == introductionMark:
+		d.Broker.take(key, data)
 	default:
 		r := wire.NewReader(data)
 		if e := decodeEntry(&r); r.Err() == nil && proto.Routable(e.Prefix) {

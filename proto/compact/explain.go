@@ -3,8 +3,8 @@ package compact
 import (
 	"fmt"
 	"net/netip"
-	"slices"
 
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -15,6 +15,9 @@ func (n *node) Explain(addr netip.Addr) []string {
 
 // NameRoute implements [proto.Namer].
 func (n *node) NameRoute(r proto.Route) string {
+	if header(r.Label).valid() && header(r.Label).node() == 0 {
+		return "another node, looked up on first use"
+	}
 	c, _ := n.Resolver.Cache.Get(r.Prefix.Addr())
 	return c.Name
 }
@@ -22,8 +25,11 @@ func (n *node) NameRoute(r proto.Route) string {
 func (n *node) explainAddress(addr netip.Addr) []string {
 	c, known := n.Resolver.Cache.Get(addr)
 	if !known {
-		if i := slices.IndexFunc(n.Registrar.Announced, func(p netip.Prefix) bool { return p.Contains(addr) }); i >= 0 {
-			return []string{fmt.Sprintf("This node announces %v.", n.Registrar.Announced[i])}
+		own, owned := longestIn(n.config.Announce, cidr.Host(addr))
+		if p, ok := cidr.Longest(n.Enclaves.All, addr); ok && p.Bits() > own.Bits() && n.Enclaves.All[p].Routed {
+			return []string{fmt.Sprintf("Another node announces %v, inside this node's %v. The first packet to %v will wait while the directory is asked.", p, own, addr)}
+		} else if owned {
+			return []string{fmt.Sprintf("This node announces %v.", own)}
 		}
 		if _, asking := n.Resolver.Lookups.Get(addr); asking {
 			return []string{fmt.Sprintf("The directory is being asked for %v; packets wait meanwhile.", addr)}

@@ -37,7 +37,7 @@ var (
 // newRig has a parent on port 1, children on ports 2 and 3, and a shortcut on 4.
 func newRig() *rig {
 	r := &rig{node: newNode(), clock: time.Second}
-	r.do(proto.Start{Config: proto.Config{ID: 9, Name: "rig", MaxPrefixes: 50, Announce: []netip.Prefix{netip.MustParsePrefix("10.0.0.1/32")}}})
+	r.do(proto.Start{Config: proto.Config{ID: 9, Name: "rig", MaxPrefixes: 50, Announce: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("10.0.0.1/32")}}})
 	at := []place{rootPlace(7), rigPlace.heavyChild(10), rigPlace.lightChild(0, 10), rootPlace(7).lightChild(0, 10)}
 	for i, p := range at {
 		port := proto.Port(i + 1)
@@ -63,6 +63,9 @@ func sampleMessages() [][]byte {
 		query{Addr: rigAddr, Bits: 32, Asker: owner}.encode(),
 		answer{Addr: rigAddr, Found: true, Prefix: prefix, Owner: owner}.encode(address{Node: 9, Place: rigPlace}.label()),
 		encodeNotices([]notice{{Branch: owner.Place, Keys: allKeys, Prefix: prefix}}),
+		encodeInside(address{Node: 9, Place: rigPlace}.label(), []netip.Prefix{prefix}),
+		encodeInside(owner.label(), []netip.Prefix{prefix}),
+		new(post).pack(1, nil, 1, []byte{introductionMark, 24, 10, 0, 0}),
 	}
 }
 
@@ -139,7 +142,7 @@ func TestTruncatedMessagesChangeNothing(t *testing.T) {
 			r := newRig()
 			before := r.Status().Text()
 			r.do(proto.Message{Port: 1, Data: m[:size]})
-			if empty := m[0] == msgRegister && size == 2; !empty && (len(r.last.Notes) != 1 || len(r.last.Messages) > 0 || r.Status().Text() != before) {
+			if whole := size == 2 && (m[0] == msgRegister || m[0] == msgCost); !whole && (len(r.last.Notes) != 1 || len(r.last.Messages) > 0 || r.Status().Text() != before) {
 				t.Fatalf("%d bytes of %s led to %+v", size, describe(m), r.last)
 			}
 		}

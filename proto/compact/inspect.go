@@ -35,8 +35,13 @@ func (n *node) RecordCount() (count int) {
 
 // AtRest checks what one node alone can tell of a network that has settled.
 func (n *node) AtRest() error {
-	if int(n.Waves.Open)+len(n.Waves.Gathered)+n.Resolver.held.Len()+n.Resolver.Lookups.Len()+len(n.Herald.Waiting)+len(n.Recovery.Detours)+len(n.Labelling.Places.Former) > 0 {
-		return fmt.Errorf("work is left over: %d held, %v, %v, %v, %v", n.Resolver.held.Len(), n.Resolver.Lookups.Values, n.Herald.Waiting, n.Recovery.Detours, n.Labelling.Places.Former)
+	for _, r := range []*resolver{&n.Resolver, &n.Transit} {
+		if r.held.Len()+r.Lookups.Len() > 0 {
+			return fmt.Errorf("packets are held for %v, with lookups %v", r.held.Destinations(), r.Lookups.Values)
+		}
+	}
+	if int(n.Waves.Open)+len(n.Waves.Gathered)+len(n.Herald.Waiting)+len(n.Recovery.Detours)+len(n.Labelling.Retire)+n.Directory.Broker.Bytes > 0 {
+		return fmt.Errorf("work is left over: %+v", n.state)
 	}
 	for nb := range n.Links.children {
 		if c := nb.Child; c.Granted != nb.Advert.Places.Current || c.Recalled || c.Waves > 0 {
@@ -59,7 +64,7 @@ func (n *node) Plant(owner proto.Protocol, addr netip.Addr, label string) {
 
 // NextHops returns the port toward a label by a hub's index, and by a scan.
 func (n *node) NextHops(label string) (indexed, scanned proto.Port, isHub bool) {
-	to := address{Place: place(label)}
+	to := address{Node: ^n.config.ID, Place: place(label)}
 	index := n.steering.hub
 	indexed = n.Switch(proto.Local, to.label()).Port
 	n.steering.hub = nil

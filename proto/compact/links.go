@@ -11,7 +11,9 @@ type neighbor struct {
 	Advert advert
 	// FarCost is the cost at the other end, or zero until it has been heard.
 	FarCost uint32
-	Since   proto.Time
+	// ReadsInside is false for a release from before that message.
+	ReadsInside bool
+	Since       proto.Time
 	// Awaited means that it has yet to acknowledge this node's freeze, and
 	// Owed that this node has yet to acknowledge its freeze.
 	Awaited, Owed bool

@@ -18,6 +18,10 @@ const (
 )
 
 // resolver finds the labels of addresses, and holds packets until it has them.
+//
+// A node has two. One serves the traffic that enters here: it obeys the prefix
+// lists, and keeps a route for each address. The other mends the labels of packets
+// in transit, whose senders have applied their own lists.
 type resolver struct {
 	Cache   expiring.Cache[netip.Addr, cached]
 	Lookups expiring.Cache[netip.Addr, lookup]
@@ -34,8 +38,12 @@ type resolver struct {
 	levels   *levels
 	self     *registrar
 	steering *steering
+	// enclaves is nil in the one for transit.
+	enclaves *enclaves
 	query    func(from *neighbor, q query)
 }
+
+func (r *resolver) inTransit() bool { return r.enclaves == nil }
 
 func (r *resolver) deadline() proto.Time { return min(r.Cache.Expiry.Next(), r.Lookups.Expiry.Next()) }
 
@@ -103,23 +111,35 @@ func (r *resolver) giveUp(addr netip.Addr) {
 // that the answer does not help.
 func (r *resolver) learn(a answer) {
 	l, asking := r.Lookups.Get(a.Addr)
+	_, known := r.Cache.Get(a.Addr)
 	switch {
 	case !asking || a.Found && a.Prefix.Bits() > l.Bits:
-		return
 	case !a.Found:
 		// A sweep of unused addresses must not fill the queue.
 		if r.clock.over(missTime, l.Since) || r.held.Len() > hold.MaxDestinations/2 {
 			r.giveUp(a.Addr)
 		}
-		return
-	case a.Owner.Node == r.config.ID:
-		r.learnOwn(a)
-		return
-	case !r.config.Accepts(a.Prefix):
+	case !r.inTransit() && !r.enclaves.disprove(a.Addr, a.Prefix.Bits(), l.Bits):
+	case r.owns(a.Addr, a.Prefix):
+		r.learnOwn(a.Addr)
+	case a.Owner.Node == r.config.ID: // It has just been withdrawn.
+	case !r.inTransit() && !r.config.Accepts(a.Prefix):
 		l.Bits = a.Prefix.Bits() - 1
 		r.ask(a.Addr, l)
-		return
+	case !known && !r.held.Has(a.Addr): // It was the check of an enclave.
+		r.Lookups.Delete(a.Addr)
+	default:
+		r.accept(a, l)
 	}
+}
+
+// owns reports whether this node has a prefix for addr that is as long as p.
+func (r *resolver) owns(addr netip.Addr, p netip.Prefix) bool {
+	own, ok := longestIn(r.config.Announce, cidr.Host(addr))
+	return ok && own.Bits() >= p.Bits()
+}
+
+func (r *resolver) accept(a answer, l lookup) {
 	sureAt := max(r.Cache.Values[a.Addr].SureAt, l.SureAt)
 	r.remember(a.Addr, cached{
 		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name, SureAt: sureAt,
@@ -131,17 +151,17 @@ func (r *resolver) learn(a answer) {
 }
 
 // learnOwn ends a lookup that led back here. A labelled packet has arrived. A
-// plain one came from the IP stack, which has no way to the address.
-func (r *resolver) learnOwn(a answer) {
-	if !cidr.Listed(a.Prefix, r.self.Announced) || !r.places.labelled() {
+// plain one was caught by an enclave that is gone, and follows the host's routes.
+func (r *resolver) learnOwn(addr netip.Addr) {
+	if !r.places.labelled() {
 		return
 	}
-	for _, p := range r.held.Take(a.Addr) {
+	for _, p := range r.held.Take(addr) {
 		if p.Label == nil {
-			r.post.out.Unreachable(p)
+			r.post.out.Forward(p)
 		} else {
 			r.launch(p, r.self.address().label())
 		}
 	}
-	r.giveUp(a.Addr)
+	r.giveUp(addr)
 }

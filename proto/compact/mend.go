@@ -8,11 +8,10 @@ import (
 
 // catch takes a packet that has no label yet, or whose label led nowhere.
 func (r *resolver) catch(p proto.Packet) {
-	switch {
-	case !p.Dst.IsValid() || p.Label != nil && !header(p.Label).valid():
-		r.post.out.Drop(p, reasonMalformed)
-	case !r.held.Has(p.Dst) && r.forward(p, false):
-	case r.held.Add(p, r.post.out):
+	if !r.held.Has(p.Dst) && r.forward(p, false) {
+		return
+	}
+	if r.held.Add(p, r.post.out) {
 		r.lookUp(p.Dst)
 	}
 }

@@ -27,13 +27,14 @@ const (
 	msgQuery
 	msgAnswer
 	msgNotice
+	msgInside
 )
 
 var messageNames = map[byte]string{
 	msgCost: "COST", msgAdvert: "ADVERT", msgAck: "ACK", msgSummary: "SUMMARY", msgLeave: "LEAVE",
 	msgGrant: "GRANT", msgInterval: "INTERVAL", msgPivot: "PIVOT",
 	msgRecord: "RECORD", msgRecall: "RECALL", msgCopy: "COPY", msgFetch: "FETCH", msgFetched: "FETCHED",
-	msgRegister: "REGISTER", msgQuery: "QUERY", msgAnswer: "ANSWER", msgNotice: "NOTICE",
+	msgRegister: "REGISTER", msgQuery: "QUERY", msgAnswer: "ANSWER", msgNotice: "NOTICE", msgInside: "INSIDE",
 }
 
 // maxWeight bounds every count of nodes or links.
@@ -98,13 +99,22 @@ func readAddress(r *wire.Reader) address {
 	return address{Node: proto.NodeID(r.Uint64()), Edition: uint16(r.UintMax(1<<16 - 1)), Place: readPlace(r)}
 }
 
+// readsInside, among the flags after a COST, says that its sender knows INSIDE.
+const readsInside = 1
+
 func encodeCost(cost uint32) []byte {
 	w := wire.Writer{msgCost}
 	w.Uint(uint64(cost))
+	w.Byte(readsInside)
 	return w
 }
 
-func decodeCost(r *wire.Reader) uint32 { return max(uint32(r.UintMax(proto.MaxCost)), 1) }
+func decodeCost(r *wire.Reader) (cost uint32, flags byte) {
+	if cost = max(uint32(r.UintMax(proto.MaxCost)), 1); r.More() {
+		flags = r.Byte()
+	}
+	return cost, flags
+}
 
 func encodePlace(kind byte, p place) []byte {
 	w := start(kind)
@@ -208,14 +218,51 @@ func (e entry) encode() []byte {
 	e.Owner.write(&w)
 	w.String(e.Name)
 	w.Uint64(e.Serial)
+	w.Bool(e.Introduced)
 	return w
 }
 
 func decodeEntry(r *wire.Reader) entry {
-	return entry{Prefix: r.Prefix(), Owner: readAddress(r), Name: r.Name(), Serial: r.Uint64()}
+	return entry{Prefix: r.Prefix(), Owner: readAddress(r), Name: r.Name(), Serial: r.Uint64(), Introduced: r.More() && r.Bool()}
 }
 
-// registration is an encoded entry on its way to a key.
+// introductionMark starts an introduction where an entry would stand. No prefix
+// starts so, which makes a holder that knows only entries pass over it.
+const introductionMark = 0xff
+
+// decodePrefixes reads prefixes up to the end.
+func decodePrefixes(r *wire.Reader) (prefixes []netip.Prefix) {
+	for r.More() {
+		prefixes = append(prefixes, r.Prefix())
+	}
+	return prefixes
+}
+
+func encodeInside(to header, prefixes []netip.Prefix) []byte {
+	w := start(msgInside)
+	w.Bytes(to)
+	w.Prefixes(prefixes)
+	return w
+}
+
+func decodeInside(r *wire.Reader) (header, []netip.Prefix) {
+	to, prefixes := readHeader(r), r.Prefixes()
+	if len(prefixes) > maxEntry {
+		r.Fail()
+	}
+	return to, prefixes
+}
+
+// readHeader returns a copy of a label, which steering rewrites.
+func readHeader(r *wire.Reader) header {
+	h := append(header(nil), r.Bytes()...)
+	if !h.valid() || len(h) > proto.MaxLabel {
+		r.Fail()
+	}
+	return h
+}
+
+// registration is an encoded entry or introduction on its way to a key.
 type registration struct {
 	key  uint32
 	data []byte
@@ -266,14 +313,13 @@ func (a answer) encode(to header) []byte {
 	return w
 }
 
-// decodeAnswer returns a copy of the label, which steering rewrites.
 func decodeAnswer(r *wire.Reader) (header, answer) {
-	to := append(header(nil), r.Bytes()...)
+	to := readHeader(r)
 	a := answer{Addr: r.Addr(), Found: r.Bool()}
 	if a.Found {
 		a.Doubtful, a.Prefix, a.Owner, a.Name = r.Bool(), r.Prefix(), readAddress(r), r.Name()
 	}
-	if !to.valid() || len(to) > proto.MaxLabel || a.Found && (a.Owner.Place == "" || !a.Prefix.Contains(a.Addr)) {
+	if a.Found && (a.Owner.Place == "" || !a.Prefix.Contains(a.Addr)) {
 		r.Fail()
 	}
 	return to, a

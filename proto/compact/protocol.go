@@ -60,7 +60,7 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 			n.receive(nb, ev.Data)
 		}
 	case proto.Packet:
-		n.Resolver.catch(ev)
+		n.catch(ev)
 	case proto.Tick:
 		n.tick()
 	case proto.Flush:
@@ -72,7 +72,9 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 }
 
 // Deadline implements [proto.Protocol].
-func (n *node) Deadline() proto.Time { return min(n.Clock.Timers.Next(), n.Resolver.deadline()) }
+func (n *node) Deadline() proto.Time {
+	return min(n.Clock.Timers.Next(), n.Resolver.deadline(), n.Transit.deadline(), n.Directory.Broker.Waiting.Next())
+}
 
 // Lag implements [proto.Lagger].
 func (n *node) Lag() proto.Time { return n.Clock.length(moveTime) }
@@ -87,7 +89,25 @@ func (n *node) reconfigure(config proto.Config) {
 		n.Registrar.announce(config.Announce)
 	}
 	n.Resolver.trimCache()
+	n.Enclaves.revise()
 	n.Directory.Shelf.trim()
+	if n.upgraded {
+		n.finishUpgrade()
+	}
+}
+
+func (n *node) catch(p proto.Packet) {
+	switch h := header(p.Label); {
+	case !p.Dst.IsValid(), h != nil && (!h.valid() || h.node() == 0 && p.In != proto.Local):
+		n.post.out.Drop(p, reasonMalformed)
+	case h == nil || h.node() == 0:
+		p.Label = nil
+		n.Resolver.catch(p)
+	case p.In == proto.Local && !h.mended():
+		n.Resolver.catch(p)
+	default:
+		n.Transit.catch(p)
+	}
 }
 
 func (n *node) linkDown(port proto.Port) {
@@ -120,6 +140,8 @@ func (n *node) tick() {
 		}
 	}
 	n.Resolver.tick()
+	n.Transit.tick()
+	n.Directory.Broker.tick()
 }
 
 // review judges the balance of the subtree, a while after it changed.
@@ -145,7 +167,10 @@ func (n *node) flush() {
 	n.Registrar.registerAll()
 	n.Herald.passNotices()
 	n.Registrar.registerAll() // The root's own broadcast may ask for it again.
+	n.Introducer.flush()
+	n.Directory.Broker.flush()
 	n.Waves.answer()
 	n.Resolver.resumeHeld()
+	n.Transit.resumeHeld()
 	n.post.sendBatches()
 }

@@ -1,6 +1,8 @@
 package compact
 
 import (
+	"net/netip"
+
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -32,6 +34,10 @@ func (n *node) receive(nb *neighbor, message []byte) {
 		if to, a := decodeAnswer(&r); r.Err() == nil {
 			n.onAnswer(to, a)
 		}
+	case msgInside:
+		if to, prefixes := decodeInside(&r); r.Err() == nil {
+			n.onInside(to, prefixes)
+		}
 	case msgNotice:
 		if notices := decodeNotices(&r); r.Err() == nil {
 			n.Herald.onNotices(nb, notices, message)
@@ -45,8 +51,8 @@ func (n *node) receive(nb *neighbor, message []byte) {
 func (n *node) receiveTree(nb *neighbor, kind byte, r *wire.Reader) {
 	switch kind {
 	case msgCost:
-		if cost := decodeCost(r); r.Err() == nil {
-			n.Tree.onCost(nb, cost)
+		if cost, flags := decodeCost(r); r.Err() == nil {
+			n.Tree.onCost(nb, cost, flags)
 		}
 	case msgAdvert:
 		if a := decodeAdvert(r); r.Err() == nil {
@@ -81,16 +87,42 @@ func (n *node) onAdvert(nb *neighbor, a advert) {
 		n.Recovery.review()
 		n.steering.dropIndex()
 	}
-	n.Resolver.pathsChanged()
+	n.pathsChanged()
 	n.Tree.onAdvert(nb, a)
 }
 
 // onAnswer steers an answer by its asker's label, like a packet.
 func (n *node) onAnswer(h header, a answer) {
-	if h.node() == n.config.ID {
+	if a.Found && a.Owner.Node == 0 {
+		n.onInside(h, []netip.Prefix{a.Prefix})
+	} else if h.node() == n.config.ID {
+		// An answer does not say that it was to a narrowed query.
+		if l, asking := n.Resolver.Lookups.Get(a.Addr); !asking || l.Bits == a.Addr.BitLen() {
+			n.Transit.learn(a)
+		}
 		n.Resolver.learn(a)
 	} else if v := n.steering.decide(h); v.Action == proto.Forward {
 		n.post.send(v.Port, a.encode(h))
+	}
+}
+
+// onInside steers word of enclaves to the node that has them. An older release
+// passes them on only one by one, as answers that name no owner.
+func (n *node) onInside(h header, prefixes []netip.Prefix) {
+	if h.node() == n.config.ID {
+		for _, p := range prefixes {
+			n.Enclaves.add(p, true)
+		}
+		return
+	}
+	switch nb := n.Links.All.Get(n.steering.decide(h).Port); {
+	case nb == nil:
+	case nb.ReadsInside:
+		n.post.send(nb.Port, encodeInside(h, prefixes))
+	default:
+		for _, p := range prefixes {
+			n.post.send(nb.Port, answer{Addr: p.Addr(), Found: true, Prefix: p, Owner: catchLabel.address()}.encode(h))
+		}
 	}
 }
 
@@ -113,7 +145,7 @@ func (n *node) receiveRecovery(nb *neighbor, kind byte, r *wire.Reader) {
 		n.Recovery.onRecord(nb, x)
 	case kind == msgFetched:
 		n.Recovery.onFetched(x)
-		n.Resolver.pathsChanged()
+		n.pathsChanged()
 	case n.Tree.Up.isParent(nb):
 		n.Recovery.keepCopy(x)
 	}

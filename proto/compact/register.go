@@ -15,16 +15,21 @@ type registrar struct {
 	Serial    uint64
 	// Registered is the root of the tree that was last told of Announced.
 	Registered proto.NodeID
+	// Left is when this node last gave up a place for none, or zero.
+	Left proto.Time
 
 	// due says that the next flush must file every prefix.
 	due bool
 
 	config *proto.Config
+	clock  *clock
 	places *places
 	tree   *treeID
 	levels *levels
 	file   func(from *neighbor, key uint32, data []byte)
 	notify func(notice)
+	// filed says that every prefix has been filed anew.
+	filed func()
 }
 
 func (r *registrar) start(d *dice) {
@@ -35,8 +40,21 @@ func (r *registrar) address() address {
 	return address{Node: r.config.ID, Edition: r.Edition, Place: r.places.Current}
 }
 
-// renew makes the next flush file every prefix.
-func (r *registrar) renew() { r.due = true }
+// relabelled makes the next flush file every prefix under the new place. A node
+// that has been away for long may have been forgotten.
+func (r *registrar) relabelled() {
+	if !r.places.labelled() {
+		r.Left = r.clock.now
+		return
+	}
+	if r.Left != 0 && r.clock.over(refillTime, r.Left) {
+		r.reenter()
+	}
+	r.due, r.Left = true, 0
+}
+
+// reenter makes the next flush act as on entering a tree.
+func (r *registrar) reenter() { r.due, r.Registered = true, 0 }
 
 // announce follows a change of this node's prefixes.
 func (r *registrar) announce(prefixes []netip.Prefix) {
@@ -76,13 +94,14 @@ func (r *registrar) registerAll() {
 		}
 	}
 	r.Registered = r.tree.Root
+	r.filed()
 }
 
 // register files the replicas of a prefix whose keys are among keys.
 func (r *registrar) register(p netip.Prefix, owner address, keys interval) {
 	for replica := range byte(replicas) {
 		if key := keyOf(p.Addr(), p.Bits(), replica); keys.holds(key) {
-			e := entry{Prefix: p, Owner: owner, Name: r.config.Name, Serial: r.Serial}
+			e := entry{Prefix: p, Owner: owner, Name: r.config.Name, Serial: r.Serial, Introduced: true}
 			r.file(nil, key, e.encode())
 		}
 	}

@@ -21,6 +21,8 @@ type shelf struct {
 	config *proto.Config
 	clock  *clock
 	post   *post
+	// stored is told of each entry, and whether its address is news.
+	stored func(key uint32, e entry, news bool)
 }
 
 // clear drops the entries, as their owners will send them again.
@@ -40,6 +42,8 @@ type entry struct {
 	Owner  address
 	Name   string
 	Serial uint64
+	// Introduced says that the owner introduces the prefix itself.
+	Introduced bool
 	// Until is set once a notice has put the entry in doubt. It still answers,
 	// as former places and detours still deliver.
 	Until proto.Time
@@ -61,11 +65,14 @@ func (s *shelf) store(key uint32, e entry) {
 	switch {
 	case i >= 0 && outdated(e.Serial, bucket[i].Serial):
 	case i >= 0:
+		news := bucket[i].Owner != e.Owner
 		bucket[i] = e
+		s.stored(key, e, news)
 	case s.Count >= entryLimit(s.config):
 		s.overflow()
 	default:
 		s.put(key, append(bucket, e))
+		s.stored(key, e, true)
 	}
 }
 
@@ -120,6 +127,19 @@ func (s *shelf) expire() {
 			return e.Until != 0 && e.Until <= s.clock.now
 		}))
 	}
+}
+
+// silent returns the prefixes whose owners do not introduce them.
+func (s *shelf) silent() (prefixes []netip.Prefix) {
+	for _, bucket := range s.Buckets {
+		for _, e := range bucket {
+			if !e.Introduced && e.Until == 0 {
+				prefixes = append(prefixes, e.Prefix)
+			}
+		}
+	}
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return slices.Compact(prefixes)
 }
 
 // match returns the longest prefix for a query. Of several owners it takes one

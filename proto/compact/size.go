@@ -13,7 +13,7 @@ const (
 	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
 	// nodeBytes covers the timers, the counters and the tree pointers.
-	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18
+	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18 + 20
 )
 
 // Size implements [proto.Sizer]. The label that it measures is the paper's: the
@@ -43,16 +43,22 @@ func (n *node) Size() proto.Size {
 	}
 	for _, bucket := range n.Directory.Shelf.Buckets {
 		for _, e := range bucket {
-			bytes += 4 + cidr.PrefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 16
+			bytes += 4 + cidr.PrefixBytes(e.Prefix) + addressBytes + len(e.Owner.Place) + len(e.Name) + 17
 		}
 	}
-	longest := len(n.Labelling.Places.Current)
-	for _, c := range n.Resolver.Cache.Values {
-		bytes += 2*cidr.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 10
-		longest = max(longest, len(c.Owner.Place))
+	for p := range n.Enclaves.All {
+		bytes += cidr.PrefixBytes(p) + 9
 	}
-	for addr := range n.Resolver.Lookups.Values {
-		bytes += addr.BitLen()/8 + 19
+	bytes += n.Directory.Broker.Bytes
+	longest := len(n.Labelling.Places.Current)
+	for _, r := range []*resolver{&n.Resolver, &n.Transit} {
+		for _, c := range r.Cache.Values {
+			bytes += 2*cidr.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 18
+			longest = max(longest, len(c.Owner.Place))
+		}
+		for addr := range r.Lookups.Values {
+			bytes += addr.BitLen()/8 + 27
+		}
 	}
 	return proto.Size{StateBytes: bytes, LabelBits: 8 * max(longest-tagSize, 0)}
 }

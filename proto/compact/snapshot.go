@@ -19,12 +19,22 @@ func (n *node) Snapshot() ([]byte, error) { return versioned.Freeze(snapshotVers
 func (n *node) Resume(_ proto.Time, config proto.Config, snapshot []byte) (err error) {
 	if len(snapshot) > 0 && snapshot[0] == 1 {
 		n.state, err = thawFlat(snapshot)
+		n.upgraded = true
 	} else {
 		err = versioned.Thaw(snapshotVersion, snapshot, &n.state)
 	}
 	n.config, n.Tree.ownLevels = config, levelsOf(n.Registrar.Announced)
 	n.connect()
 	return err
+}
+
+// finishUpgrade says what the release that wrote format 1 did not.
+func (n *node) finishUpgrade() {
+	n.upgraded = false
+	n.Registrar.reenter()
+	for _, nb := range n.Links.All {
+		n.Tree.linkCost(nb, nb.Cost)
+	}
 }
 
 // flat is format 1, in which the parts' fields lay side by side.

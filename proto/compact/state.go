@@ -8,17 +8,20 @@ import (
 // state holds the parts that a warm restart carries over. Each owns its exported
 // fields, and connect shows all that it is given of the others.
 type state struct {
-	Dice      dice
-	Clock     clock
-	Links     links
-	Tree      tree
-	Labelling labelling
-	Recovery  recovery
-	Directory directory
-	Waves     waves
-	Herald    herald
-	Registrar registrar
-	Resolver  resolver
+	Dice       dice
+	Clock      clock
+	Links      links
+	Tree       tree
+	Labelling  labelling
+	Recovery   recovery
+	Directory  directory
+	Waves      waves
+	Herald     herald
+	Registrar  registrar
+	Introducer introducer
+	Enclaves   enclaves
+	Resolver   resolver
+	Transit    resolver
 }
 
 // node is one instance of the protocol. It passes events to its parts, and what
@@ -28,6 +31,8 @@ type node struct {
 	config   proto.Config
 	post     post
 	steering steering
+	// upgraded is set from resuming format 1 until the Reconfigure that follows.
+	upgraded bool
 }
 
 func newNode() *node {
@@ -56,71 +61,21 @@ func (n *node) connect() {
 	d := &n.Directory
 	d.post, d.up, d.levels, d.waves, d.answer = post, up, levels, w, n.onAnswer
 	d.Space.post, d.Space.links, d.Space.up, d.Space.places = post, links, up, places
-	d.Shelf.config, d.Shelf.clock, d.Shelf.post = config, clock, post
+	d.Shelf.config, d.Shelf.clock, d.Shelf.post, d.Shelf.stored = config, clock, post, n.stored
+	d.Broker.config, d.Broker.clock, d.Broker.shelf, d.Broker.tell = config, clock, &d.Shelf, n.onInside
+	i := &n.Introducer
+	i.config, i.places, i.levels, i.silent, i.file = config, places, levels, d.Shelf.silent, d.onRegistration
 	g := &n.Registrar
-	g.config, g.places, g.tree, g.levels, g.file, g.notify = config, places, id, levels, d.onRegistration, h.notify
+	g.config, g.clock, g.places, g.tree, g.levels = config, clock, places, id, levels
+	g.file, g.notify, g.filed = d.onRegistration, h.notify, i.renew
 
-	r := &n.Resolver
-	r.config, r.clock, r.post, r.links, r.places, r.levels = config, clock, post, links, places, levels
-	r.self, r.steering, r.query = g, &n.steering, d.onQuery
-}
-
-func (n *node) founded() {
-	n.Directory.setKeys(allKeys)
-	n.Labelling.found(n.config.Name)
-}
-
-func (n *node) uprooted() {
-	n.Labelling.setPlace("")
-	n.Recovery.keepCopy(record{})
-	n.Waves.reset()
-	n.Directory.setKeys(interval{})
-}
-
-func (n *node) resized() { n.Labelling.reconsider() }
-
-func (n *node) childLeft(port proto.Port, c *child) {
-	n.Recovery.childLeft(port)
-	n.Directory.childLeft(port, c)
-	if c.Granted != "" || !c.Keys.empty() {
-		n.Herald.notify(notice{Branch: c.Granted, Keys: c.Keys})
+	e := &n.Enclaves
+	e.config, e.clock, e.post, e.steered = config, clock, post, n.Resolver.steers
+	for _, r := range []*resolver{&n.Resolver, &n.Transit} {
+		r.config, r.clock, r.post, r.links, r.places, r.levels = config, clock, post, links, places, levels
+		r.self, r.steering, r.query = g, &n.steering, d.onQuery
 	}
-}
-
-func (n *node) relabelled() {
-	n.steering.dropIndex()
-	n.Recovery.relabelled()
-	n.Resolver.pathsChanged()
-	if !n.Labelling.Places.labelled() {
-		n.Herald.reset()
-		return
-	}
-	n.Clock.Timers.Stop(patienceTimer)
-	n.Registrar.renew()
-	// Notices may have passed by while this node was on the move.
-	n.Resolver.doubtCache([]notice{{All: true}})
-}
-
-func (n *node) granted(nb *neighbor, g grant) {
-	n.Recovery.review()
-	if nb.Child.Keys.empty() {
-		// Keys from an earlier stay may have been on their way when it rejoined.
-		n.post.send(nb.Port, interval{}.encode())
-	}
-	n.Waves.start(nb, g.encode())
-}
-
-func (n *node) retired(branch place, c *child) {
-	n.Herald.notify(notice{Branch: branch})
-	if c != nil {
-		n.Recovery.forgetExit(c)
-	}
-}
-
-func (n *node) heard(notices []notice) {
-	n.Directory.Shelf.doubt(notices)
-	n.Resolver.doubtCache(notices)
-	n.Registrar.heed(notices)
+	n.Resolver.enclaves = e
 }
 
 // dice is the state of a node's random numbers.

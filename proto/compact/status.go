@@ -33,9 +33,10 @@ type status struct {
 	Records    []recordStatus   `json:"recovery_records"`
 	Detours    []detourStatus   `json:"detours"`
 
-	Directory []entryStatus `json:"directory"`
-	Cache     []entryStatus `json:"cache"`
-	Lookups   int           `json:"lookups"`
+	Directory []entryStatus  `json:"directory"`
+	Cache     []entryStatus  `json:"cache"`
+	Lookups   int            `json:"lookups"`
+	Enclaves  []netip.Prefix `json:"enclaves"`
 }
 
 type neighborStatus struct {
@@ -113,7 +114,8 @@ func (n *node) Status() proto.Report {
 		State: n.stateName(), TreeSize: n.Tree.ID.Size, Distance: n.Tree.Distance, Weight: n.Tree.Weight,
 		Label: n.Labelling.Places.Current.String(), Interval: [2]uint64{n.Directory.Space.Keys.Low, n.Directory.Space.Keys.High},
 		Heavy: append([]uint64{}, runs...), Light: append([]uint64{}, ports...), LightBits: bits,
-		SpanMS: n.Clock.Span.Milliseconds(), Shuffles: n.Labelling.Shuffles, Lookups: n.Resolver.Lookups.Len(),
+		SpanMS: n.Clock.Span.Milliseconds(), Shuffles: n.Labelling.Shuffles, Lookups: n.Resolver.Lookups.Len() + n.Transit.Lookups.Len(),
+		Enclaves:     append([]netip.Prefix{}, sorted.Prefixes(n.Enclaves.All)...),
 		FormerLabels: []string{}, Neighbors: []neighborStatus{}, Records: []recordStatus{},
 		Detours: []detourStatus{}, Directory: []entryStatus{}, Cache: []entryStatus{},
 	}
@@ -205,6 +207,9 @@ func (s *status) Text() string {
 	}
 	for _, e := range s.Cache {
 		entries.Row("cache of "+e.Address.String(), e.Prefix, e.Node, e.Label)
+	}
+	for _, p := range s.Enclaves {
+		entries.Row("enclave", p, "-", "-")
 	}
 	return facts.String() + "\n" + neighbors.String() + "\n" + entries.String()
 }

@@ -37,7 +37,7 @@ func (s *steering) decide(h header) proto.Verdict {
 		return proto.Verdict{Action: proto.Drop, Reason: reasonMalformed}
 	case h.node() == s.config.ID && h.edition() == *s.edition:
 		return proto.Verdict{Action: proto.Deliver}
-	case h.node() == s.config.ID:
+	case h.node() == s.config.ID, h.node() == 0:
 		return punt
 	}
 	port := proto.Local

@@ -132,7 +132,9 @@ func (t *tree) linkCost(nb *neighbor, cost uint32) {
 	t.post.send(nb.Port, encodeCost(cost))
 }
 
-func (t *tree) onCost(nb *neighbor, cost uint32) { nb.FarCost, t.changed = cost, true }
+func (t *tree) onCost(nb *neighbor, cost uint32, flags byte) {
+	nb.FarCost, nb.ReadsInside, t.changed = cost, flags&readsInside != 0, true
+}
 
 func (t *tree) setOwnLevels(own levels) { t.ownLevels, t.changed = own, true }
 

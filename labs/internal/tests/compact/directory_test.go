@@ -246,9 +246,13 @@ type configured struct {
 }
 
 func (c configured) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
-	if start, ok := ev.(proto.Start); ok {
-		c.edit(&start.Config)
-		ev = start
+	switch e := ev.(type) {
+	case proto.Start:
+		c.edit(&e.Config)
+		ev = e
+	case proto.Reconfigure:
+		c.edit(&e.Config)
+		ev = e
 	}
 	c.Protocol.Handle(now, ev, out)
 }

@@ -58,6 +58,7 @@ type status struct {
 	Directory    []entryStatus
 	Cache        []entryStatus
 	Lookups      int
+	Enclaves     []netip.Prefix
 }
 
 type entryStatus struct {
