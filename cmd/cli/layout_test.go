@@ -17,7 +17,7 @@ import (
 // layers lists folders from the top down. One may import only itself and those
 // after it.
 var layers = []string{
-	"examples", "labs/testkit", "cmd", "labs", "daemon", "internal/command", "internal/config", "internal/control", "fib", "internal/catalog",
+	"examples", "packaging", "labs/testkit", "cmd", "labs", "daemon", "internal/command", "internal/config", "internal/control", "fib", "internal/catalog",
 	"internal/router", "internal/link", "proto/", "internal/", "proto",
 }
 
