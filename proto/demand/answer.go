@@ -1,6 +1,7 @@
 package demand
 
 import (
+	"slices"
 	"time"
 
 	"keiro/internal/cidr"
@@ -20,18 +21,18 @@ func (m *manager) queried(t turn, e envelope, f flow) {
 		m.enrol(e.node)
 		return
 	}
-	block, owners := v.block(f.dst)
-	a := answer{dst: f.dst, path: path{prefix: block}}
-	if len(owners) == 0 && !m.settled(t) {
+	to := v.target(f.dst)
+	a := answer{dst: f.dst, path: path{prefix: to.block}}
+	if len(to.owners) > 0 {
+		a.path = m.pathTo(v.search(to, false), asker, a.path)
+	}
+	if len(a.hops) == 0 && !m.settled(t) {
 		m.postpone(e.node)
 		return
 	}
 	m.enrol(e.node)
-	if len(owners) > 0 {
-		a.path = m.pathTo(v.search(owners, false), asker, a.path)
-	}
-	if back, owners := v.block(f.src); len(a.hops) > 0 && !v.uneven && len(owners) == 1 && owners[0] == asker {
-		a.back = back
+	if back := v.target(f.src); len(a.hops) > 0 && !v.uneven && back.refusal == "" && slices.Equal(back.owners, []int32{asker}) {
+		a.back = back.block
 	}
 	var w wire.Writer
 	m.stampNow(t).write(&w)
@@ -83,23 +84,22 @@ func (m *manager) checked(t turn, e envelope, c check) {
 // rule keeps a route whose next hop lies on any shortest path, so that equal
 // paths do not trade flows.
 func (m *manager) rule(t turn, v *view, asker int32, c claim) ruling {
-	block, owners := v.block(c.Prefix.Addr())
-	if !cidr.Within(c.Prefix, block) { // Part of the range now belongs to another node.
-		owners = nil
-	}
-	if !m.settled(t) && (len(owners) == 0 || c.Port != proto.Local) {
+	to := v.target(c.Prefix.Addr())
+	divided := !cidr.Within(c.Prefix, to.block) // Part of the range now belongs to another node.
+	if lost := divided || len(to.owners) == 0; !m.settled(t) && (lost || c.Port != proto.Local || to.refusal != "") {
 		m.postpone(v.nodes[asker].id)
 		return ruling{kind: ruleLater}
+	} else if lost {
+		return ruling{kind: ruleDrop, gone: !divided}
 	}
-	if len(owners) == 0 {
-		return ruling{kind: ruleDrop}
-	}
-	s := v.search(owners, true)
+	s := v.search(to, true)
 	if cost, ok := s.shortestBy(asker, c.Port); ok {
 		return ruling{kind: ruleKeep, cost: cost}
 	}
-	if p := m.pathTo(s, asker, path{prefix: c.Prefix}); len(p.hops) > 0 {
-		return ruling{kind: ruleMove, path: p}
+	p := m.pathTo(s, asker, path{prefix: c.Prefix})
+	if len(p.hops) == 0 {
+		return ruling{kind: ruleDrop, gone: !slices.Contains(to.owners, asker)}
 	}
-	return ruling{kind: ruleDrop}
+	released := func(h hop) bool { return !v.nodes[v.index[h.to]].extended }
+	return ruling{kind: ruleMove, path: p, ordered: !slices.ContainsFunc(p.hops, released)}
 }

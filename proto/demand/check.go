@@ -31,7 +31,7 @@ type checker struct {
 // distrust forgets the negative answers, and has every route checked.
 func (c *checker) distrust(t turn) {
 	c.table.Absent = expiring.Cache[netip.Prefix, bool]{}
-	c.doubts.Unrest = t.now + unrest
+	c.doubts.Unrest = t.now + unrest + 2*c.manager.trip()
 	for p := range c.table.Routes {
 		c.table.doubt(p, t.now)
 	}
@@ -43,9 +43,13 @@ func (c *checker) distrust(t turn) {
 	}
 }
 
-func (c *checker) noticed(t turn, s stamp, enclaves []netip.Prefix) {
+func (c *checker) noticed(t turn, s stamp, m notice) {
 	c.table.current(s)
-	c.table.Enclaves = enclaves
+	if m.after > 0 {
+		c.table.addEnclaves(t, m)
+		return
+	}
+	c.table.Enclaves = m.enclaves
 	c.distrust(t)
 	if len(c.doubts.Doubted) == 0 && c.manager.reachable() {
 		c.doubts.Enrolled = false
@@ -112,9 +116,16 @@ func (c *checker) obey(t turn, s stamp, claimed claim, m ruling) {
 	switch {
 	case m.kind == ruleMove && len(m.path.hops) > 0 && m.path.prefix == claimed.Prefix:
 		c.counts.Moved++
-		c.setups.start(t, setup{stamp: s, path: m.path}, byVerdict)
+		if r == nil || !m.ordered {
+			c.setups.start(t, setup{stamp: s, path: m.path}, byVerdict)
+			return
+		}
+		c.doubts.Moving.Set(claimed.Prefix, t.now+moveTime+4*c.manager.trip())
+		c.setups.startMove(t, setup{stamp: s, path: m.path})
 	case m.kind == ruleDrop:
-		c.table.remove(t, claimed.Prefix)
+		if c.table.remove(t, claimed.Prefix); m.gone {
+			c.table.deny(t, claimed.Prefix)
+		}
 	case m.kind == ruleKeep && r != nil && r.Port == claimed.Port:
 		c.table.confirm(t, claimed.Prefix, m.cost)
 	}

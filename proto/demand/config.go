@@ -8,6 +8,7 @@ import (
 
 	"keiro/internal/mistake"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // Config is the "demand" section of the config.
@@ -56,10 +57,11 @@ type settings struct {
 	// candidate and idle are the "manager" and "idle" keys.
 	candidate bool
 	idle      time.Duration
+	filter    filter.Filter
 }
 
 func newSettings(c proto.Config) settings {
-	s := settings{Config: c, idle: defaultIdle}
+	s := settings{Config: c, idle: defaultIdle, filter: filter.Of(&c)}
 	if options, ok := c.Options.(*Config); ok && options != nil {
 		s.candidate = options.Manager
 		if options.Idle > 0 {

@@ -15,12 +15,19 @@ func describe(message []byte) string {
 	switch kind, body := message[0], message[1:]; kind {
 	case kindOffer:
 		var m rank
-		m, ok = decodeOffer(body)
+		m, _, ok = decodeOffer(body, 0)
 		text = fmt.Sprintf("manager %s, hops %d", m.Name, m.Depth)
 	case kindSetup:
 		var m setup
 		m, ok = decodeSetup(body)
 		text = fmt.Sprintf("%v from %s, version %d", m.path, m.asker, m.stamp.Version)
+	case kindMove:
+		var m move
+		m, ok = decodeMove(body)
+		text = fmt.Sprintf("%v from %s, version %d, at hop %d", m.path, m.asker, m.stamp.Version, m.at)
+		if m.homeward {
+			text += " on its way back"
+		}
 	case kindScout:
 		var m scout
 		m, ok = decodeScout(body)
@@ -61,8 +68,8 @@ func describeEnvelope(e envelope) (string, bool) {
 		}
 		return m.String(), ok
 	case kindNotice:
-		enclaves, ok := decodeEnclaves(body)
-		return fmt.Sprintf("version %d, enclaves %d", s.Version, len(enclaves)), ok
+		m, ok := decodeNotice(body)
+		return fmt.Sprintf("version %d, enclaves %d", s.Version, len(m.enclaves)), ok
 	case kindReceipt:
 		m, ok := decodeReceipt(body)
 		return fmt.Sprintf("serial %d", m.Serial), ok

@@ -3,6 +3,7 @@ package demand
 import (
 	"net/netip"
 
+	"keiro/internal/timer"
 	"keiro/proto"
 )
 
@@ -17,6 +18,8 @@ type doubts struct {
 	Doubted map[netip.Prefix]uint64
 	// Timers says when the next check is due.
 	Timers timers
+	// Moving says when each route that is being moved is doubted again.
+	Moving timer.Heap[netip.Prefix]
 	// Unrest is the time until which packets may still take old paths.
 	Unrest proto.Time
 }
@@ -31,4 +34,15 @@ func (d *doubts) add(p netip.Prefix, by proto.Time) {
 	d.Timers.By(taskCheck, by)
 }
 
-func (d *doubts) settle(p netip.Prefix) { delete(d.Doubted, p) }
+func (d *doubts) settle(p netip.Prefix) {
+	delete(d.Doubted, p)
+	d.Moving.Stop(p)
+}
+
+func (d *doubts) deadline() proto.Time { return min(d.Timers.Next(), d.Moving.Next()) }
+
+func (d *doubts) expire(now proto.Time) {
+	for p := range d.Moving.Due(now) {
+		d.add(p, now)
+	}
+}

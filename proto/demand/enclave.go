@@ -12,8 +12,12 @@ import (
 // outer node takes such traffic for its own, so no packet would ever make it
 // ask. Notices therefore list its enclaves, and it keeps routes to them.
 
-// maxEnclaves bounds the enclaves of one node, to what fits a notice.
-const maxEnclaves = 1024
+const (
+	// maxEnclaves bounds the enclaves of one node. A default gateway has one for
+	// every other prefix.
+	maxEnclaves = 1 << 15
+	perNotice   = 1024
+)
 
 // findEnclaves returns the enclaves of each node that has any, in order.
 func (v *view) findEnclaves() map[int32][]netip.Prefix {
@@ -56,11 +60,38 @@ func (v *view) appendBlocks(blocks []netip.Prefix, part, p netip.Prefix) []netip
 	return v.appendBlocks(blocks, netip.PrefixFrom(upper, bits+1), p)
 }
 
-func decodeEnclaves(body []byte) ([]netip.Prefix, bool) {
-	r := wire.NewReader(body)
-	var enclaves []netip.Prefix
-	for range r.UintMax(maxEnclaves) {
-		enclaves = append(enclaves, readMasked(&r))
+// notice tells a client to have its routes checked. A long list of enclaves takes
+// several, of which only the first says that.
+type notice struct {
+	enclaves []netip.Prefix
+	// after counts the enclaves that the notices before this one held.
+	after int
+}
+
+func (m notice) write(w *wire.Writer) {
+	if w.Prefixes(m.enclaves); m.after > 0 {
+		w.Uint(uint64(m.after))
 	}
-	return enclaves, r.Err() == nil && slices.IsSortedFunc(enclaves, netip.Prefix.Compare)
+}
+
+func decodeNotice(body []byte) (m notice, ok bool) {
+	r := wire.NewReader(body)
+	for range r.UintMax(perNotice) {
+		m.enclaves = append(m.enclaves, readMasked(&r))
+	}
+	if r.More() {
+		m.after = int(r.UintMax(maxEnclaves - perNotice))
+	}
+	return m, r.Err() == nil && slices.IsSortedFunc(m.enclaves, netip.Prefix.Compare)
+}
+
+// addEnclaves continues the list that earlier notices began.
+func (tb *table) addEnclaves(t turn, m notice) {
+	if m.after != len(tb.Enclaves) || len(m.enclaves) == 0 || m.enclaves[0].Compare(tb.Enclaves[m.after-1]) < 0 {
+		return
+	}
+	tb.Enclaves = append(tb.Enclaves, m.enclaves...)
+	for _, p := range m.enclaves {
+		tb.doubt(p, t.now)
+	}
 }

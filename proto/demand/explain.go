@@ -30,7 +30,7 @@ func (n *node) Explain(addr netip.Addr) []string {
 	case n.lookups.hold.Has(addr):
 		line = fmt.Sprintf("Packets are held until the manager, %s, answers.", n.Tree.Rank.Name)
 	case isAbsent:
-		line = fmt.Sprintf("The manager, %s, answered that no reachable node announces anything in %v.", n.Tree.Rank.Name, absent)
+		line = fmt.Sprintf("The manager, %s, answered that no reachable node announces anything in %v, or that prefix lists close every way there.", n.Tree.Rank.Name, absent)
 	default:
 		line = fmt.Sprintf("There is no route yet. The first packet will make this node ask the manager, %s.", n.Tree.Rank.Name)
 	}
@@ -58,7 +58,7 @@ func (r *route) history() string {
 func (n *node) Size() proto.Size {
 	const (
 		fixed     = 2*(8+8+4) + 4 + 17 + 16 + 8 // tree, stamp, report and check serials
-		perPort   = 4 + 8 + 8 + 4 + 20 + 1
+		perPort   = 4 + 8 + 8 + 4 + 20 + 1 + 2*4
 		perRoute  = 4 + 8 + 8 + 1 + 3*8 + 1 + 8
 		perLink   = 8 + 8 + 4 + 4
 		perReport = 8 + 16 + 8
@@ -79,7 +79,7 @@ func (n *node) Size() proto.Size {
 	if m := n.Manager; m != nil {
 		size += len(m.Clients) * 16
 		for _, who := range m.Roster.Members {
-			size += perReport + len(who.Report.Name) + perLink*len(who.Report.Links)
+			size += perReport + len(who.Report.Name) + len(who.Report.Filter) + perLink*len(who.Report.Links)
 			for _, p := range who.Report.Prefixes {
 				size += cidr.PrefixBytes(p)
 			}

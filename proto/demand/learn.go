@@ -54,6 +54,14 @@ func (l *learner) learn(t turn, src netip.Addr, from *neighbor) {
 		!l.Rate.Allow(t.now, learnPerSecond, learnBurst) {
 		return
 	}
+	// A source that nobody announces, such as one that has just been filtered, must
+	// not get its route back by sending. The manager is asked again in good time.
+	if absent, ok := cidr.Longest(l.table.Absent.Values, src); ok {
+		if l.manager.reachable() && l.table.Absent.Expiry.At(absent) < t.now+absentFor/3 && len(l.doubts.Doubted) < maxUnconfirmed {
+			l.table.doubt(p, t.now)
+		}
+		return
+	}
 	l.counts.Learned++
 	l.table.install(t, p, route{Port: from.Port, Cost: uint64(from.Cost), Origin: byTraffic, Unconfirmed: true})
 	// No notice will come to a node that is not a client, and just after one the

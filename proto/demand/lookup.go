@@ -18,7 +18,8 @@ const (
 	// faster than the daemons, so a packet can outrun its own setup.
 	grace = 10 * time.Millisecond
 	// fresh is how long a contradiction is put down to a setup that has yet to
-	// reach the neighbour.
+	// reach the neighbour, and giveUp how long a packet waits. Round trips are
+	// added to both.
 	fresh  = 50 * time.Millisecond
 	giveUp = 4 * time.Second
 
@@ -29,8 +30,6 @@ const (
 	window           = 32
 	queriesPerSecond = 1000
 	queryBurst       = 1000
-	maxAbsent        = 1024
-	absentFor        = 10 * time.Second
 )
 
 const reasonSourceLimit = "source_lookup_limit"
@@ -51,6 +50,7 @@ type resolver struct {
 	pause timers
 
 	self    *settings
+	ports   *ports
 	manager uplink
 	table   *table
 	doubts  *doubts
@@ -77,7 +77,7 @@ func (rs *resolver) caught(t turn, p proto.Packet) {
 			return
 		default:
 			rs.counts.Contradictions++
-			if r.Origin == byTraffic || t.now-r.Since >= fresh {
+			if r.Origin == byTraffic || t.now-r.Since >= fresh+rs.ports.Get(r.Port).RTT {
 				rs.table.lose(t, prefix)
 			}
 		}
@@ -118,6 +118,9 @@ func (rs *resolver) startLookup(t turn, p proto.Packet) {
 	}
 }
 
+// limit is when a lookup is given up.
+func (rs *resolver) limit(l *lookup) proto.Time { return l.started + giveUp + 3*rs.manager.trip() }
+
 func (rs *resolver) enqueue(t turn, l *lookup) {
 	if l.sent {
 		rs.sent--
@@ -126,7 +129,7 @@ func (rs *resolver) enqueue(t turn, l *lookup) {
 		rs.ready = append(rs.ready, l)
 	}
 	l.ready, l.sent = true, false
-	rs.timers.Set(l.dst, min(l.started+giveUp, t.now+patience))
+	rs.timers.Set(l.dst, min(rs.limit(l), t.now+patience))
 }
 
 func (rs *resolver) repeat(t turn) {
@@ -149,7 +152,7 @@ func (rs *resolver) sendQueries(t turn) {
 		l.ready, l.sent = false, true
 		l.tries++
 		rs.sent++
-		rs.timers.Set(l.dst, min(t.now+rs.manager.timeout(l.tries), l.started+giveUp))
+		rs.timers.Set(l.dst, min(t.now+rs.manager.timeout(l.tries), rs.limit(l)))
 		rs.counts.Queries++
 		var w wire.Writer
 		l.write(&w)
@@ -162,7 +165,7 @@ func (rs *resolver) expire(t turn) {
 		l := rs.lookups[dst]
 		if _, r := rs.table.routeTo(dst); r != nil {
 			rs.release(t, cidr.Host(dst))
-		} else if t.now-l.started >= giveUp || rs.hopeless(t, dst) {
+		} else if t.now >= rs.limit(l) || rs.hopeless(t, dst) {
 			rs.refuse(t, l.flow, rs.finish(l))
 		} else {
 			rs.enqueue(t, l)
@@ -189,7 +192,7 @@ func (rs *resolver) answered(t turn, s stamp, m answer) {
 		rs.setups.start(t, setup{stamp: s, path: m.path, back: m.back}, byAnswer)
 		return
 	}
-	rs.table.Absent.Put(m.prefix, true, t.now+absentFor, maxAbsent)
+	rs.table.deny(t, m.prefix)
 	for _, l := range rs.lookupsIn(m.prefix) {
 		rs.refuse(t, l.flow, rs.finish(l))
 	}

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/sorted"
 	"keiro/internal/wire"
 	"keiro/proto"
 )
@@ -42,7 +41,10 @@ type manager struct {
 	// for until Settled.
 	Incomplete bool
 	Settled    proto.Time
-	Timers     timers
+	// Most is the most nodes seen during that wait, and Overdue says that it is over.
+	Most    int
+	Overdue bool
+	Timers  timers
 	// Rested is the earliest time for the next notice.
 	Rested proto.Time
 
@@ -110,8 +112,9 @@ func (m *manager) topology(t turn) *view {
 		m.Owed = true
 		m.scheduleNotice(t)
 	}
-	if !m.Incomplete {
-		m.Settled = t.now + settleLimit
+	// Over long links the reports take long, so the wait lasts while they bring nodes.
+	if !m.Incomplete || len(m.view.nodes) > m.Most && !m.Overdue {
+		m.Settled, m.Most, m.Overdue = t.now+settleLimit, len(m.view.nodes), false
 	}
 	m.Incomplete = !m.view.complete
 	if m.view.refused > 0 && (old == nil || old.refused == 0) {
@@ -124,7 +127,9 @@ func (m *manager) topology(t turn) *view {
 // settled reports whether what the view lacks can be taken not to exist. A new
 // manager must not cut flows to nodes whose reports are still on their way.
 func (m *manager) settled(t turn) bool {
-	return m.topology(t).complete || t.now >= m.Settled
+	complete := m.topology(t).complete
+	m.Overdue = !complete && t.now >= m.Settled
+	return complete || m.Overdue
 }
 
 // postpone promises a node a notice once the topology has settled.
@@ -199,28 +204,5 @@ func (m *manager) reported(t turn, e envelope, part report) {
 		stamp{Term: m.Term}.write(&w)
 		held.write(&w)
 		m.post.deliver(t, e.reply(kindReceipt, w))
-	}
-}
-
-func (m *manager) notify(t turn) {
-	v := m.topology(t)
-	m.Timers.Stop(taskNotice)
-	m.Rested = m.rebuild
-	if !m.Owed {
-		return
-	}
-	if !m.settled(t) {
-		m.Timers.Set(taskNotice, m.Settled)
-		return
-	}
-	m.Owed = false
-	m.Rested += perClient * time.Duration(len(m.Clients))
-	for _, id := range sorted.Keys(m.Clients) {
-		if at, reached := v.index[id]; reached {
-			var w wire.Writer
-			m.stampNow(t).write(&w)
-			w.Prefixes(v.enclaves[at])
-			m.post.deliver(t, envelope{kind: kindNotice, trail: v.trail(at), node: id, body: w})
-		}
 	}
 }

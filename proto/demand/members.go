@@ -5,6 +5,7 @@ import (
 
 	"keiro/internal/timer"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // The bounds of what reports can make the manager store.
@@ -31,7 +32,7 @@ type member struct {
 
 func (who *member) entries() int { return who.Report.entries() + who.Draft.entries() }
 
-func (r *report) entries() int { return len(r.Links) + len(r.Prefixes) }
+func (r *report) entries() int { return len(r.Links) + len(r.Prefixes) + len(r.Filter)/16 }
 
 // fits reports whether there is room for a part of a node's report.
 func (r *roster) fits(id proto.NodeID, part report) bool {
@@ -83,7 +84,8 @@ func (who *member) assemble(part report) bool {
 	switch {
 	case part.Part == 0:
 		*d = part
-	case part.Edition == d.Edition && part.Part == d.Part+1:
+	case part.Edition == d.Edition && part.Part == d.Part+1 && len(d.Filter) <= filter.MaxSize:
+		d.Filter += part.Filter
 		d.Part, d.Links, d.Prefixes = part.Part, append(d.Links, part.Links...), append(d.Prefixes, part.Prefixes...)
 	default:
 		return false
@@ -94,6 +96,6 @@ func (who *member) assemble(part report) bool {
 	slices.SortFunc(d.Links, compareLinks)
 	old := who.Report
 	who.Report, who.Draft = *d, report{}
-	return old.Parts == 0 || old.Name != who.Report.Name ||
+	return old.Parts == 0 || old.Name != who.Report.Name || old.Extended != who.Report.Extended || old.Filter != who.Report.Filter ||
 		!slices.Equal(old.Links, who.Report.Links) || !slices.Equal(old.Prefixes, who.Report.Prefixes)
 }

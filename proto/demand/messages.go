@@ -3,6 +3,7 @@ package demand
 import (
 	"math"
 	"net/netip"
+	"time"
 
 	"keiro/internal/wire"
 	"keiro/proto"
@@ -24,13 +25,14 @@ const (
 	kindCheck
 	kindVerdict
 	kindScout
+	kindMove
 )
 
 var messageNames = map[byte]string{
 	kindQuery: "query", kindAnswer: "answer", kindSetup: "setup", kindDelete: "delete",
 	kindOffer: "offer", kindRetract: "retract", kindRetracted: "retracted", kindRelease: "release",
 	kindReport: "report", kindReceipt: "receipt",
-	kindNotice: "notice", kindCheck: "check", kindVerdict: "verdict", kindScout: "scout",
+	kindNotice: "notice", kindCheck: "check", kindVerdict: "verdict", kindScout: "scout", kindMove: "move",
 }
 
 const (
@@ -146,19 +148,25 @@ func decodeSetup(body []byte) (setup, bool) {
 	return m, r.Err() == nil
 }
 
-func encodeOffer(offer rank) []byte {
+// encodeOffer adds the round trip to the manager, in microseconds.
+func encodeOffer(offer rank, trip time.Duration) []byte {
 	w := wire.Writer{kindOffer}
 	w.Uint64(uint64(offer.Manager))
 	w.Uint64(offer.Term)
 	w.Uint(uint64(offer.Depth))
 	w.String(offer.Name)
+	w.Uint(uint64(trip.Microseconds()))
 	return w
 }
 
-func decodeOffer(body []byte) (rank, bool) {
+// decodeOffer guesses a round trip that the offer leaves out from that of its link.
+func decodeOffer(body []byte, link time.Duration) (offer rank, trip time.Duration, ok bool) {
 	r := wire.NewReader(body)
-	offer := rank{Manager: proto.NodeID(r.Uint64()), Term: r.Uint64(), Depth: uint32(r.UintMax(maxDepth)), Name: r.Name()}
-	return offer, r.Err() == nil && offer.attached()
+	offer = rank{Manager: proto.NodeID(r.Uint64()), Term: r.Uint64(), Depth: uint32(r.UintMax(maxDepth)), Name: r.Name()}
+	if trip = time.Duration(offer.Depth) * link; r.More() {
+		trip = time.Duration(min(r.Uint(), uint64(maxTrip.Microseconds()))) * time.Microsecond
+	}
+	return offer, min(trip, maxTrip), r.Err() == nil && offer.attached()
 }
 
 func (s stamp) write(w *wire.Writer) {

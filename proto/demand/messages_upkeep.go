@@ -5,6 +5,7 @@ import (
 
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // This file encodes the messages that keep the manager and the routes current.
@@ -13,6 +14,8 @@ const (
 	// A part of a report holds this many links and as many prefixes, which fits maxBody.
 	perPart  = 750
 	maxParts = 4096
+	// filterPerPart is the share of the filter that fits beside them.
+	filterPerPart = 2048
 	// perCheck bounds the routes of one check, and so the manager's work for it.
 	perCheck  = 256
 	maxSerial = 1 << 62
@@ -55,6 +58,10 @@ type report struct {
 	Name        string
 	Links       []link
 	Prefixes    []netip.Prefix
+	// Extended is false for a node of release 0.1.0, which tells no filter, and
+	// knows neither moves nor more than one notice of enclaves.
+	Extended bool
+	Filter   filter.Filter
 }
 
 func (m report) encode() []byte {
@@ -70,7 +77,9 @@ func (m report) encode() []byte {
 		w.Uint(uint64(l.Port))
 		w.Uint(uint64(l.Cost))
 	}
-	w.Prefixes(m.Prefixes)
+	if w.Prefixes(m.Prefixes); m.Extended {
+		w.String(string(m.Filter))
+	}
 	return w
 }
 
@@ -81,7 +90,9 @@ func decodeReport(body []byte) (report, bool) {
 	for i := range m.Links {
 		m.Links[i] = link{To: proto.NodeID(r.Uint64()), ID: r.Uint64(), Port: readPort(&r), Cost: max(uint32(r.UintMax(proto.MaxCost)), 1)}
 	}
-	m.Prefixes = r.Prefixes()
+	if m.Prefixes = r.Prefixes(); r.More() {
+		m.Extended, m.Filter = true, filter.Filter(r.Bytes())
+	}
 	return m, r.Err() == nil && m.Part < m.Parts
 }
 
@@ -135,6 +146,10 @@ type ruling struct {
 	kind byte
 	cost uint64 // with ruleKeep
 	path path   // with ruleMove
+	// ordered says that every node of the path can take part in a move.
+	ordered bool
+	// gone says that a dropped prefix cannot be reached, rather than that it is divided.
+	gone bool
 }
 
 func (m ruling) write(w *wire.Writer) {
@@ -144,6 +159,9 @@ func (m ruling) write(w *wire.Writer) {
 		record.Uint(m.cost)
 	case ruleMove:
 		m.path.write(&record)
+		record.Bool(m.ordered)
+	case ruleDrop:
+		record.Bool(m.gone)
 	}
 	w.Byte(m.kind)
 	w.Bytes(record)
@@ -166,6 +184,9 @@ func decodeVerdict(body []byte) (verdict, bool) {
 			next.cost = record.UintMax(maxPathCost)
 		case ruleMove:
 			next.path = readPath(&record)
+			next.ordered = record.More() && record.Bool()
+		case ruleDrop:
+			next.gone = record.More() && record.Bool()
 		}
 		if record.Err() != nil {
 			return m, false

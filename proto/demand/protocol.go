@@ -42,6 +42,13 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		if nb := n.Ports.Get(ev.Port); nb != nil && nb.Cost != ev.Cost {
 			nb.Cost = ev.Cost
 			n.Report.Changed = true
+			if ev.Cost == proto.MaxCost { // The link is about to go, so do not wait for the notice.
+				n.Table.doubtVia(t, ev.Port)
+			}
+		}
+	case proto.LinkDelay:
+		if nb := n.Ports.Get(ev.Port); nb != nil {
+			nb.RTT = ev.RTT
 		}
 	case proto.Message:
 		if from := n.Ports.Get(ev.Port); from != nil && len(ev.Data) > 0 {
@@ -60,22 +67,25 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 
 // Deadline implements [proto.Protocol].
 func (n *node) Deadline() proto.Time {
-	next := min(n.Table.deadline(), n.lookups.deadline(), n.Report.Timers.Next(), n.Doubts.Timers.Next(), n.Tree.Timers.Next())
+	next := min(n.Table.deadline(), n.lookups.deadline(), n.Report.Timers.Next(), n.Doubts.deadline(), n.Tree.Timers.Next())
 	if n.Manager != nil {
 		next = min(next, n.Manager.Timers.Next())
 	}
 	return next
 }
 
+// Lag implements [proto.Lagger]. A report and its notice take one round trip to
+// the manager and a check another, and a move seldom takes more than two.
+func (n *node) Lag() proto.Time { return gather + 4*n.Tree.Trip }
+
 func (n *node) reconfigure(t turn, c proto.Config) {
-	old := n.self.Config
+	old := n.self
 	n.self = newSettings(c)
-	if c.Name != old.Name || !slices.Equal(c.Announce, old.Announce) {
+	if c.Name != old.Name || n.self.filter != old.filter || !slices.Equal(c.Announce, old.Announce) {
 		n.Report.Changed = true
 	}
 	n.Table.revise(t)
-	if n.Manager != nil && (c.MaxPrefixes != old.MaxPrefixes || !slices.Equal(c.Networks, old.Networks) ||
-		!slices.Equal(c.Allow, old.Allow) || !slices.Equal(c.Deny, old.Deny)) {
+	if n.Manager != nil && c.MaxPrefixes != old.MaxPrefixes {
 		n.Manager.topologyChanged(t)
 	}
 	n.Tree.reviseCandidacy(t)
@@ -101,7 +111,8 @@ func (n *node) linkDown(t turn, port proto.Port) {
 func (n *node) receive(t turn, from *neighbor, data []byte) {
 	switch kind, body := data[0], data[1:]; kind {
 	case kindOffer:
-		if offer, ok := decodeOffer(body); ok {
+		if offer, trip, ok := decodeOffer(body, from.RTT); ok {
+			from.Trip = trip
 			n.Tree.offered(t, from, offer)
 		}
 	case kindRetract:
@@ -113,6 +124,10 @@ func (n *node) receive(t turn, from *neighbor, data []byte) {
 	case kindSetup:
 		if m, ok := decodeSetup(body); ok {
 			n.setups.setUp(t, m, from)
+		}
+	case kindMove:
+		if m, ok := decodeMove(body); ok {
+			n.setups.moved(t, m, from)
 		}
 	case kindDelete:
 		if m, ok := decodeFlow(body); ok {
@@ -156,8 +171,8 @@ func (n *node) open(t turn, e envelope) {
 			n.lookups.answered(t, s, m)
 		}
 	case kindNotice:
-		if enclaves, ok := decodeEnclaves(body); ok {
-			n.Check.noticed(t, s, enclaves)
+		if m, ok := decodeNotice(body); ok {
+			n.Check.noticed(t, s, m)
 			n.lookups.repeat(t)
 		}
 	case kindVerdict:
@@ -169,6 +184,7 @@ func (n *node) open(t turn, e envelope) {
 
 func (n *node) tick(t turn) {
 	n.Table.expire(t)
+	n.Doubts.expire(t.now)
 	n.lookups.expire(t)
 	if n.Tree.Timers.Rings(taskOrphan, t.now) {
 		t.Warnf("no manager is reachable; routes in use stay, and new destinations are refused")

@@ -11,6 +11,7 @@ import (
 
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 const testTerm = 77
@@ -40,7 +41,7 @@ func newLone(manager bool, edit func(*proto.Config)) *lone {
 		proto.LinkUp{Neighbor: proto.Neighbor{Port: 1, ID: 1, Name: "one", Cost: 10, Link: 1}},
 		proto.LinkUp{Neighbor: proto.Neighbor{Port: 2, ID: 2, Name: "two", Cost: 10, Link: 2}})
 	if !manager {
-		l.feed(proto.Message{Port: 1, Data: encodeOffer(rank{Manager: 1, Term: testTerm, Name: "one"})})
+		l.feed(proto.Message{Port: 1, Data: encodeOffer(rank{Manager: 1, Term: testTerm, Name: "one"}, time.Millisecond)})
 	}
 	return l
 }
@@ -66,7 +67,8 @@ func setupVia(port proto.Port, p string, version uint64) proto.Message {
 func reportFrom(port proto.Port, boot, serial uint64, prefixes ...netip.Prefix) proto.Message {
 	body := report{
 		Edition: edition{Boot: boot, Serial: serial}, Parts: 1, Name: "peer",
-		Links: []link{{To: 5, ID: uint64(port), Port: 1, Cost: 10}}, Prefixes: prefixes,
+		Links: []link{{To: 5, ID: uint64(port), Port: 1, Cost: 10}}, Prefixes: prefixes, Extended: true,
+		Filter: filter.Of(&proto.Config{Networks: []netip.Prefix{prefix("10.0.0.0/8")}}),
 	}.encode()
 	return proto.Message{Port: port, Data: envelope{kind: kindReport, node: proto.NodeID(port), body: body}.encode()}
 }
@@ -157,11 +159,11 @@ func TestASilentManagerIsAskedAFewTimes(t *testing.T) {
 	for {
 		l.now = l.Deadline()
 		out := l.feed()
-		if queries += count(out, kindQuery); len(out.Refused) > 0 || l.now > giveUp {
+		if queries += count(out, kindQuery); len(out.Refused) > 0 || l.now > 2*giveUp {
 			break
 		}
 	}
-	if l.now != giveUp || queries < 3 || queries > 8 {
+	if l.now != giveUp+3*l.Tree.Trip || queries < 3 || queries > 8 {
 		t.Errorf("the packet was refused after %v and %d queries", l.now, queries)
 	}
 }
@@ -200,7 +202,7 @@ func sampleMessages() [][]byte {
 	toTwo := path{prefix: prefix("10.7.0.0/24"), owner: "two", hops: []hop{{port: 2, to: 2, cost: 10}}}
 	claims := check{serial: 1, claims: []claim{{Prefix: prefix("10.0.0.5/32"), Port: 1}}}
 	return [][]byte{
-		encodeOffer(rank{Manager: 1, Term: testTerm, Depth: 3, Name: "one"}),
+		encodeOffer(rank{Manager: 1, Term: testTerm, Depth: 3, Name: "one"}, time.Millisecond),
 		reportFrom(1, 1, 1, prefix("10.0.0.0/9")).Data,
 		envelope{kind: kindQuery, node: 1, body: query}.encode(),
 		envelope{kind: kindCheck, node: 1, body: claims.encode()}.encode(),
@@ -209,6 +211,8 @@ func sampleMessages() [][]byte {
 		fromManager(kindVerdict, func(w *wire.Writer) { w.Uint(1); w.Uint(1); ruling{kind: ruleMove, path: toTwo}.write(w) }).Data,
 		fromManager(kindReceipt, edition{Boot: 1, Serial: 3}.write).Data,
 		setupVia(2, "10.7.0.0/24", 1).Data,
+		move{setup: setup{path: toTwo}, at: 1}.encode(),
+		move{setup: setup{path: toTwo}, homeward: true}.encode(),
 		scout{sender: 1, dst: addr("10.7.0.1"), left: 9}.encode(),
 		append([]byte{kindDelete}, query...),
 	}
@@ -217,7 +221,7 @@ func sampleMessages() [][]byte {
 func TestDescribe(t *testing.T) {
 	for _, m := range sampleMessages() {
 		whole := describe(m)
-		if whole == "" || whole == "malformed" || describe(m[:len(m)-1]) != "malformed" || describe(append(bytes.Clone(m), 9, 9)) != whole {
+		if whole == "" || whole == "malformed" || describe(m[:len(m)-3]) != "malformed" || describe(append(bytes.Clone(m), 9, 9)) != whole {
 			t.Errorf("a %s reads %q; cut short or extended, it must read as malformed or the same", messageNames[m[0]], whole)
 		}
 	}

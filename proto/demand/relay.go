@@ -51,6 +51,8 @@ type uplink interface {
 	reachable() bool
 	// unmanaged reports whether the node has given up waiting for a manager.
 	unmanaged(now proto.Time) bool
+	// trip is the round trip to the manager.
+	trip() time.Duration
 	// timeout is when to repeat a request that has been sent tries times.
 	timeout(tries int) time.Duration
 }
@@ -75,11 +77,13 @@ func (c *courier) reachable() bool { return c.tree.Rank.attached() }
 
 func (c *courier) unmanaged(now proto.Time) bool { return c.tree.unmanaged(now) }
 
+func (c *courier) trip() time.Duration { return c.tree.Trip }
+
 // timeout can be generous. Links are reliable, so a request is lost only
 // together with a link or a node.
 func (c *courier) timeout(tries int) time.Duration {
 	first := 100*time.Millisecond + time.Duration(c.tree.Last.Depth)*20*time.Millisecond
-	return first << min(max(tries-1, 0), 5)
+	return first<<min(max(tries-1, 0), 5) + c.trip()*3/2
 }
 
 func (c *courier) relayUp(t turn, data []byte, from proto.Port) {

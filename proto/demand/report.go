@@ -1,7 +1,9 @@
 package demand
 
-// reporter tells the manager this node's links and prefixes, and repeats that
-// until the receipt arrives.
+import "keiro/proto/internal/filter"
+
+// reporter tells the manager this node's links, prefixes and filter, and repeats
+// that until the receipt arrives.
 type reporter struct {
 	Boot, Serial uint64
 	Changed      bool
@@ -36,16 +38,18 @@ func (r *reporter) send(t turn) {
 		links[i] = link{To: nb.ID, ID: nb.Link, Port: nb.Port, Cost: nb.Cost}
 	}
 	parts := min(max(len(links)-1, len(r.self.Announce)-1, 0)/perPart+1, maxParts)
+	parts = max(parts, (len(r.self.filter)-1)/filterPerPart+1)
 	for part := range parts {
 		r.manager.tell(t, kindReport, report{
 			Edition: edition{Boot: r.Boot, Serial: r.Serial}, Part: part, Parts: parts, Name: r.self.Name,
-			Links: share(links, part), Prefixes: share(r.self.Announce, part),
+			Links: share(links, part, perPart), Prefixes: share(r.self.Announce, part, perPart),
+			Extended: true, Filter: filter.Filter(share([]byte(r.self.filter), part, filterPerPart)),
 		}.encode())
 	}
 }
 
-func share[T any](all []T, part int) []T {
-	return all[min(part*perPart, len(all)):min((part+1)*perPart, len(all))]
+func share[T any](all []T, part, size int) []T {
+	return all[min(part*size, len(all)):min((part+1)*size, len(all))]
 }
 
 // receipted learns which report the manager holds. One from before a restart

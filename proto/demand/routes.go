@@ -12,8 +12,13 @@ import (
 	"keiro/proto"
 )
 
-// active is how recently a route must have been used to be repaired unasked.
-const active = 5 * time.Second
+const (
+	// active is how recently a route must have been used to be repaired unasked.
+	active = 5 * time.Second
+	// These bound the negative answers.
+	maxAbsent = 1024
+	absentFor = 10 * time.Second
+)
 
 // origin is how a route came to be.
 type origin uint8
@@ -201,5 +206,17 @@ func (tb *table) doubt(p netip.Prefix, by proto.Time) {
 		tb.doubts.add(p, by)
 	}
 }
+
+// doubtVia has the routes over a port checked at once.
+func (tb *table) doubtVia(t turn, port proto.Port) {
+	for p, r := range tb.Routes {
+		if r.Port == port {
+			tb.doubt(p, t.now)
+		}
+	}
+}
+
+// deny notes that nothing in p can be reached.
+func (tb *table) deny(t turn, p netip.Prefix) { tb.Absent.Put(p, true, t.now+absentFor, maxAbsent) }
 
 func (tb *table) isEnclave(p netip.Prefix) bool { return cidr.Listed(p, tb.Enclaves) }

@@ -5,6 +5,7 @@ import (
 
 	"keiro/internal/dijkstra"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // searchBudget bounds the distances that the kept searches hold together.
@@ -15,16 +16,24 @@ const searchBudget = 4 << 20
 // flow share it.
 type search struct {
 	view     *view
+	refusal  filter.Refusal
 	distance []uint64
 	frontier dijkstra.Frontier
 }
 
-// search returns a search toward the nearest of owners, and may keep it.
-func (v *view) search(owners []int32, keep bool) *search {
-	if s := v.searches[owners[0]]; s != nil && len(owners) == 1 {
+type searchKey struct {
+	owner   int32
+	refusal filter.Refusal
+}
+
+// search returns a search toward the nearest owner of a target, and may keep it.
+// It passes no node that refuses the target.
+func (v *view) search(to target, keep bool) *search {
+	owners, key := to.owners, searchKey{to.owners[0], to.refusal}
+	if s := v.searches[key]; s != nil && len(owners) == 1 {
 		return s
 	}
-	s := &search{view: v, distance: make([]uint64, len(v.nodes))}
+	s := &search{view: v, refusal: to.refusal, distance: make([]uint64, len(v.nodes))}
 	for i := range s.distance {
 		s.distance[i] = math.MaxUint64
 	}
@@ -34,9 +43,9 @@ func (v *view) search(owners []int32, keep bool) *search {
 	}
 	if keep && len(owners) == 1 && len(v.searches)*len(v.nodes) < searchBudget {
 		if v.searches == nil {
-			v.searches = map[int32]*search{}
+			v.searches = map[searchKey]*search{}
 		}
-		v.searches[owners[0]] = s
+		v.searches[key] = s
 	}
 	return s
 }
@@ -49,7 +58,7 @@ func (s *search) reach(node int32) {
 			continue
 		}
 		for _, a := range s.view.nodes[at.Node].arcs {
-			if d := at.Cost + uint64(a.back); d < s.distance[a.to] {
+			if d := at.Cost + uint64(a.back); d < s.distance[a.to] && !s.refusal.By(s.view.nodes[a.to].filter) {
 				s.distance[a.to] = d
 				s.frontier.Push(int(a.to), d)
 			}
@@ -73,7 +82,7 @@ func (s *search) shortestBy(from int32, port proto.Port) (uint64, bool) {
 }
 
 // path returns a shortest path and the name of its last node. It has no hops if
-// from is an owner, or too far from one.
+// from is an owner, or has no way to one.
 func (s *search) path(from int32) (hops []hop, owner string) {
 	s.reach(from)
 	for at := from; len(hops) <= maxHops; {

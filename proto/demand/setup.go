@@ -39,7 +39,7 @@ func (in *installer) setUp(t turn, m setup, from *neighbor) {
 // follow takes the first hop of a path, and sends the rest to the next node.
 func (in *installer) follow(t turn, m setup, how origin) {
 	first := m.hops[0]
-	if next := in.ports.Get(first.port); next == nil || next.ID != first.to {
+	if !in.leadsTo(first) {
 		// The link has just failed. An older route might lead back to the sender.
 		if old := in.table.Routes[m.prefix]; old != nil && !in.table.outdates(old, m.stamp) {
 			in.table.remove(t, m.prefix)
@@ -52,6 +52,12 @@ func (in *installer) follow(t turn, m setup, how origin) {
 	}
 	m.hops, m.travelled = m.hops[1:], m.travelled+uint64(first.cost)
 	t.Send(first.port, m.encode())
+}
+
+// leadsTo reports whether a hop's link is still there.
+func (in *installer) leadsTo(h hop) bool {
+	next := in.ports.Get(h.port)
+	return next != nil && next.ID == h.to
 }
 
 // adopt installs a route from the manager, unless a newer one stands.

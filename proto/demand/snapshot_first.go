@@ -62,6 +62,7 @@ func thawFirst(data []byte, s *snapshot) error {
 	s.Config, s.Stale = whole.Config, whole.Stale
 	n.Tree.Dice, n.Learner.Rate = rest.Random, rest.Learning
 	n.Doubts = doubts{Enrolled: rest.Check.Enrolled, Doubted: rest.Check.Doubted, Unrest: rest.Check.Unrest}
+	n.Report.Changed = true // The manager has yet to hear of this node's filter.
 	rest.Tree.Orphaned.restore(&n.Tree.Timers, taskOrphan)
 	rest.Report.Due.restore(&n.Report.Timers, taskReport)
 	rest.Check.Due.restore(&n.Doubts.Timers, taskCheck)

@@ -1,6 +1,8 @@
 package demand
 
 import (
+	"time"
+
 	"keiro/internal/splitmix"
 	"keiro/internal/timer"
 	"keiro/proto"
@@ -37,7 +39,7 @@ func newNode() *node {
 	n.Report = reporter{self: &n.self, ports: &n.Ports, manager: &n.post}
 	n.Table = table{self: &n.self, doubts: &n.Doubts, installed: n.lookups.release}
 	n.setups = installer{self: &n.self, ports: &n.Ports, table: &n.Table, doubts: &n.Doubts}
-	n.lookups = resolver{self: &n.self, manager: &n.post, table: &n.Table, doubts: &n.Doubts, setups: &n.setups, counts: &n.Counts}
+	n.lookups = resolver{self: &n.self, ports: &n.Ports, manager: &n.post, table: &n.Table, doubts: &n.Doubts, setups: &n.setups, counts: &n.Counts}
 	n.Learner = learner{self: &n.self, ports: &n.Ports, manager: &n.post, table: &n.Table, doubts: &n.Doubts, counts: &n.Counts}
 	n.Check = checker{manager: &n.post, table: &n.Table, doubts: &n.Doubts, setups: &n.setups, counts: &n.Counts}
 	return n
@@ -55,6 +57,8 @@ type neighbor struct {
 	proto.Neighbor
 	// Offer is the neighbour's place in the tree.
 	Offer rank
+	// Trip is its round trip to the manager.
+	Trip time.Duration
 	// Owes says that the neighbour has yet to answer this node's retract, and
 	// Waits that it has, and waits for a release.
 	Owes, Waits bool
@@ -69,8 +73,8 @@ type stamp struct {
 	// compare only within one term.
 	Term    uint64
 	Version uint64
-	// Uneven says that some link costs more one way than the other, so that the
-	// way back of a shortest path may not be shortest.
+	// Uneven says that some link costs more one way than the other, or that some
+	// node refuses a prefix, so that the way back of a shortest path may be wrong.
 	Uneven bool
 }
 

@@ -9,8 +9,13 @@ import (
 const (
 	// maxDepth bounds the tree, and with it a message's trail.
 	maxDepth = 8192
-	// patience is how long a node without a parent expects to find another.
+	// patience is how long a node without a parent expects to find another, on
+	// links without delay.
 	patience = 500 * time.Millisecond
+	// maxTrip bounds a round trip, and the wait for a retract to end.
+	maxTrip = time.Minute
+	// tripStep is the least change of the round trip that is worth an offer.
+	tripStep = 5 * time.Millisecond
 )
 
 // tree is the node's way to the manager. A rank only ever improves, or is
@@ -30,8 +35,12 @@ type tree struct {
 	// Owed counts the acknowledgements that a retract still waits for.
 	Owed int
 	// Last is the latest attached rank, and Left when the node lost it.
-	Last   rank
-	Left   proto.Time
+	Last rank
+	Left proto.Time
+	// Slack is added to patience, for the time that messages take.
+	Slack time.Duration
+	// Trip is the latest round trip to the manager, as the neighbours were told.
+	Trip   time.Duration
 	Timers timers
 	// Dice draws terms.
 	Dice dice
@@ -132,7 +141,7 @@ func (tr *tree) bestOffer() (port proto.Port, best rank) {
 
 func (tr *tree) retract(t turn, creditor proto.Port) {
 	tr.Rank, tr.Offered, tr.Parent, tr.Left = rank{}, rank{}, creditor, t.now
-	tr.Timers.Set(taskOrphan, t.now+patience)
+	tr.allow(maxTrip)
 	tr.follower.detached()
 	tr.Retracting, tr.Owed = true, len(*tr.ports)
 	for _, nb := range *tr.ports {
@@ -184,7 +193,16 @@ func (tr *tree) reattach(t turn) {
 	if offer.attached() && (!tr.self.candidate || offer.Manager < tr.self.ID) {
 		tr.attach(t, port, offer.below())
 	}
-	tr.stand(t)
+	if tr.stand(t); !tr.Rank.attached() {
+		// The retract has measured the subtree that an offer has yet to cross.
+		tr.allow(min(3*(t.now-tr.Left)+tr.Trip, maxTrip))
+	}
+}
+
+// allow sets how much longer than patience the node waits for a parent.
+func (tr *tree) allow(slack time.Duration) {
+	tr.Slack = slack
+	tr.Timers.Set(taskOrphan, tr.Left+patience+slack)
 }
 
 func (tr *tree) attach(t turn, parent proto.Port, r rank) {
@@ -200,16 +218,20 @@ func (tr *tree) attach(t turn, parent proto.Port, r rank) {
 // greet makes the offer to a new neighbour.
 func (tr *tree) greet(t turn, port proto.Port) {
 	if tr.Offered.attached() {
-		t.Send(port, encodeOffer(tr.Offered))
+		t.Send(port, encodeOffer(tr.Offered, tr.Trip))
 	}
 }
 
 func (tr *tree) sendOffer(t turn) {
-	if tr.Rank == tr.Offered {
+	var trip time.Duration
+	if parent := tr.ports.Get(tr.Parent); parent != nil {
+		trip = min(parent.Trip+parent.RTT, maxTrip)
+	}
+	if !tr.Rank.attached() || tr.Rank == tr.Offered && (trip-tr.Trip).Abs() <= max(tr.Trip/4, tripStep) {
 		return
 	}
-	tr.Offered = tr.Rank
-	offer := encodeOffer(tr.Rank)
+	tr.Offered, tr.Trip = tr.Rank, trip
+	offer := encodeOffer(tr.Rank, trip)
 	for _, nb := range *tr.ports {
 		t.Send(nb.Port, offer)
 	}
@@ -217,5 +239,5 @@ func (tr *tree) sendOffer(t turn) {
 
 // unmanaged reports whether the node has given up waiting for a manager.
 func (tr *tree) unmanaged(now proto.Time) bool {
-	return !tr.Rank.attached() && now-tr.Left >= patience
+	return !tr.Rank.attached() && now-tr.Left >= patience+tr.Slack
 }

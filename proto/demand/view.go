@@ -9,7 +9,11 @@ import (
 	"keiro/internal/cidr"
 	"keiro/internal/sorted"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
+
+// Beyond maxComparedFilters distinct filters, one is assumed to refuse something.
+const maxComparedFilters = 64
 
 // view is the part of the topology that the manager can reach, over links that
 // both ends report. The manager is node 0.
@@ -25,12 +29,17 @@ type view struct {
 	// complete says that no node reports a neighbour that the view lacks.
 	complete bool
 	uneven   bool
-	searches map[int32]*search
+	filters  filter.Set
+	searches map[searchKey]*search
 }
 
 type vertex struct {
 	id   proto.NodeID
 	name string
+	// filter is its number in the view's set, and lists the filter itself.
+	filter   int
+	lists    filter.Filter
+	extended bool
 	// arcs is in the order of the node's report.
 	arcs []arc
 	// parent is one hop nearer to the manager, and reaches this node by port.
@@ -54,6 +63,7 @@ func newView(members map[proto.NodeID]*member, c *proto.Config) *view {
 	}
 	v.nodes = append(make([]vertex, 0, len(members)), vertex{id: c.ID})
 	v.index[c.ID] = 0
+	ownLists := filter.Of(c)
 	var unanswered []proto.NodeID
 	for at := int32(0); int(at) < len(v.nodes); at++ {
 		id := v.nodes[at].id
@@ -74,7 +84,12 @@ func newView(members map[proto.NodeID]*member, c *proto.Config) *view {
 			arcs = append(arcs, arc{to: to, port: l.Port, cost: l.Cost, back: back})
 			v.uneven = v.uneven || back != l.Cost
 		}
-		v.nodes[at].name, v.nodes[at].arcs = own.Name, arcs
+		node := &v.nodes[at]
+		node.name, node.arcs, node.lists, node.extended = own.Name, arcs, own.Filter, own.Extended
+		if !own.Extended { // The best guess is that it has the manager's config.
+			node.lists = ownLists
+		}
+		node.filter = v.filters.Add(node.lists)
 	}
 	v.complete = !slices.ContainsFunc(unanswered, func(id proto.NodeID) bool {
 		_, reached := v.index[id]
@@ -97,7 +112,7 @@ func (who *member) costTo(to proto.NodeID, id uint64) (uint32, bool) {
 }
 
 // addPrefixes takes modest nodes first, so that one that announces too much
-// loses only its own prefixes.
+// loses only its own prefixes. The manager's prefix lists bind only its own node.
 func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 	lists, order := make([][]netip.Prefix, len(v.nodes)), make([]int32, len(v.nodes))
 	for i := range v.nodes {
@@ -107,7 +122,7 @@ func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 	for _, at := range order {
 		for _, p := range lists[at] {
 			switch owners := v.owners[p]; {
-			case !c.Accepts(p):
+			case !proto.Routable(p), v.filters.AllRefuse(p):
 			case owners != nil:
 				v.owners[p] = append(owners, at)
 			case c.MaxPrefixes > 0 && len(v.owners) >= c.MaxPrefixes:
@@ -119,17 +134,29 @@ func (v *view) addPrefixes(members map[proto.NodeID]*member, c *proto.Config) {
 	}
 	v.sorted = sorted.Prefixes(v.owners)
 	v.enclaves = v.findEnclaves()
+	v.uneven = v.uneven || v.filters.Len() > maxComparedFilters ||
+		slices.ContainsFunc(v.sorted, func(p netip.Prefix) bool { return v.filters.Refusal(p, p) != "" })
 }
 
-// block returns the widest range around addr whose addresses all have the same
-// longest match, and the nodes that announce that match, if there is one. A
-// route to the range hides no longer prefix, and one negative answer covers a
-// whole gap.
-func (v *view) block(addr netip.Addr) (netip.Prefix, []int32) {
-	match, _ := cidr.Longest(v.owners, addr)
+// target is the widest range around an address whose addresses all have the same
+// longest match. A route to it hides no longer prefix, and one negative answer
+// covers a whole gap.
+type target struct {
+	block netip.Prefix
+	// owners holds the nodes that announce the match, if there is one.
+	owners  []int32
+	refusal filter.Refusal
+}
+
+func (v *view) target(addr netip.Addr) target {
+	match, found := cidr.Longest(v.owners, addr)
 	for bits := max(match.Bits(), 0); ; bits++ {
-		if p := netip.PrefixFrom(addr, bits).Masked(); !v.divided(p) {
-			return p, v.owners[match]
+		switch p := netip.PrefixFrom(addr, bits).Masked(); {
+		case v.divided(p):
+		case found:
+			return target{p, v.owners[match], v.filters.Refusal(match, p)}
+		default:
+			return target{block: p}
 		}
 	}
 }
@@ -154,51 +181,4 @@ func (v *view) trail(at int32) []byte {
 		trail = binary.AppendUvarint(trail, uint64(port))
 	}
 	return trail
-}
-
-// altersPaths reports whether a route that was right in old may now be wrong
-// for a destination that still exists. The loss of a prefix, or of a part that
-// hung on one node, is left for the next packet to find, as in the paper.
-func (v *view) altersPaths(old *view) bool {
-	bereft := 0
-	for _, now := range v.nodes {
-		at, known := old.index[now.id]
-		if !known {
-			return true
-		}
-		arcs := now.arcs
-		for _, was := range old.nodes[at].arcs {
-			var survives bool
-			if was.to, survives = v.index[old.nodes[was.to].id]; !survives {
-				continue
-			}
-			if len(arcs) == 0 || arcs[0] != was {
-				return true
-			}
-			arcs = arcs[1:]
-		}
-		if len(now.arcs) < len(old.nodes[at].arcs) {
-			bereft++
-		}
-		if len(arcs) > 0 || bereft > 1 {
-			return true
-		}
-	}
-	return v.movesPrefixes(old)
-}
-
-func (v *view) movesPrefixes(old *view) bool {
-	for p, owners := range v.owners {
-		if !slices.EqualFunc(owners, old.owners[p], func(a, b int32) bool { return v.nodes[a].id == old.nodes[b].id }) {
-			return true
-		}
-	}
-	for p := range old.owners {
-		if v.owners[p] == nil {
-			if _, covered := cidr.Longest(v.owners, p.Addr()); covered {
-				return true
-			}
-		}
-	}
-	return false
 }
