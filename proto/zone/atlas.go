@@ -2,10 +2,12 @@ package zone
 
 import (
 	"slices"
+	"time"
 
 	"keiro/internal/splitmix"
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // atlas is the zone-level map: the parts that this node can reach.
@@ -19,9 +21,11 @@ type atlas struct {
 	digest uint64
 	// missing holds the parts that another lists and that have no LSP here.
 	missing []proto.NodeID
+	// trip estimates the round trip to the furthest part.
+	trip time.Duration
 	// tree and plans are filled on first use.
 	tree  []byte
-	plans map[proto.NodeID]plan
+	plans map[planKey]plan
 }
 
 type part struct {
@@ -33,6 +37,10 @@ type part struct {
 	// firstSlot numbers this part's neighbours among those of all parts.
 	firstSlot int
 	parent    int
+	// trip adds up the spans from the first part to this one.
+	trip time.Duration
+	// decoded holds its filters, once they are needed.
+	decoded []*filter.Lists
 }
 
 // edge leads to another part. Each end has a slot, which is its place in the
@@ -43,7 +51,7 @@ type edge struct {
 
 func newAtlas(inside *zoneMap, zone string, db *database) *atlas {
 	a := &atlas{index: map[proto.NodeID]int{}}
-	a.add(inside.leader(), zoneLSP{zone: zone, neighbors: inside.neighbors}, -1)
+	a.add(inside.leader(), zoneLSP{zone: zone, neighbors: inside.neighbors, traits: inside.traits}, -1)
 	for i := 0; i < len(a.parts); i++ { //nolint:intrange // The loop adds parts.
 		id := a.parts[i].id
 		a.digest = splitmix.Mix(a.digest ^ uint64(id) ^ uint64(a.parts[i].tag))
@@ -70,8 +78,13 @@ func newAtlas(inside *zoneMap, zone string, db *database) *atlas {
 }
 
 func (a *atlas) add(id proto.NodeID, lsp zoneLSP, parent int) {
-	a.index[id] = len(a.parts)
-	a.parts = append(a.parts, part{zoneLSP: lsp, id: id, tag: tagZone(lsp.zone), firstSlot: a.slots, parent: parent})
+	// A part that tells no span has fast links, or a leader that cannot tell.
+	trip := lsp.span
+	if parent >= 0 {
+		trip = min(trip+a.parts[parent].trip, maxTrip)
+	}
+	a.index[id], a.trip = len(a.parts), max(a.trip, trip)
+	a.parts = append(a.parts, part{zoneLSP: lsp, id: id, tag: tagZone(lsp.zone), firstSlot: a.slots, parent: parent, trip: trip})
 	a.slots += len(lsp.neighbors)
 }
 
@@ -94,9 +107,6 @@ func (a *atlas) branches() []byte {
 // carries reports whether a label's zones still follow one another from here.
 // It goes by zone and not by part, as labels outlive a change of leader.
 func (a *atlas) carries(l label) bool {
-	if l.zone(0) != a.parts[0].tag {
-		return false
-	}
 	at := []int{0}
 	for i := 1; i < l.zones() && len(at) > 0; i++ {
 		var next []int

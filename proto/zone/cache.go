@@ -38,6 +38,8 @@ type path struct {
 	Label    label
 	// Returned means that a packet came back from it.
 	Returned bool
+	// Barrier is the worst that its zones put up against the prefix.
+	Barrier barrier
 }
 
 const (
@@ -64,9 +66,9 @@ func (d *destination) add(p path) {
 	d.Paths = append(d.Paths, p)
 	slices.SortStableFunc(d.Paths, func(a, b path) int {
 		if p.Gateways == nil {
-			return cmp.Compare(a.Rank, b.Rank)
+			return cmp.Or(cmp.Compare(a.Barrier, b.Barrier), cmp.Compare(a.Rank, b.Rank))
 		}
-		return cmp.Or(cmp.Compare(a.Cost, b.Cost), cmp.Compare(a.Rank, b.Rank))
+		return cmp.Or(cmp.Compare(a.Cost/proto.MaxCost, b.Cost/proto.MaxCost), cmp.Compare(a.Barrier, b.Barrier), cmp.Compare(a.Cost, b.Cost), cmp.Compare(a.Rank, b.Rank))
 	})
 }
 
@@ -75,7 +77,7 @@ type cache struct {
 	destinations expiring.Cache[netip.Prefix, *destination]
 
 	self   *settings
-	maps   *maps
+	tables *tables
 	agenda *agenda
 	counts *counters
 	// changed is told of each prefix whose route may have to change.
@@ -93,7 +95,9 @@ func (c *cache) extend(t turn, a *response, p path) bool {
 	if !d.answers(a) {
 		return false
 	}
-	d.add(p)
+	if d.add(p); d.Active >= 0 {
+		d.Active = 0 // The order may have changed.
+	}
 	c.choose(d)
 	c.changed(t, a.prefix)
 	return true
@@ -124,7 +128,7 @@ func (c *cache) wake(t turn, prefix netip.Prefix) bool {
 // atlas stood still meanwhile.
 func (c *cache) put(t turn, prefix netip.Prefix, d *destination, settled bool, keep time.Duration) {
 	if settled {
-		d.Plan = c.plan(d.part()).digest
+		d.Plan = c.plan(prefix, d.part()).digest
 	}
 	if old, ok := c.destinations.Get(prefix); ok {
 		d.Retried = old.Lacking && old.Plan == d.Plan
@@ -141,13 +145,21 @@ func (c *cache) put(t turn, prefix netip.Prefix, d *destination, settled bool, k
 	c.changed(t, prefix)
 }
 
-// choose picks the first path that is not known to be broken.
+// choose picks the first path that is not known to be broken. While parts split
+// or merge the atlas shows none, though the zones still carry the one in use. So
+// that stays until a packet comes back from it.
 func (c *cache) choose(d *destination) {
-	d.Active = slices.IndexFunc(d.Paths, c.usable)
+	if next := slices.IndexFunc(d.Paths, c.usable); next >= 0 || d.Active < 0 || !c.open(d.Paths[d.Active]) {
+		d.Active = next
+	}
 }
 
-func (c *cache) usable(p path) bool {
-	return !p.Returned && p.Label.source() == c.maps.inside.members[0].Tag && c.maps.atlas.carries(p.Label)
+func (c *cache) usable(p path) bool { return c.open(p) && c.tables.atlas.carries(p.Label) }
+
+// open reports whether a path starts here, and nothing but the atlas speaks against it.
+func (c *cache) open(p path) bool {
+	return !p.Returned && p.Barrier != barrierClosed &&
+		p.Label.source() == c.tables.inside.members[0].Tag && p.Label.zone(0) == c.tables.atlas.parts[0].tag
 }
 
 func (c *cache) switchPath(d *destination) {
@@ -176,19 +188,23 @@ func (c *cache) returned(t turn, prefix netip.Prefix, l label) {
 	c.changed(t, prefix)
 }
 
-// follow acts on a change of the maps.
+// follow acts on a change of the tables.
 func (c *cache) follow(t turn) {
 	if c.destinations.Len() > 0 {
 		c.agenda.soon(t, taskReview, lazyTime)
 	}
 	for _, prefix := range sorted.Prefixes(c.destinations.Values) {
-		_, near := c.maps.prefixes.near[prefix]
-		_, far := c.maps.prefixes.far[prefix]
-		sought := far || c.self.Accepts(prefix) && c.maps.prefixes.match(prefix.Addr()) == prefix
+		_, near := c.tables.prefixes.near[prefix]
+		_, far := c.tables.prefixes.far[prefix]
+		sought := far || c.self.Accepts(prefix) && c.tables.prefixes.match(prefix.Addr()) == prefix
 		if near || !sought {
 			c.destinations.Delete(prefix)
 		} else {
-			c.switchPath(c.destinations.Values[prefix])
+			d := c.destinations.Values[prefix]
+			for i := range d.Paths {
+				d.Paths[i].Barrier = c.tables.atlas.worstBarrier(prefix, d.Paths[i].Zones)
+			}
+			c.switchPath(d)
 		}
 	}
 }

@@ -5,6 +5,9 @@ package zone
 func (n *node) runDue(t turn) {
 	for {
 		n.catchUp(t)
+		if n.order.advance(t) {
+			n.routes.publishAll(t, true)
+		}
 		next, ok := n.agenda.tasks.Pop(t.now)
 		if !ok {
 			break
@@ -23,12 +26,15 @@ func (n *node) run(t turn, next task) {
 	case taskZoneLSP:
 		n.origin.sendZoneLSP(t)
 	case taskStage:
-		n.agenda.nextStage(t)
+		n.agenda.nextStage(t, n.peers.slowest)
 		n.compute(t)
 	case taskReview:
 		n.cache.review(t)
+	case taskOrder:
+		n.order.Held = nil
+		n.routes.publishAll(t, true)
 	case taskWant:
-		n.flood.askForMissing(t, &n.maps)
+		n.flood.askForMissing(t, &n.tables)
 	case taskCollect:
 		n.flood.collect(t)
 	}
@@ -43,29 +49,35 @@ func (n *node) catchUp(t turn) {
 
 // compute derives the tables from the databases, and acts on what changed.
 func (n *node) compute(t turn) {
-	before := n.maps
+	before := n.tables
 	n.derive()
+	if n.tables.inside != before.inside {
+		n.order.follow(t, &before)
+	}
+	if n.tables.prefixes.filtered != before.prefixes.filtered {
+		n.agenda.ownLinksChanged(t, 0)
+	}
 	if n.agenda.stage > stageMapping {
-		n.peers.announcePart(t, n.maps.inside.leader())
+		n.peers.announcePart(t, n.tables.inside.leader())
 	}
 	n.origin.planZoneLSP(t)
-	n.flood.markUnreachable(t, &n.maps)
+	n.flood.markUnreachable(t, &n.tables)
 	n.cache.follow(t)
-	n.routes.publishAll(t, n.maps.inside != before.inside)
-	if refused := n.maps.prefixes.inside.refused + n.maps.prefixes.outside.refused; refused > 0 {
+	n.routes.publishAll(t, n.tables.inside != before.inside)
+	if refused := n.tables.prefixes.inside.refused + n.tables.prefixes.outside.refused; refused > 0 {
 		t.Warnf("ignoring %d prefixes over the limit of %d", refused, n.self.MaxPrefixes)
 	}
 	n.locator.release(t)
-	if before.atlas == nil || before.atlas.digest != n.maps.atlas.digest {
+	if before.atlas == nil || before.atlas.digest != n.tables.atlas.digest {
 		n.locator.retry(t)
 	}
 }
 
 func (n *node) derive() {
-	m := &n.maps
+	m := &n.tables
 	if m.inside == nil || n.agenda.outdated >= outdatedInside {
 		m.inside = newZoneMap(n.self.ID, n.origin.ownLSP(), &n.flood.nodes, n.peers.table)
-		m.prefixes = newPrefixTable(&n.self.Config, m.inside, n.routes.published)
+		m.prefixes = newPrefixTable(&n.self.Config, m.inside, n.peers.table, n.routes.published)
 	}
 	m.atlas = newAtlas(m.inside, n.place.Zone, &n.flood.zones)
 	m.prefixes.addFar(m.inside, m.atlas)

@@ -96,13 +96,13 @@ func (f *flooder) flood(t turn, origin proto.NodeID, data []byte, except proto.P
 	}
 }
 
-func (f *flooder) markUnreachable(t turn, m *maps) {
+func (f *flooder) markUnreachable(t turn, m *tables) {
 	nodes, zones := f.nodes.mark(t.now, m.inside.index), f.zones.mark(t.now, m.atlas.index)
 	if nodes || zones {
 		f.agenda.soon(t, taskCollect, keepLost)
 	}
 	if f.nodes.Forgot && len(m.inside.missing) > 0 || f.zones.Forgot && len(m.atlas.missing) > 0 {
-		f.agenda.soon(t, taskWant, wantTime)
+		f.agenda.soon(t, taskWant, wantTime+f.peers.slowest)
 	}
 }
 
@@ -115,7 +115,7 @@ func (f *flooder) collect(t turn) {
 
 // askForMissing fetches LSPs that this node forgot during a partition. A
 // neighbour that kept its copy sees nothing new in them, and floods nothing.
-func (f *flooder) askForMissing(t turn, m *maps) {
+func (f *flooder) askForMissing(t turn, m *tables) {
 	f.want(t, msgNodeLSP, m.inside.missing)
 	f.want(t, msgZoneLSP, m.atlas.missing)
 }

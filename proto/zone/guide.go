@@ -13,8 +13,8 @@ import (
 type guide struct {
 	answering ratelimit.Limiter
 
-	peers *peers
-	maps  *maps
+	peers  *peers
+	tables *tables
 }
 
 // branchOut sends a query into each part at the top of branches.
@@ -23,7 +23,7 @@ func (g *guide) branchOut(t turn, query, branches []byte) error {
 	var asked []proto.NodeID
 	for r.More() {
 		next := request{relays: maxRelays, part: readID(&r), query: query, branches: r.Bytes()}
-		if crossings := g.maps.inside.crossings[next.part]; crossings != nil && r.Err() == nil && !slices.Contains(asked, next.part) {
+		if crossings := g.tables.inside.crossings[next.part]; crossings != nil && r.Err() == nil && !slices.Contains(asked, next.part) {
 			asked = append(asked, next.part)
 			g.peers.send(t, crossings[0].port, next.encode())
 		}
@@ -36,12 +36,12 @@ func (g *guide) onRequest(t turn, data []byte) error {
 	if err != nil {
 		return err
 	}
-	if req.part != g.maps.inside.leader() {
+	if req.part != g.tables.inside.leader() {
 		g.relayInto(t, req.part, data)
 		return nil
 	}
 	r := wire.NewReader(req.query)
-	member, here := g.maps.inside.owners[r.Prefix()]
+	member, here := g.tables.inside.owners[r.Prefix()]
 	if !here {
 		return g.branchOut(t, req.query, req.branches)
 	}
@@ -54,7 +54,7 @@ func (g *guide) onRequest(t turn, data []byte) error {
 
 // relayInto passes a request or response toward the nearest gateway into a part.
 func (g *guide) relayInto(t turn, part proto.NodeID, data []byte) {
-	if crossings := g.maps.inside.crossings[part]; crossings != nil {
+	if crossings := g.tables.inside.crossings[part]; crossings != nil {
 		g.relay(t, crossings[0].port, data)
 	}
 }

@@ -27,7 +27,9 @@ type lookup struct {
 	Found *destination
 }
 
-// waits holds how long each request is given before the next.
+// waits holds how long each request is given before the next, on links without
+// delay. The round trip to the furthest part is added to the first, and half of it
+// to the others.
 var waits = [...]time.Duration{50 * time.Millisecond, 150 * time.Millisecond, 300 * time.Millisecond, 400 * time.Millisecond}
 
 const (
@@ -48,7 +50,7 @@ type locator struct {
 	hold       hold.Queue
 
 	self   *settings
-	maps   *maps
+	tables *tables
 	cache  *cache
 	guide  *guide
 	counts *counters
@@ -56,7 +58,7 @@ type locator struct {
 
 // caught handles a packet with no route, or one that came back.
 func (lc *locator) caught(t turn, p proto.Packet) {
-	prefix := lc.maps.prefixes.match(p.Dst)
+	prefix := lc.tables.prefixes.match(p.Dst)
 	if l := label(p.Label); l.isPath() {
 		lc.cache.returned(t, prefix, l)
 	}
@@ -77,13 +79,17 @@ func (lc *locator) caught(t turn, p proto.Packet) {
 
 // forward sends a packet on, if the way is known.
 func (lc *locator) forward(t turn, p proto.Packet, prefix netip.Prefix) bool {
-	if _, near := lc.maps.prefixes.near[prefix]; near {
+	if _, near := lc.tables.prefixes.near[prefix]; near {
 		t.Forward(p)
 		return true
 	}
 	way := lc.cache.active(prefix)
 	if way == nil {
-		return false
+		if p.Label = lc.tables.labelBeyond(prefix); p.Label != nil {
+			lc.locate(t, prefix)
+			t.Forward(p)
+		}
+		return p.Label != nil
 	}
 	if lc.cache.wake(t, prefix) {
 		lc.locate(t, prefix)
@@ -99,10 +105,10 @@ func (lc *locator) release(t turn) {
 		return
 	}
 	for _, dst := range lc.hold.Destinations() {
-		prefix := lc.maps.prefixes.match(dst)
-		_, near := lc.maps.prefixes.near[prefix]
+		prefix := lc.tables.prefixes.match(dst)
+		_, near := lc.tables.prefixes.near[prefix]
 		l, open := lc.lookups.Get(prefix)
-		known := near || lc.cache.active(prefix) != nil
+		known := near || lc.cache.active(prefix) != nil || lc.tables.labelBeyond(prefix) != nil
 		if searching := open && !l.Failed && lc.self.Accepts(prefix); searching && !known {
 			continue
 		}
@@ -126,7 +132,7 @@ func (lc *locator) locate(t turn, prefix netip.Prefix) {
 func (lc *locator) try(t turn, prefix netip.Prefix, l *lookup) {
 	wait := waits[0]
 	if lc.request(t, prefix) {
-		wait = waits[l.Tries]
+		wait = waits[l.Tries] + lc.tables.atlas.trip>>min(l.Tries, 1)
 		l.Tries++
 	}
 	lc.lookups.Expiry.Set(prefix, t.now+wait)
@@ -140,13 +146,13 @@ func (lc *locator) request(t turn, prefix netip.Prefix) bool {
 	lc.serial++
 	lc.counts.Requests++
 	q := query{
-		prefix: prefix, source: lc.self.ID, part: lc.maps.inside.leader(), serial: lc.serial,
+		prefix: prefix, source: lc.self.ID, part: lc.tables.inside.leader(), serial: lc.serial,
 		mode: lc.self.options.mode(), backups: lc.self.options.backups(),
 	}
-	for _, part := range lc.maps.inside.neighbors {
-		q.exits = append(q.exits, partCost{part, lc.maps.inside.crossings[part][0].total})
+	for _, part := range lc.tables.inside.neighbors {
+		q.exits = append(q.exits, partCost{part, lc.tables.inside.crossings[part][0].total})
 	}
-	_ = lc.guide.branchOut(t, q.encode(), lc.maps.atlas.branches()) // The tree is this node's own.
+	_ = lc.guide.branchOut(t, q.encode(), lc.tables.atlas.branches()) // The tree is this node's own.
 	return true
 }
 
@@ -155,7 +161,10 @@ func (lc *locator) answered(t turn, a *response, p path) {
 	if lc.self.options.mode() != modeBest {
 		p.Gateways = nil
 	}
-	p.Label = newLabel(lc.maps.inside.members[0].Tag, a.owner.Tag, p.Zones, p.Gateways)
+	p.Label = newLabel(lc.tables.inside.members[0].Tag, a.owner.Tag, p.Zones, p.Gateways)
+	if p.Barrier = lc.tables.atlas.worstBarrier(a.prefix, p.Zones); p.Barrier == barrierClosed {
+		return
+	}
 	l, open := lc.lookups.Get(a.prefix)
 	if lc.cache.extend(t, a, p) || !open || a.serial-l.First > lc.serial-l.First {
 		return
@@ -198,7 +207,7 @@ func (lc *locator) expire(t turn) {
 		default:
 			l.Failed, ended = true, true
 			lc.counts.Unanswered++
-			lc.lookups.Expiry.Set(prefix, t.now+keepFailed)
+			lc.lookups.Expiry.Set(prefix, t.now+keepFailed+lc.tables.atlas.trip)
 		}
 	}
 	if ended {

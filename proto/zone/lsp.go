@@ -1,11 +1,14 @@
 package zone
 
 import (
-	"math/bits"
+	"cmp"
 	"net/netip"
+	"slices"
+	"time"
 
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // lspHead starts both kinds of LSP. Their bodies both start with the zone.
@@ -34,6 +37,29 @@ type nodeLSP struct {
 	links      []link
 	borders    []border
 	prefixes   []netip.Prefix
+	// extended is false for a node of release 0.1.0, which sends nothing further,
+	// and knows neither order nor splitting nor detours.
+	extended bool
+	// slowest is the longest round trip of the node's links.
+	slowest time.Duration
+	filter  filter.Filter
+}
+
+// maxTrip bounds a round trip, and so the timers that follow it.
+const maxTrip = time.Minute
+
+func writeTrip(w *wire.Writer, trip time.Duration) { w.Uint(uint64(trip.Milliseconds())) }
+
+func readTrip(r *wire.Reader) time.Duration {
+	return time.Duration(min(r.Uint(), uint64(maxTrip.Milliseconds()))) * time.Millisecond
+}
+
+// costTo returns the cost of the link to a member, or zero if there is none.
+func (l *nodeLSP) costTo(id proto.NodeID) uint64 {
+	if i, ok := slices.BinarySearchFunc(l.links, id, func(k link, id proto.NodeID) int { return cmp.Compare(k.peer, id) }); ok {
+		return l.links[i].cost
+	}
+	return 0
 }
 
 type link struct {
@@ -61,7 +87,10 @@ func (l *nodeLSP) encode() []byte {
 		w.String(b.Zone)
 		w.Uint64(uint64(b.Part))
 	}
-	w.Prefixes(l.prefixes)
+	if w.Prefixes(l.prefixes); l.extended {
+		writeTrip(&w, l.slowest)
+		w.String(string(l.filter))
+	}
 	return w
 }
 
@@ -78,7 +107,9 @@ func decodeNodeLSP(body []byte) (nodeLSP, error) {
 	for i := range l.borders {
 		l.borders[i] = border{readLink(&r), step{readZone(&r), readID(&r)}}
 	}
-	l.prefixes = r.Prefixes()
+	if l.prefixes = r.Prefixes(); r.More() {
+		l.extended, l.slowest, l.filter = true, readTrip(&r), filter.Filter(r.Bytes())
+	}
 	return l, r.Err()
 }
 
@@ -93,74 +124,4 @@ func readLink(r *wire.Reader) link {
 		r.Fail()
 	}
 	return k
-}
-
-// zoneLSP describes a part to the rest of the network.
-type zoneLSP struct {
-	zone string
-	// neighbors holds the adjacent parts, by rising id.
-	neighbors []proto.NodeID
-	// prefixes holds what a longest match elsewhere depends on; see listed.
-	prefixes []netip.Prefix
-	// turns is the paper's Hopcount (3.1), or empty: a row for each neighbour
-	// to come from, with the least cost across the part and into each other.
-	turns costTable
-}
-
-// costTable holds big-endian numbers of one width. Every node has every part's,
-// so they are read where they lie in the LSP.
-type costTable struct {
-	width int
-	data  []byte
-}
-
-const maxCostWidth = 5
-
-func newCostTable(costs []uint64) (t costTable) {
-	for _, cost := range costs {
-		t.width = max(t.width, (bits.Len64(cost)+7)/8)
-	}
-	for _, cost := range costs {
-		for shift := 8 * (t.width - 1); shift >= 0; shift -= 8 {
-			t.data = append(t.data, byte(cost>>shift))
-		}
-	}
-	return t
-}
-
-func (t costTable) at(i int) (cost uint64) {
-	for _, b := range t.data[i*t.width:][:t.width] {
-		cost = cost<<8 | uint64(b)
-	}
-	return min(cost, maxPathCost)
-}
-
-func (l *zoneLSP) encode() []byte {
-	var w wire.Writer
-	w.String(l.zone)
-	w.Uint(uint64(len(l.neighbors)))
-	for _, id := range l.neighbors {
-		w.Uint64(uint64(id))
-	}
-	w.Prefixes(l.prefixes)
-	w.Uint(uint64(l.turns.width))
-	return append(w, l.turns.data...)
-}
-
-func decodeZoneLSP(body []byte) (zoneLSP, error) {
-	r := wire.NewReader(body)
-	l := zoneLSP{zone: readZone(&r)}
-	l.neighbors = make([]proto.NodeID, r.Count(8))
-	for i := range l.neighbors {
-		if l.neighbors[i] = readID(&r); i > 0 && l.neighbors[i] <= l.neighbors[i-1] {
-			r.Fail()
-		}
-	}
-	l.prefixes = r.Prefixes()
-	l.turns.width = int(r.UintMax(maxCostWidth))
-	if l.turns.width > 0 && len(l.neighbors) > maxTurnNeighbors {
-		return l, wire.ErrMalformed
-	}
-	l.turns.data = r.Take(l.turns.width * len(l.neighbors) * len(l.neighbors))
-	return l, r.Err()
 }

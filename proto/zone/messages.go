@@ -1,7 +1,6 @@
 package zone
 
 import (
-	"fmt"
 	"net/netip"
 
 	"keiro/internal/wire"
@@ -16,11 +15,14 @@ const (
 	msgRequest
 	msgResponse
 	msgPiece
+	msgAsk
+	msgReady
 )
 
 var messageNames = map[byte]string{
 	msgHello: "hello", msgNodeLSP: "node_lsp", msgZoneLSP: "zone_lsp", msgWant: "want",
 	msgRequest: "location_request", msgResponse: "location_response", msgPiece: "piece",
+	msgAsk: "ask", msgReady: "ready",
 }
 
 const (
@@ -62,6 +64,42 @@ func decodeHello(data []byte) (hello, error) {
 	r := wire.NewReader(data[1:])
 	h := hello{zone: readZone(&r), leader: proto.NodeID(r.Uint64())}
 	return h, r.Err()
+}
+
+// question is an ask, whether a neighbour's routes to some goals follow the map
+// with this digest, or a ready, which says that they do.
+type question struct {
+	// Round is the asker's.
+	Round, Digest uint64
+	Goals         []goal
+}
+
+// maxGoals bounds what one neighbour can make a node wait for.
+const maxGoals = 4 * maxRecords
+
+func (q question) encode(kind byte) []byte {
+	w := wire.Writer{kind}
+	w.Uint(q.Round)
+	w.Uint64(q.Digest)
+	w.Uint(uint64(len(q.Goals)))
+	for _, g := range q.Goals {
+		if w.Uint64(uint64(g.Node)); g.Node == 0 {
+			w.Prefix(g.Prefix)
+		}
+	}
+	return w
+}
+
+func decodeQuestion(data []byte) (question, error) {
+	r := wire.NewReader(data[1:])
+	q := question{Round: r.Uint(), Digest: r.Uint64()}
+	q.Goals = make([]goal, min(r.Count(8), maxGoals))
+	for i := range q.Goals {
+		if q.Goals[i].Node = proto.NodeID(r.Uint64()); q.Goals[i].Node == 0 {
+			q.Goals[i].Prefix = r.Prefix()
+		}
+	}
+	return q, r.Err()
 }
 
 // request is a location request on its way into one part.
@@ -222,45 +260,4 @@ func (a *response) readRest(r *wire.Reader) error {
 		a.offers[i] = offer{readID(r), r.UintMax(maxPathCost), r.Take(ahead * crossingSize)}
 	}
 	return r.Err()
-}
-
-// describe renders a message for a capture.
-func describe(data []byte) string {
-	if len(data) == 0 {
-		return ""
-	}
-	text, err := describeFields(data)
-	if err != nil {
-		return err.Error()
-	}
-	return text
-}
-
-func describeFields(data []byte) (string, error) {
-	switch data[0] {
-	case msgHello:
-		h, err := decodeHello(data)
-		return fmt.Sprintf("zone %s, part %s", h.zone, h.leader), err
-	case msgNodeLSP:
-		head, _ := decodeHead(data)
-		lsp, err := decodeNodeLSP(head.body)
-		return fmt.Sprintf("%s in zone %s, seq %d: %d links, %d crossings, %d prefixes",
-			lsp.name, lsp.zone, head.seq, len(lsp.links), len(lsp.borders), len(lsp.prefixes)), err
-	case msgZoneLSP:
-		head, _ := decodeHead(data)
-		lsp, err := decodeZoneLSP(head.body)
-		return fmt.Sprintf("zone %s, part %s, seq %d: %d neighbours, %d prefixes",
-			lsp.zone, head.origin, head.seq, len(lsp.neighbors), len(lsp.prefixes)), err
-	case msgRequest:
-		req, _ := decodeRequest(data)
-		q, err := decodeQuery(req.query)
-		return fmt.Sprintf("%s asks part %s for %s", q.source, req.part, q.prefix), err
-	case msgResponse:
-		var a response
-		r := wire.NewReader(data[1:])
-		a.readHead(&r)
-		err := a.readRest(&r)
-		return fmt.Sprintf("%s is at %s, path %d by %s", a.prefix, a.owner.Name, a.rank, zoneNames(a.zones)), err
-	}
-	return "", nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"keiro/internal/wire"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 const (
@@ -22,7 +23,7 @@ type originator struct {
 	self   *settings
 	peers  *peers
 	flood  *flooder
-	maps   *maps
+	tables *tables
 	agenda *agenda
 }
 
@@ -39,7 +40,10 @@ func (o *originator) ownLSP() nodeLSP {
 		return cmp.Or(cmp.Compare(a.ID, b.ID), cmp.Compare(a.Cost, b.Cost))
 	})
 	name := o.self.Name
-	lsp := nodeLSP{zone: zone, name: name[:min(len(name), wire.MaxName)], prefixes: o.self.Announce}
+	lsp := nodeLSP{zone: zone, name: name[:min(len(name), wire.MaxName)], prefixes: o.self.Announce, extended: true, slowest: o.peers.slowest}
+	if len(o.self.Allow)+len(o.self.Deny) > 0 || o.tables.prefixes.filtered {
+		lsp.filter = filter.Of(&o.self.Config)
+	}
 	for _, p := range slices.CompactFunc(peers, func(a, b *peer) bool { return a.ID == b.ID }) {
 		if k := (link{p.ID, uint64(p.Cost)}); p.Zone == zone {
 			lsp.links = append(lsp.links, k)
@@ -60,21 +64,21 @@ func (o *originator) sendNodeLSP(t turn) {
 // speaksForPart reports whether this node sends its part's zone LSP. A former
 // leader withdraws nothing: its LSP stops counting when no neighbour lists it.
 func (o *originator) speaksForPart() bool {
-	return o.agenda.stage == stageRunning && o.maps.inside.leader() == o.self.ID && len(o.maps.inside.neighbors) > 0
+	return o.agenda.stage == stageRunning && o.tables.inside.leader() == o.self.ID && len(o.tables.inside.neighbors) > 0
 }
 
-// planZoneLSP sends a change of neighbours or prefixes at once, and lets a
-// change of costs wait for more.
+// planZoneLSP sends a change of neighbours, prefixes, filters or drains at once,
+// and lets a change of costs wait for more.
 func (o *originator) planZoneLSP(t turn) {
 	if !o.speaksForPart() {
 		return
 	}
 	sent, _ := decodeZoneLSP(o.flood.zones.head(o.self.ID).body)
-	same := sent.zone == o.maps.inside.zone && slices.Equal(sent.neighbors, o.maps.inside.neighbors) && slices.Equal(sent.prefixes, o.maps.prefixes.listed(o.maps.inside))
+	same := sent.zone == o.tables.inside.zone && slices.Equal(sent.neighbors, o.tables.inside.neighbors) && slices.Equal(sent.prefixes, o.tables.prefixes.listed(o.tables.inside))
 	switch {
-	case same:
+	case same && !o.tables.inside.urgent(sent.traits):
 		o.agenda.soon(t, taskZoneLSP, lazyTime)
-	case len(o.maps.inside.missing) > 0:
+	case len(o.tables.inside.missing) > 0:
 		o.agenda.soon(t, taskZoneLSP, gatherTime) // The map is still arriving.
 	default:
 		o.agenda.soon(t, taskZoneLSP, 0)
@@ -85,9 +89,9 @@ func (o *originator) sendZoneLSP(t turn) {
 	if !o.speaksForPart() {
 		return
 	}
-	lsp := zoneLSP{zone: o.maps.inside.zone, neighbors: o.maps.inside.neighbors, prefixes: o.maps.prefixes.listed(o.maps.inside)}
+	lsp := zoneLSP{zone: o.tables.inside.zone, neighbors: o.tables.inside.neighbors, prefixes: o.tables.prefixes.listed(o.tables.inside), traits: o.tables.inside.traits}
 	if o.self.options.mode() != modeZHLS && len(lsp.neighbors) <= maxTurnNeighbors {
-		lsp.turns = newCostTable(o.maps.inside.turns())
+		lsp.turns = newCostTable(o.tables.inside.turns())
 	}
 	o.originate(t, msgZoneLSP, taskZoneLSP, lsp.encode())
 }

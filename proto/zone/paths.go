@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"keiro/internal/dijkstra"
+	"keiro/proto"
 )
 
 // search looks for zone paths between two parts of an atlas.
@@ -15,7 +16,8 @@ type search struct {
 	// by slot.
 	leave, arrive []uint64
 	// fewest counts zones and ignores costs, as ZHLS does.
-	fewest bool
+	fewest   bool
+	barriers barriers
 }
 
 // zonePath holds indexes into atlas.parts.
@@ -31,6 +33,9 @@ const (
 	sharedAdjacency = 1 << 46
 	sharedZone      = sharedAdjacency << 7
 )
+
+// shunCost is added for a shunned part. It is less than that of a drained link.
+const shunCost = proto.MaxCost / 2
 
 func (p zonePath) cost() uint64    { return p.weight % sharedAdjacency }
 func (p zonePath) overlap() uint64 { return p.weight / sharedAdjacency }
@@ -105,8 +110,14 @@ func (s *search) shortest(avoid ...zonePath) (zonePath, bool) {
 			continue
 		}
 		for _, e := range s.parts[at.part].edges {
+			if e.to != s.to && s.barriers.at(e.to) == barrierClosed {
+				continue
+			}
 			id := s.parts[e.to].firstSlot + e.in
 			weight := at.weight + s.price(at, e)
+			if e.to != s.to && s.barriers.at(e.to) == barrierShunned {
+				weight += shunCost
+			}
 			if arrivals[id].zones > 0 && arrivals[id].weight <= weight {
 				continue
 			}

@@ -30,7 +30,7 @@ func randomAtlas(random *rand.Rand) *atlas {
 		lsp.turns = newCostTable(turns)
 		db.put(proto.NodeID(id), lspHead{proto.NodeID(id), 1, lsp.encode()}.encode(msgZoneLSP))
 	}
-	return newAtlas(&zoneMap{lowest: 1, neighbors: lsps[1].neighbors}, "z", &db)
+	return newAtlas(&zoneMap{members: []member{{part: 1}}, neighbors: lsps[1].neighbors}, "z", &db)
 }
 
 func allPaths(a *atlas, path []int, to int) (all [][]int) {

@@ -3,6 +3,7 @@ package zone
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"keiro/internal/wire"
 	"keiro/proto"
@@ -28,8 +29,10 @@ type peerTable = neighbors.Table[*peer]
 type peers struct {
 	table peerTable
 	// told is the part that they were last told of, or zero.
-	told  proto.NodeID
-	place *place
+	told proto.NodeID
+	// slowest is the longest round trip of their links, with some room; see measure.
+	slowest time.Duration
+	place   *place
 }
 
 // maxLong bounds a message that is sent in pieces.
@@ -38,6 +41,30 @@ const maxLong = 4 << 20
 func (ps *peers) add(t turn, neighbor proto.Neighbor) {
 	ps.table.Add(&peer{Neighbor: neighbor})
 	ps.send(t, neighbor.Port, hello{ps.place.Zone, ps.told}.encode())
+}
+
+// minTrip is the round trip below which the timers need not know of a link.
+const minTrip = 5 * time.Millisecond
+
+// measure reports whether slowest had to change. It goes into the node's LSP, so
+// it is left alone while it is neither too short nor far too long.
+func (ps *peers) measure() (changed bool) {
+	var trip time.Duration
+	for _, p := range ps.table {
+		trip = min(max(trip, p.RTT), maxTrip/2)
+	}
+	if trip <= max(ps.slowest, minTrip) && trip >= ps.slowest/3 {
+		return false
+	}
+	if ps.slowest = 0; trip > minTrip {
+		ps.slowest = (trip * 5 / 4).Round(time.Millisecond)
+	}
+	return true
+}
+
+// has reports whether all the ports are open.
+func (ps *peers) has(ports []proto.Port) bool {
+	return !slices.ContainsFunc(ports, func(port proto.Port) bool { return ps.table.Get(port) == nil })
 }
 
 // announcePart tells the neighbours when the node's part has a new name.

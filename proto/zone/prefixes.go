@@ -11,8 +11,10 @@ import (
 
 // prefixTable holds the prefixes that this node has learned and accepts.
 type prefixTable struct {
-	// near holds those of its own part, with the member that announces each.
-	near map[netip.Prefix]int
+	// near holds those of its own part that it has a way to. apart lists those
+	// that do not simply follow a member: several announce them, or some refuse them.
+	near  map[netip.Prefix]nearRoute
+	apart []netip.Prefix
 	// far holds those that only other parts list. The value says that a shorter
 	// prefix covers it, whose route would hide it.
 	far map[netip.Prefix]bool
@@ -22,7 +24,17 @@ type prefixTable struct {
 	nearSubnets []netip.Prefix
 	// inside counts the part's prefixes, and outside the others.
 	inside, outside tally
-	config          *proto.Config
+	// filtered says that the config has refused some prefix.
+	filtered bool
+	config   *proto.Config
+}
+
+type nearRoute struct {
+	hops
+	// member is the nearest that announces the prefix.
+	member int
+	cost   uint64
+	apart  bool
 }
 
 // tally counts prefixes against Config.MaxPrefixes.
@@ -74,6 +86,7 @@ func (t *prefixTable) listed(inside *zoneMap) (listed []netip.Prefix) {
 func (t *prefixTable) admit(p netip.Prefix, count *tally) bool {
 	switch {
 	case !t.config.Accepts(p):
+		t.filtered = t.filtered || proto.Routable(p)
 		return false
 	case t.config.MaxPrefixes > 0 && t.inside.learned+t.outside.learned >= t.config.MaxPrefixes:
 		count.refused++
@@ -83,20 +96,40 @@ func (t *prefixTable) admit(p netip.Prefix, count *tally) bool {
 	return true
 }
 
-func newPrefixTable(config *proto.Config, inside *zoneMap, published map[netip.Prefix]proto.Route) prefixTable {
-	t := prefixTable{config: config, near: make(map[netip.Prefix]int, len(inside.owners))}
+func newPrefixTable(config *proto.Config, inside *zoneMap, peers peerTable, published map[netip.Prefix]proto.Route) prefixTable {
+	t := prefixTable{config: config, near: make(map[netip.Prefix]nearRoute, len(inside.owners))}
 	announced := sorted.Prefixes(inside.owners)
+	round := detours{inside: inside, peers: peers}
+	ways := make([]*ways, len(announced))
+	for i, p := range announced {
+		ways[i] = round.to(p)
+	}
 	// What has a route keeps it when a flood of prefixes reaches the limit.
 	for _, routed := range []bool{true, false} {
-		for _, p := range announced {
-			_, has := published[p]
-			if member := inside.owners[p]; has == routed && (member == 0 || t.admit(p, &t.inside)) {
-				t.near[p] = member
+		for i, p := range announced {
+			if _, has := published[p]; has != routed {
+				continue
+			}
+			if r := inside.routeBy(ways[i], p); r.member == 0 || r.cost < unreached && t.admit(p, &t.inside) {
+				if t.near[p] = r; r.apart {
+					t.apart = append(t.apart, p)
+				}
 			}
 		}
 	}
 	t.nearSubnets = slices.DeleteFunc(announced, func(p netip.Prefix) bool { return !t.isSubnet(p) })
 	return t
+}
+
+// routeBy returns the route to the nearest member that announces p.
+func (m *zoneMap) routeBy(w *ways, p netip.Prefix) nearRoute {
+	best := m.owners[p]
+	for _, rival := range m.rivals[p] {
+		if w.cost[rival] < w.cost[best] {
+			best = rival
+		}
+	}
+	return nearRoute{hops: w.first[best], member: best, cost: w.cost[best], apart: w != &m.ways || m.rivals[p] != nil}
 }
 
 // addFar replaces what the table holds of other parts.
@@ -106,13 +139,14 @@ func (t *prefixTable) addFar(inside *zoneMap, a *atlas) {
 	for i := range a.parts {
 		listed = append(listed, a.parts[i].prefixes...)
 	}
+	listed = append(listed, sorted.Prefixes(inside.beyond)...)
 	for _, p := range slices.Concat(t.nearSubnets, listed) {
 		if t.isSubnet(p) {
 			t.subnets.add(p)
 		}
 	}
 	for _, p := range listed {
-		_, near := inside.owners[p]
+		_, near := t.near[p]
 		if _, far := t.far[p]; !near && !far && t.admit(p, &t.outside) {
 			t.far[p] = t.subnets.covers(p)
 		}

@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"slices"
 	"time"
 
 	"keiro/proto"
@@ -35,13 +36,21 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		n.linkDown(t, ev.Neighbor.Port)
 		n.peers.add(t, ev.Neighbor)
 		n.flood.sendAll(t, ev.Neighbor.Port, msgZoneLSP)
-		n.agenda.linkUp(t)
+		n.peers.measure() // Its hello will cause an LSP.
+		n.agenda.linkUp(t, n.peers.slowest)
 	case proto.LinkDown:
 		n.linkDown(t, ev.Port)
 	case proto.LinkCost:
 		if p := n.peers.table.Get(ev.Port); p != nil {
 			p.Cost = ev.Cost
 			n.agenda.ownLinksChanged(t, 0)
+		}
+	case proto.LinkDelay:
+		if p := n.peers.table.Get(ev.Port); p != nil {
+			if p.RTT = ev.RTT; n.peers.measure() {
+				n.agenda.soon(t, taskNodeLSP, lazyTime)
+				n.agenda.outdate(outdatedInside)
+			}
 		}
 	case proto.Message:
 		if from := n.peers.table.Get(ev.Port); from != nil && len(ev.Data) > 0 {
@@ -68,6 +77,22 @@ func (n *node) Deadline() proto.Time {
 	return min(n.agenda.tasks.Next(), n.locator.lookups.Expiry.Next(), n.cache.destinations.Expiry.Next())
 }
 
+// Lag implements proto.Lagger. The news floods a zone and then the network, and a
+// request and its response follow.
+func (n *node) Lag() proto.Time { return 3*lazyTime + 3*n.tables.atlas.trip }
+
+// Holds implements proto.Holder. Traffic between members has no way off a link that
+// holds their part together, unless the part can split ahead of time.
+func (n *node) Holds(port proto.Port) bool {
+	m := n.tables.inside
+	for i, first := range m.first {
+		if m.members[i].part == m.leader() && slices.Contains(first.Via, port) {
+			return true
+		}
+	}
+	return false
+}
+
 func (n *node) configure(t turn, config proto.Config) {
 	n.self = newSettings(config)
 	n.settleIn(t, n.place.configured(&n.self.options))
@@ -92,6 +117,8 @@ func (n *node) settleIn(t turn, next place) {
 
 func (n *node) linkDown(t turn, port proto.Port) {
 	if n.peers.table.Remove(port) != nil {
+		n.peers.measure()
+		n.order.forget(port)
 		n.agenda.outdate(outdatedPorts)
 		n.agenda.ownLinksChanged(t, 0)
 	}
@@ -115,6 +142,10 @@ func (n *node) receive(t turn, from *peer, data []byte) {
 	case msgResponse:
 		n.catchUp(t)
 		err = n.guide.onResponse(t, data, n.locator.answered)
+	case msgAsk:
+		err = n.order.onAsk(from, data)
+	case msgReady:
+		err = n.order.onReady(from, data)
 	case msgPiece:
 		var whole []byte
 		if whole, err = from.assemble(data); whole != nil {

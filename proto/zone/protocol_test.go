@@ -11,6 +11,7 @@ import (
 
 	"keiro/internal/sorted"
 	"keiro/proto"
+	"keiro/proto/internal/filter"
 )
 
 // bench is node 1 of zone a, with node 2 of the same zone on port 1 and node 3
@@ -39,18 +40,21 @@ func (b *bench) pass(d time.Duration) {
 }
 
 func neighborLSP(seq uint64, prefixes ...netip.Prefix) []byte {
-	lsp := nodeLSP{zone: "a", name: "two", links: []link{{1, 10}}, prefixes: prefixes}
+	lsp := nodeLSP{zone: "a", name: "two", links: []link{{1, 10}}, prefixes: prefixes, extended: true}
 	return lspHead{2, seq, lsp.encode()}.encode(msgNodeLSP)
 }
 
 func benchMessages() [][]byte {
-	far := zoneLSP{zone: "b", neighbors: []proto.NodeID{1}, turns: newCostTable([]uint64{10})}
+	far := zoneLSP{zone: "b", neighbors: []proto.NodeID{1}, turns: newCostTable([]uint64{10}),
+		traits: traits{span: time.Millisecond, lists: lists{filters: []filter.Filter{filter.Of(&proto.Config{})}}}}
+	ask := question{Round: 1, Goals: []goal{{Node: 2}, {Prefix: nearPrefix}}}
 	q := query{prefix: nearPrefix, source: 3, part: 3, backups: 2, exits: []partCost{{1, 10}}}
 	a := response{source: 1, serial: 1, prefix: farPrefix, owner: owner{ID: 3}, zones: []step{{"a", 1}, {"b", 3}}, offers: []offer{{gateway: 3}}}
 	return [][]byte{
 		neighborLSP(1, nearPrefix), lspHead{3, 1, far.encode()}.encode(msgZoneLSP),
 		request{relays: 9, part: 1, query: q.encode()}.encode(), a.encode(),
 		hello{"b", 3}.encode(), {msgWant, msgZoneLSP, 1, 0, 0, 0, 0, 0, 0, 0, 3}, append([]byte{msgPiece, 1}, neighborLSP(2)...),
+		ask.encode(msgAsk), ask.encode(msgReady),
 	}
 }
 
@@ -103,7 +107,7 @@ func FuzzMessages(f *testing.F) {
 func FuzzSwitch(f *testing.F) {
 	b := newBench()
 	for _, zones := range [][]step{{{"a", 1}, {"b", 3}}, {{"b", 3}, {"a", 1}}, {{"b", 3}, {"a", 1}, {"c", 4}}} {
-		f.Add([]byte(newLabel(nodeTag{}, b.maps.inside.members[1].Tag, zones, nil)), byte(1))
+		f.Add([]byte(newLabel(nodeTag{}, b.tables.inside.members[1].Tag, zones, nil)), byte(1))
 	}
 	f.Fuzz(func(t *testing.T, data []byte, in byte) {
 		describeLabel(data)

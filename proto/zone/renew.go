@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"net/netip"
 	"slices"
 
 	"keiro/internal/sorted"
@@ -39,26 +40,32 @@ func (c *cache) cover(d *destination) (cover, []step) {
 
 // plan is what the source's own atlas says of the paths to a part.
 type plan struct {
-	// digest changes when the paths or their costs do.
+	// digest changes when the paths, their costs or their drained links do.
 	digest uint64
 	cover  cover
 }
 
-func (c *cache) plan(part proto.NodeID) plan {
-	a := c.maps.atlas
+type planKey struct {
+	part     proto.NodeID
+	barriers barriers
+}
+
+func (c *cache) plan(prefix netip.Prefix, part proto.NodeID) plan {
+	a := c.tables.atlas
+	key := planKey{part, a.barriers(prefix)}
 	to, ok := a.index[part]
-	if known, found := a.plans[part]; found || !ok || to == 0 {
+	if known, found := a.plans[key]; found || !ok || to == 0 {
 		return known
 	}
-	s := search{atlas: a, to: to, fewest: c.self.options.mode() == modeZHLS}
-	for _, id := range c.maps.inside.neighbors {
-		s.leave = append(s.leave, min(c.maps.inside.crossings[id][0].total, maxPathCost))
+	s := search{atlas: a, to: to, fewest: c.self.options.mode() == modeZHLS, barriers: key.barriers}
+	for _, id := range c.tables.inside.neighbors {
+		s.leave = append(s.leave, min(c.tables.inside.crossings[id][0].total, maxPathCost))
 	}
 	result := plan{digest: uint64(c.self.options.mode()) + 1}
 	for rank, p := range s.paths(c.self.options.backups()) {
 		result.digest = splitmix.Mix(result.digest + p.weight)
 		for _, i := range p.parts {
-			result.digest = splitmix.Mix(result.digest + uint64(a.parts[i].id))
+			result.digest = splitmix.Mix(result.digest + uint64(a.parts[i].id) + uint64(a.parts[i].drained))
 		}
 		if rank > 0 && p.overlap() > 0 {
 			result.cover = coverPartial
@@ -67,9 +74,9 @@ func (c *cache) plan(part proto.NodeID) plan {
 		}
 	}
 	if a.plans == nil {
-		a.plans = map[proto.NodeID]plan{}
+		a.plans = map[planKey]plan{}
 	}
-	a.plans[part] = result
+	a.plans[key] = result
 	return result
 }
 
@@ -82,9 +89,9 @@ func (c *cache) review(t turn) {
 		if d.Idle {
 			continue
 		}
-		want := c.plan(d.part())
+		want := c.plan(prefix, d.part())
 		have, _ := c.cover(d)
-		if d.Lacking = have < want.cover; d.Active != 0 || d.Plan != want.digest || d.Lacking && !d.Retried {
+		if d.Lacking = have < want.cover; d.Active != 0 || !c.usable(d.Paths[0]) || d.Plan != want.digest || d.Lacking && !d.Retried {
 			c.destinations.Expiry.Set(prefix, t.now)
 		}
 	}

@@ -18,14 +18,14 @@ const (
 
 // respond answers a query for a prefix of this part, once along each zone path.
 func (g *guide) respond(t turn, q *query, member int) {
-	from, ok := g.maps.atlas.index[q.part]
+	from, ok := g.tables.atlas.index[q.part]
 	if !ok || from == 0 || !g.answering.Allow(t.now, responsesPerSecond, responseBurst) {
 		return
 	}
-	m := g.maps.inside
+	m := g.tables.inside
 	toOwner := m.costs(member, m.arcsIn)
-	s := search{atlas: g.maps.atlas, from: from, fewest: q.mode == modeZHLS}
-	for _, part := range g.maps.atlas.parts[from].neighbors {
+	s := search{atlas: g.tables.atlas, from: from, fewest: q.mode == modeZHLS, barriers: g.tables.atlas.barriers(q.prefix)}
+	for _, part := range g.tables.atlas.parts[from].neighbors {
 		cost := uint64(maxPathCost)
 		if i, ok := slices.BinarySearchFunc(q.exits, part, func(e partCost, id proto.NodeID) int { return cmp.Compare(e.part, id) }); ok {
 			cost = q.exits[i].cost
@@ -42,7 +42,7 @@ func (g *guide) respond(t turn, q *query, member int) {
 	for rank, path := range s.paths(q.backups) {
 		a := response{
 			source: q.source, serial: q.serial, prefix: q.prefix, owner: m.members[member].owner,
-			rank: byte(rank), zones: g.maps.atlas.steps(path.parts), at: len(path.parts) - 1,
+			rank: byte(rank), zones: g.tables.atlas.steps(path.parts), at: len(path.parts) - 1,
 		}
 		g.passBack(t, &a, func(gateway int) (uint64, []byte) { return toOwner[gateway], nil })
 	}
@@ -52,13 +52,13 @@ func (g *guide) respond(t turn, q *query, member int) {
 // each gateway that borders on it.
 func (g *guide) passBack(t turn, a *response, onward func(gateway int) (cost uint64, crossings []byte)) {
 	a.at--
-	back := g.maps.inside.crossings[a.zones[a.at].Part]
+	back := g.tables.inside.crossings[a.zones[a.at].Part]
 	if back == nil {
 		return
 	}
 	offers := make([]offer, 0, len(back))
 	for _, c := range back {
-		o := offer{gateway: g.maps.inside.members[c.gateway].ID}
+		o := offer{gateway: g.tables.inside.members[c.gateway].ID}
 		if !slices.ContainsFunc(offers, func(other offer) bool { return other.gateway == o.gateway }) {
 			o.cost, o.crossings = onward(c.gateway)
 			offers = append(offers, o)
@@ -74,7 +74,7 @@ func (g *guide) passBack(t turn, a *response, onward func(gateway int) (cost uin
 // zone, this finds the shortest path that keeps to the zone path, though no
 // node knows more than its own zone's map.
 func (g *guide) extend(a *response) func(member int) (cost uint64, crossings []byte) {
-	m, offers := g.maps.inside, a.offers
+	m, offers := g.tables.inside, a.offers
 	ahead := m.crossings[a.zones[a.at+1].Part]
 	offerAt := func(c *crossing) int {
 		return slices.IndexFunc(offers, func(o offer) bool { return o.gateway == c.peer })
@@ -106,13 +106,13 @@ func (g *guide) onResponse(t turn, data []byte, found func(turn, *response, path
 	if a.readHead(&r); r.Err() != nil {
 		return r.Err()
 	}
-	if a.part != g.maps.inside.leader() {
+	if a.part != g.tables.inside.leader() {
 		g.relayInto(t, a.part, data)
 		return nil
 	}
-	if a.at == 0 && a.source != g.maps.inside.members[0].ID {
-		if i, ok := g.maps.inside.index[a.source]; ok {
-			g.relay(t, g.maps.inside.members[i].via[0], data)
+	if a.at == 0 && a.source != g.tables.inside.members[0].ID {
+		if i, ok := g.tables.inside.index[a.source]; ok {
+			g.relay(t, g.tables.inside.first[i].Via[0], data)
 		}
 		return nil
 	}

@@ -8,26 +8,31 @@ import (
 	"keiro/proto"
 )
 
-// publisher keeps the host's routes in step with the maps and the cache.
+// publisher keeps the host's routes in step with the tables and the cache.
 type publisher struct {
 	published map[netip.Prefix]proto.Route
 
-	maps  *maps
-	cache *cache
+	tables *tables
+	order  *order
+	cache  *cache
 }
 
 // route returns the route that a prefix should have, which may be a withdrawal.
 func (pb *publisher) route(p netip.Prefix) proto.Route {
-	if i, ok := pb.maps.prefixes.near[p]; ok {
-		m := &pb.maps.inside.members[i]
-		return proto.Route{Prefix: p, Cost: pb.maps.inside.cost[i], Via: m.via, Backup: m.backup}
+	if r, ok := pb.tables.prefixes.near[p]; ok {
+		g := goal{Prefix: p}
+		if !r.apart {
+			g = goal{Node: pb.tables.inside.members[r.member].ID}
+		}
+		use := pb.order.inForce(g, r.hops)
+		return proto.Route{Prefix: p, Cost: r.cost, Via: use.Via, Backup: use.Backup}
 	}
 	d, cached := pb.cache.destinations.Get(p)
 	switch {
 	case cached && !d.Idle && d.Active >= 0:
 		path := &d.Paths[d.Active]
 		return proto.Route{Prefix: p, Cost: path.Cost, Label: path.Label, Cached: true}
-	case cached && d.Active >= 0 || pb.maps.prefixes.far[p]:
+	case cached && d.Active >= 0 && pb.cache.usable(d.Paths[d.Active]) || pb.tables.prefixes.far[p]:
 		// With no path left there is no route, so another protocol's can serve.
 		return proto.Route{Prefix: p, Label: askLabel, Cached: true}
 	}
@@ -70,11 +75,11 @@ func (pb *publisher) publishAll(t turn, newMap bool) {
 	for p := range pb.cache.destinations.Values {
 		consider(p)
 	}
-	for p := range pb.maps.prefixes.far {
+	for p := range pb.tables.prefixes.far {
 		consider(p)
 	}
 	if newMap {
-		for p := range pb.maps.prefixes.near {
+		for p := range pb.tables.prefixes.near {
 			consider(p)
 		}
 	}

@@ -18,6 +18,7 @@ const (
 	taskReview
 	taskWant
 	taskCollect
+	taskOrder
 )
 
 // stage is how far a node is through its start. When a whole network starts at
@@ -34,6 +35,7 @@ const (
 )
 
 const (
+	// stageTime is for links without delay. Two round trips of the slowest are added.
 	stageTime = 100 * time.Millisecond
 	// gatherTime lets links that come up together share an LSP. Bad news does
 	// not wait.
@@ -73,9 +75,9 @@ func (a *agenda) ownLinksChanged(t turn, delay time.Duration) {
 	a.soon(t, taskNodeLSP, delay)
 }
 
-func (a *agenda) linkUp(t turn) {
+func (a *agenda) linkUp(t turn, trip time.Duration) {
 	if a.stage < stageRunning {
-		a.soon(t, taskStage, stageTime)
+		a.soon(t, taskStage, stageTime+2*trip)
 	}
 }
 
@@ -97,9 +99,9 @@ func (a *agenda) learned(t turn, kind byte, own bool) {
 	}
 }
 
-func (a *agenda) nextStage(t turn) {
+func (a *agenda) nextStage(t turn, trip time.Duration) {
 	if a.stage = min(a.stage+1, stageRunning); a.stage < stageRunning {
-		a.soon(t, taskStage, stageTime)
+		a.soon(t, taskStage, stageTime+2*trip)
 	}
 	a.outdate(outdatedInside)
 }

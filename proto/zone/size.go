@@ -12,10 +12,10 @@ func (n *node) Size() proto.Size {
 	for _, p := range n.peers.table {
 		size.StateBytes += port + 2*id + cost + len(p.Zone)
 	}
-	for _, m := range n.maps.inside.members {
-		size.StateBytes += id + len(m.Tag) + cost + port*(len(m.via)+len(m.backup))
+	for _, first := range n.tables.inside.first {
+		size.StateBytes += id + len(nodeTag{}) + cost + port*(len(first.Via)+len(first.Backup))
 	}
-	for _, exits := range n.maps.inside.exits {
+	for _, exits := range n.tables.inside.exits {
 		size.StateBytes += len(exits) * (port + cost + 2*stepSize)
 	}
 	for p, r := range n.routes.published {

@@ -3,6 +3,7 @@ package zone
 import (
 	"errors"
 	"net/netip"
+	"time"
 
 	"keiro/internal/expiring"
 	"keiro/internal/ratelimit"
@@ -19,6 +20,10 @@ type snapshot struct {
 	Stage  stage
 	Leader proto.NodeID
 	Peers  map[proto.Port]*peer
+
+	// Slowest and Order are missing from a snapshot of release 0.1.0.
+	Slowest time.Duration
+	Order   *order
 
 	Nodes, Zones database
 
@@ -37,7 +42,7 @@ func (n *node) Snapshot() ([]byte, error) {
 	s := snapshot{
 		Place: n.place, Leader: n.peers.told, Peers: map[proto.Port]*peer{},
 		Stage: n.agenda.stage, Tasks: n.agenda.tasks, Computing: n.agenda.computing,
-		Nodes: n.flood.nodes, Zones: n.flood.zones,
+		Slowest: n.peers.slowest, Order: &n.order, Nodes: n.flood.nodes, Zones: n.flood.zones,
 		Lookups: n.locator.lookups, Serial: n.locator.serial, Requesting: n.locator.requesting,
 		Answering: n.guide.answering, Destinations: n.cache.destinations, Published: n.routes.published, Counters: n.counts,
 	}
@@ -49,7 +54,7 @@ func (n *node) Snapshot() ([]byte, error) {
 
 // Resume implements proto.Resumer.
 func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
-	var s snapshot
+	s := snapshot{Order: &n.order}
 	if err := versioned.Thaw(snapshotVersion, data, &s); err != nil {
 		return err
 	}
@@ -57,6 +62,7 @@ func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
 		return errors.New("the snapshot names no zone")
 	}
 	n.self, n.place, n.peers.told = newSettings(config), s.Place, s.Leader
+	n.peers.slowest = s.Slowest
 	for _, p := range s.Peers {
 		n.peers.table.Add(p)
 	}
@@ -64,6 +70,10 @@ func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
 	n.flood.nodes, n.flood.zones = s.Nodes, s.Zones
 	n.locator.lookups, n.locator.serial, n.locator.requesting = s.Lookups, s.Serial, s.Requesting
 	n.guide.answering, n.cache.destinations, n.routes.published, n.counts = s.Answering, s.Destinations, s.Published, s.Counters
-	n.derive()
+	// The node's own LSP depends on what the first pass finds that it refuses.
+	if n.derive(); n.tables.prefixes.filtered {
+		n.agenda.outdate(outdatedInside)
+		n.derive()
+	}
 	return nil
 }

@@ -1,6 +1,8 @@
 package zone
 
 import (
+	"slices"
+
 	"keiro/internal/dijkstra"
 	"keiro/proto"
 )
@@ -56,28 +58,37 @@ func (m *zoneMap) costs(member int, arcs [][]arc) []uint64 {
 	return r.cost
 }
 
-// turns returns the least cost from each neighbouring part's gateways into each
-// other neighbouring part.
-func (m *zoneMap) turns() []uint64 {
-	turns := make([]uint64, 0, len(m.neighbors)*len(m.neighbors))
-	for _, from := range m.neighbors {
-		reach := m.newReach()
-		for _, c := range m.crossings[from] {
-			reach.seed(c.gateway, 0, 0)
-		}
-		reach.spread(m.arcs)
-		for _, to := range m.neighbors {
-			turns = append(turns, m.costInto(to, reach.cost))
-		}
-	}
-	return turns
+// hops holds the first hops of the shortest paths to somewhere, and the best other
+// neighbour that does not send traffic back.
+type hops struct{ Via, Backup []proto.Port }
+
+// ways holds the cost from this node to each member, and the first hops there.
+type ways struct {
+	cost  []uint64
+	first []hops
 }
 
-// costInto is the least cost of entering a part, given that of reaching each member.
-func (m *zoneMap) costInto(part proto.NodeID, cost []uint64) uint64 {
-	least := uint64(maxPathCost)
-	for _, c := range m.crossings[part] {
-		least = min(least, cost[c.gateway]+c.cost)
+func (m *zoneMap) findWays(arcs [][]arc, peers peerTable) ways {
+	w := ways{cost: m.costs(0, arcs), first: make([]hops, len(m.members))}
+	backupCost := make([]uint64, len(m.members))
+	for _, p := range peers {
+		first, ok := m.index[p.ID]
+		if !ok || !slices.ContainsFunc(arcs[0], func(a arc) bool { return a.to == first }) {
+			continue
+		}
+		onward, only := m.costs(first, arcs), []proto.Port{p.Port}
+		for i := 1; i < len(m.members); i++ {
+			to, cost := &w.first[i], uint64(p.Cost)+onward[i]
+			switch {
+			case onward[i] == unreached:
+			case cost == w.cost[i] && to.Via == nil:
+				to.Via = only
+			case cost == w.cost[i]:
+				to.Via = append(slices.Clip(to.Via), p.Port)
+			case onward[i] < onward[0]+w.cost[i] && (to.Backup == nil || cost < backupCost[i]):
+				to.Backup, backupCost[i] = only, cost
+			}
+		}
 	}
-	return least
+	return w
 }

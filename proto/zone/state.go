@@ -1,6 +1,8 @@
 package zone
 
 import (
+	"iter"
+
 	"keiro/proto"
 )
 
@@ -11,11 +13,12 @@ type node struct {
 	place  place
 	peers  peers
 	agenda agenda
-	// flood holds the LSPs, origin writes this node's own, and maps holds what
+	// flood holds the LSPs, origin writes this node's own, and tables holds what
 	// follows from them all.
 	flood  flooder
 	origin originator
-	maps   maps
+	tables tables
+	order  order
 	// locator searches for this node's traffic, guide serves everyone's searches,
 	// and cache keeps the paths that were found.
 	locator locator
@@ -30,11 +33,12 @@ func newNode() *node {
 	n := &node{}
 	n.peers = peers{place: &n.place}
 	n.flood = flooder{peers: &n.peers, place: &n.place, agenda: &n.agenda, counts: &n.counts}
-	n.origin = originator{self: &n.self, peers: &n.peers, flood: &n.flood, maps: &n.maps, agenda: &n.agenda}
-	n.guide = guide{peers: &n.peers, maps: &n.maps}
-	n.cache = cache{self: &n.self, maps: &n.maps, agenda: &n.agenda, counts: &n.counts, changed: n.routes.publish}
-	n.locator = locator{self: &n.self, maps: &n.maps, cache: &n.cache, guide: &n.guide, counts: &n.counts}
-	n.routes = publisher{maps: &n.maps, cache: &n.cache}
+	n.origin = originator{self: &n.self, peers: &n.peers, flood: &n.flood, tables: &n.tables, agenda: &n.agenda}
+	n.order = order{peers: &n.peers, tables: &n.tables, agenda: &n.agenda}
+	n.guide = guide{peers: &n.peers, tables: &n.tables}
+	n.cache = cache{self: &n.self, tables: &n.tables, agenda: &n.agenda, counts: &n.counts, changed: n.routes.publish}
+	n.locator = locator{self: &n.self, tables: &n.tables, cache: &n.cache, guide: &n.guide, counts: &n.counts}
+	n.routes = publisher{tables: &n.tables, order: &n.order, cache: &n.cache}
 	return n
 }
 
@@ -44,9 +48,38 @@ type turn struct {
 	*proto.Effects
 }
 
-// maps holds what a node derives from the LSPs. Its other parts only read it.
-type maps struct {
+// tables holds what a node derives from the LSPs. Its other parts only read it.
+type tables struct {
 	inside   *zoneMap
 	atlas    *atlas
 	prefixes prefixTable
+}
+
+// hopsTo returns the next hops that the map gives toward a goal, which are none
+// at the goal itself.
+func (t *tables) hopsTo(g goal) (hops, bool) {
+	if g.Node == 0 {
+		r, ok := t.prefixes.near[g.Prefix]
+		return r.hops, ok
+	}
+	if i, ok := t.inside.index[g.Node]; ok {
+		return t.inside.first[i], true
+	}
+	return hops{}, false
+}
+
+// goals yields every goal with its next hops, in no order.
+func (t *tables) goals() iter.Seq2[goal, hops] {
+	return func(yield func(goal, hops) bool) {
+		for i, who := range t.inside.members {
+			if !yield(goal{Node: who.ID}, t.inside.first[i]) {
+				return
+			}
+		}
+		for _, p := range t.prefixes.apart {
+			if !yield(goal{Prefix: p}, t.prefixes.near[p].hops) {
+				return
+			}
+		}
+	}
 }

@@ -79,15 +79,15 @@ func (p place) report() placeReport { return placeReport{p.Zone, p.Position, p.S
 // Status implements proto.Protocol.
 func (n *node) Status() proto.Report {
 	s := &status{
-		placeReport: n.place.report(), Part: n.maps.inside.leader(), Mode: modeNames[n.self.options.mode()],
-		Members: n.maps.inside.memberReports(), Destinations: []destinationReport{}, Counters: n.counts,
+		placeReport: n.place.report(), Part: n.tables.inside.leader(), Mode: modeNames[n.self.options.mode()],
+		Members: n.tables.inside.memberReports(), Destinations: []destinationReport{}, Counters: n.counts,
 	}
-	for _, p := range n.maps.atlas.parts {
+	for _, p := range n.tables.atlas.parts {
 		var next []int
 		for _, e := range p.edges {
 			next = append(next, e.to)
 		}
-		s.Zones = append(s.Zones, partReport{step{p.zone, p.id}, n.maps.atlas.steps(next)})
+		s.Zones = append(s.Zones, partReport{step{p.zone, p.id}, n.tables.atlas.steps(next)})
 	}
 	slices.SortFunc(s.Zones, func(a, b partReport) int { return cmp.Or(cmp.Compare(a.Zone, b.Zone), cmp.Compare(a.Part, b.Part)) })
 	for _, prefix := range sorted.Prefixes(n.cache.destinations.Values) {
@@ -108,6 +108,7 @@ func (m *zoneMap) memberReports() []memberReport {
 			}
 		}
 	}
+	reports = slices.DeleteFunc(reports, func(r memberReport) bool { return m.members[m.index[r.ID]].part != m.leader() })
 	slices.SortStableFunc(reports, func(a, b memberReport) int { return cmp.Or(cmp.Compare(a.Cost, b.Cost), cmp.Compare(a.Name, b.Name)) })
 	return reports
 }

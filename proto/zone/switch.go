@@ -13,12 +13,24 @@ const (
 )
 
 // Switch implements proto.Switch.
-func (n *node) Switch(in proto.Port, data []byte) proto.Verdict { return n.maps.inside.steer(in, data) }
+func (n *node) Switch(in proto.Port, data []byte) proto.Verdict {
+	return steering{n.tables.inside, &n.order}.steer(in, data)
+}
+
+// steering is what the forwarding rule reads.
+type steering struct {
+	*zoneMap
+	order *order
+}
+
+func (m steering) portTo(member int) proto.Port {
+	return m.order.inForce(goal{Node: m.members[member].ID}, m.first[member]).Via[0]
+}
 
 // steer moves a packet along its label's zones in one
 // direction, turns back at most once, and takes shortest paths inside each. So
 // it cannot loop while each zone's members agree on their own map.
-func (m *zoneMap) steer(in proto.Port, l label) proto.Verdict {
+func (m steering) steer(in proto.Port, l label) proto.Verdict {
 	if in == proto.Local && len(l) == 1 && l[0] == courseAsk {
 		return proto.Verdict{Action: proto.Punt}
 	}
@@ -48,14 +60,19 @@ func (m *zoneMap) steer(in proto.Port, l label) proto.Verdict {
 }
 
 // advance finds the next hop toward a node in the label's zone number end.
-func (m *zoneMap) advance(l label, direction, end int, target nodeTag) (proto.Port, bool) {
+func (m steering) advance(l label, direction, end int, target nodeTag) (proto.Port, bool) {
 	at := l.at()
+	// The parts of a zone that has split ahead of time still share one map.
+	for at != end && m.exits[l.zone(at+direction)] == nil && l.zone(at+direction) == tagZone(m.zone) {
+		at += direction
+		l[1] = byte(at)
+	}
 	if at == end {
 		i, ok := m.byTag[target]
 		if !ok || i == 0 {
 			return 0, false
 		}
-		return m.members[i].via[0], true
+		return m.portTo(i), true
 	}
 	next := at + direction
 	field := l.link(min(at, next))
@@ -63,11 +80,13 @@ func (m *zoneMap) advance(l label, direction, end int, target nodeTag) (proto.Po
 	if c == nil {
 		return 0, false
 	}
-	if c.gateway == 0 {
-		// The link that was really taken is the way back.
-		l[1] = byte(next)
-		binary.BigEndian.PutUint16(field, c.linkTag)
+	// The members further on keep to this choice even if their maps lag, and the
+	// link that was really taken is the way back.
+	binary.BigEndian.PutUint16(field, c.linkTag)
+	if c.gateway != 0 {
+		return m.portTo(c.gateway), true
 	}
+	l[1] = byte(next)
 	return c.port, true
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"keiro/internal/catalog"
 	"keiro/proto"
-	"keiro/proto/zone"
 )
 
 // A daemon that stops raises its links to the highest cost, and then waits for
@@ -38,21 +37,12 @@ func TestTrafficLeavesADrainingNodeWithinItsProtocolsLag(t *testing.T) {
 				}
 				flow(def.Lag + 2*step)
 				for _, p := range flow(4 * step) {
-					// A limit of zone: traffic that has reached its last zone stays inside it.
 					at := slices.Index(p.Path, leaving)
-					if p.Fate != Delivered || at > 0 && (def.Name != "zone" || !inOneZone(n, p.Path[at-1:])) {
+					if p.Fate != Delivered || at > 0 {
 						t.Fatalf("%s on %s, with node %d draining: a probe went by %v, and ended as %q", def.Name, source, leaving, p.Path, p.Fate)
 					}
 				}
 			}
 		}
 	}
-}
-
-func inOneZone(n *Net, nodes []int) bool {
-	cell := func(node int) [2]int {
-		c := n.Plan.Nodes[node].Protocols["zone"].(*zone.Config)
-		return [2]int{int(c.Position[0] / c.Size), int(c.Position[1] / c.Size)}
-	}
-	return !slices.ContainsFunc(nodes, func(node int) bool { return cell(node) != cell(nodes[0]) })
 }

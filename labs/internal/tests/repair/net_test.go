@@ -14,7 +14,7 @@ import (
 	"keiro/labs/internal/sim"
 )
 
-var protocols = []string{"spt", "compact", "demand"}
+var protocols = []string{"spt", "compact", "zone", "demand"}
 
 // net is a settled simulation with bypasses.
 type net struct {
