@@ -26,6 +26,10 @@ type Route struct {
 	// Unreachable, in place of any next hop, refuses the prefix's traffic, which
 	// would otherwise follow a shorter prefix.
 	Unreachable bool
+	// Group, if not 0, is the protocol's own number for routes that always have the
+	// same Cost, Via and Backup, and no other field. The first route of a group gives
+	// those, and only [Effects.SetGroup] changes them. See [Config.Groups].
+	Group uint32
 }
 
 // Effects collects what a protocol wants done. Protocols call its methods, and
@@ -44,6 +48,8 @@ type Effects struct {
 	// Saved is nil unless the protocol called Save.
 	Saved     []byte
 	Datagrams []Datagram
+	// Groups holds changes of groups, which come before those of Routes.
+	Groups []Route
 }
 
 // Dropped is a packet that a protocol gave up.
@@ -78,6 +84,10 @@ func (e *Effects) Transmit(d Datagram) { e.Datagrams = append(e.Datagrams, d) }
 
 // SetRoute adds or replaces the protocol's route to a prefix.
 func (e *Effects) SetRoute(r Route) { e.Routes = append(e.Routes, r) }
+
+// SetGroup gives the Cost, Via and Backup of r to all the routes of r.Group, in
+// time that does not depend on their number. With no Via they drop their traffic.
+func (e *Effects) SetGroup(r Route) { e.Groups = append(e.Groups, r) }
 
 // Withdraw removes the protocol's route to a prefix, if it has one.
 func (e *Effects) Withdraw(p netip.Prefix) { e.Routes = append(e.Routes, Route{Prefix: p}) }

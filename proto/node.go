@@ -68,6 +68,9 @@ type Config struct {
 	Allow, Deny []netip.Prefix
 	// Options is what [Definition.NewConfig] returned, with the user's keys.
 	Options any
+	// Groups means that the host can move a [Route.Group] at once. Otherwise
+	// routes must not name one.
+	Groups bool
 
 	// The rest is given only to a protocol with a [Wire], which does the link
 	// layer's work itself. A node shows every Liveness that it is alive, and is

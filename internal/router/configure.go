@@ -69,7 +69,7 @@ func (r *Router) add(c Choice) *instance {
 
 func (r *Router) configFor(in *instance) proto.Config {
 	config := r.config
-	config.Options = in.options
+	config.Options, config.Groups = in.options, r.hasGroups()
 	if len(in.passed) > 0 {
 		config.Announce = union(config.Announce, in.passed)
 	}
@@ -116,7 +116,7 @@ func (r *Router) setOwn(own []netip.Prefix) {
 	r.Table.own = own
 	r.coversChanged = true
 	for _, p := range slices.Concat(before, own) {
-		if r.Table.offers[p] != nil {
+		if r.Table.offers.Get(p) != nil {
 			r.host.Changed(p)
 		}
 	}

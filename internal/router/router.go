@@ -183,6 +183,9 @@ func (r *Router) apply(in *instance, out *proto.Effects) {
 	if out.Saved != nil {
 		r.host.Save(in.def, out.Saved)
 	}
+	for _, route := range out.Groups {
+		r.setGroup(in.def, route)
+	}
 	for _, route := range out.Routes {
 		if proto.Routable(route.Prefix) {
 			r.setRoute(Entry{Route: route, Protocol: in.def})
@@ -226,6 +229,7 @@ func (r *Router) setRoute(e Entry) {
 }
 
 func reset(out *proto.Effects) {
+	out.Groups = emptied(out.Groups)
 	out.Routes, out.Messages, out.Datagrams = emptied(out.Routes), emptied(out.Messages), emptied(out.Datagrams)
 	out.Forwarded, out.Refused, out.Dropped = emptied(out.Forwarded), emptied(out.Refused), emptied(out.Dropped)
 	out.Replies, out.Notes, out.Saved = emptied(out.Replies), emptied(out.Notes), nil

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"keiro/internal/cidr"
-	"keiro/internal/sorted"
 	"keiro/proto"
 )
 
@@ -33,8 +32,10 @@ func outranks(a, b *proto.Definition) bool {
 
 // Table holds every protocol's routes, and selects among them.
 type Table struct {
-	// offers holds each prefix's entries, the preferred first.
-	offers map[netip.Prefix][]Entry
+	offers cidr.Map[*offer]
+	// latest is the list that was made last, which the next prefix most likely shares.
+	latest *offer
+	groups map[groupKey]*group
 	// own holds the announced prefixes, which no learned route may replace.
 	own []netip.Prefix
 	// lengths has a bit for each prefix length that was ever used.
@@ -43,64 +44,27 @@ type Table struct {
 	cached map[netip.Prefix]struct{}
 }
 
-// set adds, replaces or withdraws one protocol's offer.
-func (t *Table) set(e Entry) {
-	offers := t.offers[e.Prefix]
-	i := slices.IndexFunc(offers, func(o Entry) bool { return !outranks(o.Protocol, e.Protocol) })
-	if i < 0 {
-		i = len(offers)
-	}
-	known := i < len(offers) && offers[i].Protocol == e.Protocol
-	withdrawn := !e.Catches() && len(e.Via) == 0 && len(e.Label) == 0 && e.Gateways == nil && !e.Unreachable
-	switch {
-	case withdrawn:
-		t.remove(e.Prefix, e.Protocol)
-		return
-	case known:
-		offers[i] = e
-	default:
-		if t.offers == nil {
-			t.offers = map[netip.Prefix][]Entry{}
-		}
-		t.offers[e.Prefix] = slices.Insert(offers, i, e)
-		t.lengths[e.Prefix.Bits()/64] |= 1 << (e.Prefix.Bits() % 64)
-	}
-	if e.Cached {
-		if t.cached == nil {
-			t.cached = map[netip.Prefix]struct{}{}
-		}
-		t.cached[e.Prefix] = struct{}{}
-	}
-}
-
-func (t *Table) remove(p netip.Prefix, def *proto.Definition) {
-	offers := slices.DeleteFunc(t.offers[p], func(o Entry) bool { return o.Protocol == def })
-	if len(offers) == 0 {
-		delete(t.offers, p)
-	} else {
-		t.offers[p] = offers
-	}
-	if !slices.ContainsFunc(offers, func(o Entry) bool { return o.Cached }) {
-		delete(t.cached, p)
-	}
-}
-
 // Owns reports whether this node announces exactly p.
 func (t *Table) Owns(p netip.Prefix) bool { return cidr.Listed(p, t.own) }
 
 // Offers returns the entries for p, the preferred first.
-func (t *Table) Offers(p netip.Prefix) []Entry { return t.offers[p] }
+func (t *Table) Offers(p netip.Prefix) (entries []Entry) {
+	for o := t.offers.Get(p); o != nil; o = o.next {
+		entries = append(entries, *o.at(p))
+	}
+	return entries
+}
 
 // Best returns the entry that p's traffic follows, or nil. It is valid until
 // the table changes.
 func (t *Table) Best(p netip.Prefix) *Entry {
-	offers := t.offers[p]
-	if len(offers) == 0 || t.Owns(p) {
+	list := t.offers.Get(p)
+	if list == nil || t.Owns(p) {
 		return nil
 	}
-	for i := range offers {
-		if t.Cover(&offers[i]) == nil {
-			return &offers[i]
+	for o := list; o != nil; o = o.next {
+		if e := o.at(p); t.Cover(e) == nil {
+			return e
 		}
 	}
 	return nil
@@ -113,12 +77,12 @@ func (t *Table) Cover(e *Entry) *Entry {
 		return nil
 	}
 	for p := range t.Matches(e.Prefix.Addr(), e.Prefix.Bits()) {
-		best := &t.offers[p][0]
-		if p != e.Prefix && !t.Owns(p) && outranks(best.Protocol, e.Protocol) {
-			return best
+		best := t.offers.Get(p)
+		if p != e.Prefix && !t.Owns(p) && outranks(best.entry.Protocol, e.Protocol) {
+			return best.at(p)
 		}
 		// Traffic is caught here, so a route further up would never see it.
-		if offers := t.offers[p]; offers[len(offers)-1].Catches() {
+		if best.of(nil) != nil {
 			break
 		}
 	}
@@ -133,7 +97,7 @@ func (t *Table) Matches(addr netip.Addr, maxBits int) iter.Seq[netip.Prefix] {
 			if t.lengths[bits/64]&(1<<(bits%64)) == 0 {
 				continue
 			}
-			if p := netip.PrefixFrom(addr, bits).Masked(); t.offers[p] != nil && !yield(p) {
+			if p := netip.PrefixFrom(addr, bits).Masked(); t.offers.Get(p) != nil && !yield(p) {
 				return
 			}
 		}
@@ -174,16 +138,20 @@ func (t *Table) Lookup(addr netip.Addr) (e *Entry, own bool) {
 }
 
 // Len is the number of prefixes that have an offer.
-func (t *Table) Len() int { return len(t.offers) }
+func (t *Table) Len() int { return t.offers.Len() }
 
 // Prefixes returns every prefix that has an offer, in order.
-func (t *Table) Prefixes() []netip.Prefix { return sorted.Prefixes(t.offers) }
+func (t *Table) Prefixes() []netip.Prefix {
+	prefixes := slices.AppendSeq(make([]netip.Prefix, 0, t.Len()), t.All())
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return prefixes
+}
 
-// All yields every prefix with its offers, in no order.
-func (t *Table) All() iter.Seq2[netip.Prefix, []Entry] {
-	return func(yield func(netip.Prefix, []Entry) bool) {
-		for p, offers := range t.offers {
-			if !yield(p, offers) {
+// All yields every prefix that has an offer, in no order.
+func (t *Table) All() iter.Seq[netip.Prefix] {
+	return func(yield func(netip.Prefix) bool) {
+		for p := range t.offers.All() {
+			if !yield(p) {
 				return
 			}
 		}
@@ -193,11 +161,10 @@ func (t *Table) All() iter.Seq2[netip.Prefix, []Entry] {
 // routesOf returns one protocol's routes, in no order.
 func (t *Table) routesOf(def *proto.Definition) []proto.Route {
 	var routes []proto.Route
-	for _, offers := range t.offers {
-		for _, e := range offers {
-			if e.Protocol == def {
-				routes = append(routes, e.Route)
-			}
+	for p, list := range t.offers.All() {
+		if o := list.of(def); o != nil {
+			routes = append(routes, o.entry.Route)
+			routes[len(routes)-1].Prefix = p
 		}
 	}
 	return routes
