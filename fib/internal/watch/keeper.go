@@ -1,6 +1,8 @@
 package watch
 
 import (
+	"crypto/rand"
+	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -14,16 +16,19 @@ import (
 const (
 	// settle gathers changes, and keeps the work clear of a failed link's repair.
 	settle = 50 * time.Millisecond
-	// audit is how soon the table is back after a firewall has flushed the ruleset.
+	// audit is how soon the table is back after a firewall has flushed the ruleset,
+	// or loaded an older copy.
 	audit = 2 * time.Second
 )
 
 // keeper makes the kernel's table match the config.
 type keeper struct {
 	*Watcher
-	installed Config
-	links     []adjacency
-	failing   bool
+	installed *Config
+	// edition names the table that was installed.
+	edition string
+	links   []adjacency
+	failing bool
 }
 
 // adjacency is a neighbour with its hardware address, if it has one.
@@ -56,7 +61,7 @@ func (k *keeper) run() {
 }
 
 func (k *keeper) reconcile() error {
-	c := *k.config.Load()
+	c := k.config.Load()
 	links := k.resolve(c.Neighbors)
 	ports := make(map[sender]proto.Port, len(links))
 	for _, l := range links {
@@ -64,13 +69,22 @@ func (k *keeper) reconcile() error {
 	}
 	k.ports.Store(&ports)
 
-	if c.Catcher == k.installed.Catcher && slices.Equal(c.Networks, k.installed.Networks) && slices.Equal(links, k.links) && !k.failing {
-		if found, err := k.rules.ListTableOfFamily(TableName, table.Family); err == nil && found != nil {
-			return nil
-		}
+	if c == k.installed && slices.Equal(links, k.links) && !k.failing && renew(k.rules, k.edition) {
+		return nil
 	}
-	k.installed, k.links = c, links
-	if err := queueTable(k.rules, c, links); err != nil {
+	k.installed, k.links, k.edition = c, links, rand.Text()
+	interfaces, err := k.neighbors.LinkList()
+	for tries := 0; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 8; tries++ {
+		interfaces, err = k.neighbors.LinkList()
+	}
+	if err != nil {
+		return err
+	}
+	names := make(map[int]string, len(interfaces))
+	for _, i := range interfaces {
+		names[i.Attrs().Index] = i.Attrs().Name
+	}
+	if err := queueTable(k.rules, *c, links, names, k.edition); err != nil {
 		return err
 	}
 	return k.rules.Flush()

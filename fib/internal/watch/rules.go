@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net"
 	"net/netip"
@@ -27,6 +28,9 @@ const (
 
 	markFlow = "keiro flow"
 	markTrap = "keiro trap"
+
+	// noInterface stands for a catcher that is missing. No name has a slash.
+	noInterface = "/"
 
 	// priority comes after the usual filters, whose drops then go unreported.
 	priority = 200
@@ -72,34 +76,46 @@ type builder struct {
 // queueTable queues the replacement of the whole table:
 //
 //	forward, input, output:  ip daddr NETWORK goto watch4
-//	watch4:  iif . oif @hairpins jump trap4
+//	watch4:  iifname . oifname @hairpins jump trap4
 //	         ip saddr != @sources4 add @sources4 log accept
-//	         ip daddr != @destinations4 oif != TUN add @destinations4 log
-//	trap4:   ether saddr != @neighbors return
+//	         ip daddr != @destinations4 oifname != TUN add @destinations4 log
+//	trap4:   meta nfproto != @lease return
+//	         ether saddr != @neighbors return
 //	         ip daddr != @exempt4 limit log drop
-func queueTable(conn *nftables.Conn, c Config, links []adjacency) error {
+//
+// Interfaces go by name. A saved ruleset is loaded before keiro starts, and nft
+// refuses all of it for one index whose interface is missing.
+func queueTable(conn *nftables.Conn, c Config, links []adjacency, names map[int]string, edition string) error {
 	queueRemoval(conn)
 	conn.AddTable(table)
 	b := &builder{conn: conn}
 	var pairs, addresses [][]byte
 	for _, l := range links {
-		index := binary.NativeEndian.AppendUint32(nil, uint32(l.Interface))
-		pairs = append(pairs, slices.Concat(index, index))
+		if name, ok := names[l.Interface]; ok {
+			pairs = append(pairs, slices.Concat(padded(name), padded(name)))
+		}
 		if len(l.hardware) == 6 {
 			addresses = append(addresses, []byte(l.hardware))
 		}
 	}
-	pair := nftables.MustConcatSetType(nftables.TypeIFIndex, nftables.TypeIFIndex)
+	pair := nftables.MustConcatSetType(nftables.TypeIFName, nftables.TypeIFName)
 	hairpins := b.set(nftables.Set{Name: "hairpins", KeyType: pair, KeyByteOrder: binaryutil.NativeEndian}, pairs)
 	neighbors := b.set(nftables.Set{Name: "neighbors", KeyType: nftables.TypeEtherAddr}, addresses)
+	lease := b.set(leaseSet(), nil)
+	b.note(conn.SetAddElements(lease, leaseElements(edition)))
 	for _, f := range []family{ipv4, ipv6} {
-		b.trap(f, neighbors)
-		b.watch(f, hairpins, c.Catcher)
+		b.trap(f, lease, neighbors)
+		b.watch(f, hairpins, cmp.Or(names[c.Catcher], noInterface))
 	}
 	b.hook("forward", nftables.ChainHookForward, c.Networks)
 	b.hook("input", nftables.ChainHookInput, c.Networks)
 	b.hook("output", nftables.ChainHookOutput, c.Networks)
 	return b.err
+}
+
+// padded is an interface's name as the kernel compares it.
+func padded(name string) []byte {
+	return append([]byte(name), make([]byte, unix.IFNAMSIZ)...)[:unix.IFNAMSIZ]
 }
 
 // queueRemoval adds the table first, so that its absence is no error.
@@ -147,12 +163,12 @@ func (b *builder) hook(name string, hook *nftables.ChainHook, networks []netip.P
 	}
 }
 
-func (b *builder) watch(f family, hairpins *nftables.Set, catcher int) {
+func (b *builder) watch(f family, hairpins *nftables.Set, catcher string) {
 	chain := b.conn.AddChain(&nftables.Chain{Table: table, Name: "watch" + f.suffix})
 	b.rule(chain,
-		&expr.Meta{Key: expr.MetaKeyIIF, Register: unix.NFT_REG32_00},
-		&expr.Meta{Key: expr.MetaKeyOIF, Register: unix.NFT_REG32_01},
-		&expr.Lookup{SourceRegister: unix.NFT_REG32_00, SetName: hairpins.Name, SetID: hairpins.ID},
+		&expr.Meta{Key: expr.MetaKeyIIFNAME, Register: 1},
+		&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: 2},
+		&expr.Lookup{SourceRegister: 1, SetName: hairpins.Name, SetID: hairpins.ID},
 		&expr.Verdict{Kind: expr.VerdictJump, Chain: "trap" + f.suffix})
 
 	// A full set refuses the addition, which ends the rule before the log.
@@ -165,14 +181,15 @@ func (b *builder) watch(f family, hairpins *nftables.Set, catcher int) {
 	destinations := b.set(timedSet("destinations", f, reportEvery), nil)
 	b.rule(chain, append(f.match(),
 		f.load(f.target), absentFrom(destinations),
-		&expr.Meta{Key: expr.MetaKeyOIF, Register: 2},
-		&expr.Cmp{Op: expr.CmpOpNeq, Register: 2, Data: binary.NativeEndian.AppendUint32(nil, uint32(catcher))},
+		&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: 2},
+		&expr.Cmp{Op: expr.CmpOpNeq, Register: 2, Data: padded(catcher)},
 		f.load(f.target), addTo(destinations), logAs(markFlow, headerBytes))...)
 }
 
 // trap lets packets pass once they exceed its rate.
-func (b *builder) trap(f family, neighbors *nftables.Set) {
+func (b *builder) trap(f family, lease, neighbors *nftables.Set) {
 	chain := b.conn.AddChain(&nftables.Chain{Table: table, Name: "trap" + f.suffix})
+	b.rule(chain, &expr.Meta{Key: expr.MetaKeyNFPROTO, Register: 1}, absentFrom(lease), &expr.Verdict{Kind: expr.VerdictReturn})
 	b.rule(chain,
 		&expr.Meta{Key: expr.MetaKeyIIFTYPE, Register: 1},
 		&expr.Cmp{Register: 1, Data: binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_ETHER)},
