@@ -182,7 +182,8 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, standard: d.standard, services: d.services}
 	d.sysctls = &sysctls{log: d.log, interfaces: d.interfaces, origins: d.origins}
 	d.health = &health{
-		log: d.log, loop: d.loop, interfaces: d.interfaces, links: d.links, routing: d.routing, sysctls: d.sysctls, checkAt: d.loop.now + checkEvery,
+		log: d.log, loop: d.loop, interfaces: d.interfaces, links: d.links, routing: d.routing, sysctls: d.sysctls, services: d.services,
+		checkAt: d.loop.now + checkEvery,
 	}
 	socket.failures.began = func() { d.loop.post(d.health.soon) }
 	d.reports = &reports{

@@ -106,6 +106,9 @@ func (d *daemon) resume(h *handover) {
 	}
 	for _, i := range h.Link.State.Interfaces {
 		d.interfaces.active[i.Interface.Index] = i.Interface
+		if i.Interface.Cost == carriedCost {
+			d.interfaces.carried[i.Interface.Index] = true
+		}
 	}
 	for _, n := range d.links.status() {
 		if n.Port != proto.Local {

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"keiro/daemon/internal/service"
 	"keiro/internal/sorted"
 	"keiro/proto"
 )
@@ -17,6 +18,7 @@ type health struct {
 	links      *links
 	routing    *routing
 	sysctls    *sysctls
+	services   *services
 
 	// checkAt is when to look next, and logged what the last look found.
 	checkAt proto.Time
@@ -35,6 +37,7 @@ func (h *health) soon() { h.checkAt = min(h.checkAt, h.loop.now+checkDelay) }
 func (h *health) check() {
 	h.checkAt = h.loop.now + checkEvery
 	h.sysctls.check()
+	h.services.each(service.Service.Checked)
 	found := map[string]bool{}
 	for _, f := range h.linkFindings() {
 		if found[f.text] = true; !h.logged[f.text] {

@@ -26,6 +26,8 @@ type interfaces struct {
 	active map[int]link.Interface
 	// states holds, by name, every one that the config names.
 	states map[string]control.Interface
+	// carried holds, by index, the tunnels that keiro's own routes carry.
+	carried map[int]bool
 	// reloadAt is when to try again to read them, or zero.
 	reloadAt proto.Time
 }
@@ -80,6 +82,10 @@ func (f *interfaces) follow() (usable []link.Interface) {
 		states[l.Name] = state
 		active[index] = link.Interface{
 			Index: index, Name: l.Name, Addr: addr, MTU: l.MTU, Cost: settings.Cost.Value, AutoCost: settings.Cost.Auto, Static: settings.Neighbors,
+		}
+		if i := active[index]; f.carried[index] {
+			i.Cost, i.AutoCost = carriedCost, false
+			active[index] = i
 		}
 		usable = append(usable, active[index])
 	}

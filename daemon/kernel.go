@@ -19,6 +19,8 @@ type kernel struct {
 	// tun is the index of the interface that label and catch routes lead into. The
 	// label service sets it.
 	tun int
+	// pins and fences take the place of the table's routes. Their services set them.
+	pins, fences overrides
 }
 
 // protect says whether a port has a bypass, and whether that is in use. It must be
@@ -33,6 +35,12 @@ func (k *kernel) protect(port proto.Port, exists, active bool) {
 
 // want tells the writer what the kernel should hold for p.
 func (k *kernel) want(p netip.Prefix, w *fib.Want) {
+	if !k.wantOverride(p, w) {
+		k.wantBest(p, w)
+	}
+}
+
+func (k *kernel) wantBest(p netip.Prefix, w *fib.Want) {
 	e := k.table.Best(p)
 	if e == nil {
 		return

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"keiro/daemon/internal/service"
 	"keiro/fib"
 	"keiro/internal/cidr"
 	"keiro/internal/sorted"
@@ -58,6 +59,7 @@ func (o *origins) gather() bool {
 	changed := !slices.Equal(all, o.announced)
 	if changed {
 		o.announced = all
+		o.services.each(service.Service.OriginsChanged)
 	}
 	o.chooseSources()
 	return changed

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"keiro/daemon/internal/service"
 	"keiro/fib"
 	"keiro/internal/config"
 )
@@ -17,6 +18,9 @@ import (
 func (o *origins) noticeRoutes(hints *fib.Hints) {
 	others := hints.Others
 	others[fib.Protocol] = false
+	if hints.Links || slices.Contains(others[:], true) {
+		o.services.each(service.Service.OtherRoutesChanged)
+	}
 	for _, source := range o.config.Redistribute {
 		if hints.Links || slices.ContainsFunc(source.From, func(p uint8) bool { return others[p] }) {
 			o.rereadIn(20 * time.Millisecond)

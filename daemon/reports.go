@@ -48,6 +48,10 @@ func ownerName(e *router.Entry) string {
 // selected describes a route that the kernel should hold.
 func (v *reports) selected(e *router.Entry) control.Route {
 	r := v.describe(e)
+	if o, found := v.kernel.override(e.Prefix); found && o.like != e.Prefix {
+		r.Error = "not used, as " + o.why
+		return r
+	}
 	var err error
 	if r.Installed, err = v.kernel.writer.Installed(e.Prefix); err != nil {
 		r.Error = err.Error()

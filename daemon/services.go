@@ -26,11 +26,13 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 			beforeOffer: watch.drain, learned: saved["dataplane"],
 		}},
 		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
+		{"fences", newFences(d.node, d.loop, d.interfaces, d.origins, d.kernel)},
 		{"metrics", exporter},
 		{"position", &position{node: d.node, loop: d.loop, routing: d.routing, hangUp: func() {}}},
 		{"standard", d.standard},
 		{"systemd", systemd.New(d.reports, d.log)},
 		{"threads", &threads{loop: d.loop, origins: d.origins, kernel: d.kernel}},
+		{"tunnels", newTunnels(d.node, d.loop, d.interfaces, d.links, d.kernel, d.followInterfaces)},
 		{"watch", watch},
 	}
 }

@@ -82,6 +82,11 @@ func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 	if err == nil {
 		takes = "it takes " + v.kernelRoute(actual)
 	}
+	if x.Route != nil {
+		if o, found := v.kernel.overridden(x.Address, x.Route.Prefix); found {
+			return verdict(true, "%s; keiro keeps its route off the address, as %s", takes, o.why)
+		}
+	}
 	switch {
 	case x.Local.IsValid() && (err != nil || ours || actual.Prefix.Bits() == 0):
 		return verdict(false, "no interface or route here leads to %s; %s", x.Address, takes)

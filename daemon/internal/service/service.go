@@ -10,7 +10,7 @@ import (
 )
 
 // Service is an optional part of the daemon, such as label forwarding. Its
-// methods run on the loop, and all but Written and Report with the state lock held. A
+// methods run on the loop, and all but Written, Checked and Report with the state lock held. A
 // service embeds Passive and defines what it needs.
 type Service interface {
 	// Configure takes a config, at start and at each reload, before the router
@@ -29,6 +29,12 @@ type Service interface {
 	// InterfacesChanged says that the kernel's interfaces, those in use or the
 	// node's addresses may have changed.
 	InterfacesChanged()
+	// OriginsChanged says that the announced prefixes have changed, and
+	// OtherRoutesChanged that the routes which are not keiro's may have.
+	OriginsChanged()
+	OtherRoutesChanged()
+	// Checked follows the daemon's look for changes that the kernel does not announce.
+	Checked()
 	// RouteChanged says that the router's best route to p may have changed.
 	RouteChanged(p netip.Prefix)
 	// Decided follows each flush of the router, and active says whether any
@@ -57,6 +63,9 @@ func (Passive) Reloaded()                      {}
 func (Passive) PortUp(link.Adjacency)          {}
 func (Passive) PortDown(link.Adjacency)        {}
 func (Passive) InterfacesChanged()             {}
+func (Passive) OriginsChanged()                {}
+func (Passive) OtherRoutesChanged()            {}
+func (Passive) Checked()                       {}
 func (Passive) RouteChanged(netip.Prefix)      {}
 func (Passive) Decided(bool)                   {}
 func (Passive) Written()                       {}
