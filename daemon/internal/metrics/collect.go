@@ -6,6 +6,7 @@ import (
 	"os"
 	"time"
 
+	dto "github.com/prometheus/client_model/go"
 	"golang.org/x/sys/unix"
 
 	"keiro/fib"
@@ -55,26 +56,23 @@ func (e *exporter) collect(x *exposition) {
 }
 
 func (e *exporter) collectRepairs(x *exposition) {
-	const name = "keiro_repair_duration_seconds"
 	t := &e.repairs
 	t.expire(e.host.TurnBegan())
-	x.header(name, "histogram", "Time from noticing the loss of a neighbour until the kernel holds the last route change that follows.")
+	h := &dto.Histogram{SampleCount: new(t.count), SampleSum: new(t.total.Seconds())}
 	for i, bound := range repairBounds {
-		x.sample(name+"_bucket", float64(t.within[i]), "le", decimal(bound))
+		h.Bucket = append(h.Bucket, &dto.Bucket{UpperBound: new(bound), CumulativeCount: new(t.within[i])})
 	}
-	x.sample(name+"_bucket", float64(t.count), "le", "+Inf")
-	x.sample(name+"_sum", t.total.Seconds())
-	x.sample(name+"_count", float64(t.count))
+	const help = "Time from noticing the loss of a neighbour until the kernel holds the last route change that follows."
+	x.add("keiro_repair_duration_seconds", help, dto.MetricType_HISTOGRAM, &dto.Metric{Histogram: h})
 }
 
 func collectLabels(x *exposition, s *fib.ForwarderStatus) {
-	const packets = "keiro_label_packets_total"
+	const packets, help = "keiro_label_packets_total", "Packets forwarded by label."
 	single(x, "keiro_label_forwarder_info", "The label forwarder in use.", 1, "forwarder", string(s.Forwarder))
-	x.family(packets, "Packets forwarded by label.")
 	traffic := func(forwarder fib.Mode, t fib.Traffic) {
-		x.sample(packets, float64(t.Pushed), "forwarder", string(forwarder), "action", "push")
-		x.sample(packets, float64(t.Switched), "forwarder", string(forwarder), "action", "switch")
-		x.sample(packets, float64(t.Popped), "forwarder", string(forwarder), "action", "pop")
+		single(x, packets, help, t.Pushed, "forwarder", string(forwarder), "action", "push")
+		single(x, packets, help, t.Switched, "forwarder", string(forwarder), "action", "switch")
+		single(x, packets, help, t.Popped, "forwarder", string(forwarder), "action", "pop")
 	}
 	traffic(fib.EBPF, s.EBPF)
 	traffic(fib.Userspace, s.Userspace)

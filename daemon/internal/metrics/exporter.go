@@ -158,7 +158,9 @@ func (e *exporter) serveMetrics(w http.ResponseWriter, r *http.Request) {
 	if e.onLoop(w, r, func() { e.collect(&page) }) {
 		collectProcess(&page)
 		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
-		_, _ = page.WriteTo(w)
+		if err := page.write(w); err != nil {
+			e.log.Debug("could not answer a scrape", "error", err)
+		}
 	}
 }
 

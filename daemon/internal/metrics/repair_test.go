@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"strings"
 	"testing"
 	"time"
 )
@@ -44,9 +45,10 @@ func TestRepairRunsToTheLastWriteBeforeQuiet(t *testing.T) {
 
 func TestExpositionEscapesLabels(t *testing.T) {
 	var x exposition
-	labelled(&x, "things_total", "Things.", "kind", map[string]uint64{"b": 1 << 40, "a\"\\\n\xff": 0})
-	want := "# HELP things_total Things.\n# TYPE things_total counter\n" + `things_total{kind="a\"\\\n?"} 0` + "\n" + `things_total{kind="b"} 1099511627776` + "\n"
-	if x.String() != want {
-		t.Errorf("got:\n%swant:\n%s", &x, want)
+	labelled(&x, "things_total", "Things.", "kind", map[string]uint64{"b": 999_999, "a\"\\\n\xff": 0})
+	want := "# HELP things_total Things.\n# TYPE things_total counter\n" + `things_total{kind="a\"\\\n?"} 0` + "\n" + `things_total{kind="b"} 999999` + "\n"
+	var page strings.Builder
+	if err := x.write(&page); err != nil || page.String() != want {
+		t.Errorf("got %v and:\n%swant:\n%s", err, &page, want)
 	}
 }

@@ -1,60 +1,58 @@
 package metrics
 
 import (
-	"bytes"
-	"fmt"
-	"strconv"
+	"io"
 	"strings"
+
+	dto "github.com/prometheus/client_model/go"
+	"github.com/prometheus/common/expfmt"
 
 	"keiro/internal/sorted"
 )
 
-// exposition is a page in Prometheus's text format, version 0.0.4. Prometheus's
-// own library would cost memory in every daemon, even with metrics off.
-type exposition struct{ bytes.Buffer }
+// exposition is the metrics of one scrape. They go straight to Prometheus's
+// encoder: a registry would add nothing, and would reorder the labels.
+type exposition []*dto.MetricFamily
 
-// family begins a metric. Prometheus's naming rules make one that ends in
-// "_total" a counter, and none other.
-func (x *exposition) family(name, help string) {
-	kind := "gauge"
-	if strings.HasSuffix(name, "_total") {
-		kind = "counter"
+func (x exposition) write(w io.Writer) error {
+	for _, family := range x {
+		if _, err := expfmt.MetricFamilyToText(w, family); err != nil {
+			return err
+		}
 	}
-	x.header(name, kind, help)
+	return nil
 }
 
-func (x *exposition) header(name, kind, help string) {
-	fmt.Fprintf(x, "# HELP %s %s\n# TYPE %[1]s %[3]s\n", name, help, kind)
-}
-
-// sample writes a value. labels holds names and values in turn.
-func (x *exposition) sample(name string, value float64, labels ...string) {
-	x.WriteString(name)
-	escape, separator := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`), "{"
-	for i := 0; i < len(labels); i += 2 {
-		fmt.Fprintf(x, `%s%s="%s"`, separator, labels[i], escape.Replace(strings.ToValidUTF8(labels[i+1], "?")))
-		separator = ","
+// add takes the samples of one metric one after another.
+func (x *exposition) add(name, help string, kind dto.MetricType, sample *dto.Metric) {
+	if len(*x) == 0 || (*x)[len(*x)-1].GetName() != name {
+		*x = append(*x, &dto.MetricFamily{Name: &name, Help: &help, Type: &kind})
 	}
-	if len(labels) > 0 {
-		x.WriteByte('}')
-	}
-	x.WriteString(" " + decimal(value) + "\n")
+	family := (*x)[len(*x)-1]
+	family.Metric = append(family.Metric, sample)
 }
-
-func decimal(value float64) string { return strconv.FormatFloat(value, 'f', -1, 64) }
 
 type quantity interface{ int | uint64 | float64 }
 
-// single writes a metric of one sample.
+// single adds a sample. labels holds names and values in turn. Prometheus's naming
+// rules make a metric that ends in "_total" a counter, and none other.
 func single[V quantity](x *exposition, name, help string, value V, labels ...string) {
-	x.family(name, help)
-	x.sample(name, float64(value), labels...)
+	sample := &dto.Metric{}
+	for i := 0; i < len(labels); i += 2 {
+		sample.Label = append(sample.Label, &dto.LabelPair{Name: &labels[i], Value: new(strings.ToValidUTF8(labels[i+1], "?"))})
+	}
+	if strings.HasSuffix(name, "_total") {
+		sample.Counter = &dto.Counter{Value: new(float64(value))}
+		x.add(name, help, dto.MetricType_COUNTER, sample)
+	} else {
+		sample.Gauge = &dto.Gauge{Value: new(float64(value))}
+		x.add(name, help, dto.MetricType_GAUGE, sample)
+	}
 }
 
-// labelled writes a metric with a sample for each value of one label.
+// labelled adds a sample for each value of one label.
 func labelled[V quantity](x *exposition, name, help, label string, values map[string]V) {
-	x.family(name, help)
 	for _, key := range sorted.Keys(values) {
-		x.sample(name, float64(values[key]), label, key)
+		single(x, name, help, values[key], label, key)
 	}
 }

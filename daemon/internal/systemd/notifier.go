@@ -6,11 +6,10 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
+	sd "github.com/coreos/go-systemd/v22/daemon"
 
 	"keiro/daemon/internal/service"
 	"keiro/proto"
@@ -32,9 +31,12 @@ type Host interface {
 // notifier keeps a service manager informed, by the protocol of sd_notify(3).
 type notifier struct {
 	service.Passive
-	host   Host
-	log    *slog.Logger
-	socket string
+	host Host
+	log  *slog.Logger
+	// queue leads to the goroutine that sends, since a manager that does not read
+	// must not hold up routing. sent is closed when that ends.
+	queue chan string
+	sent  chan struct{}
 	// unfeed stops the watchdog's goroutine.
 	unfeed context.CancelFunc
 	// wake makes an idle loop take a turn, and so reach Written.
@@ -51,27 +53,30 @@ type notifier struct {
 
 // New returns the service, which does nothing unless a manager started the process.
 func New(host Host, log *slog.Logger) service.Service {
-	socket := os.Getenv("NOTIFY_SOCKET")
-	if socket == "" {
+	if os.Getenv("NOTIFY_SOCKET") == "" {
 		return service.Passive{}
 	}
-	return &notifier{host: host, log: log, socket: socket, unfeed: func() {}}
+	return &notifier{host: host, log: log, queue: make(chan string, 16), sent: make(chan struct{}), unfeed: func() {}}
 }
 
 func (n *notifier) Started() {
 	n.wake = time.AfterFunc(0, n.host.Wake)
-	micros, _ := strconv.ParseInt(os.Getenv("WATCHDOG_USEC"), 10, 64)
-	if pid := os.Getenv("WATCHDOG_PID"); micros <= 0 || pid != "" && pid != strconv.Itoa(os.Getpid()) {
+	go n.deliver()
+	limit, err := sd.SdWatchdogEnabled(false)
+	if err != nil {
+		n.log.Warn("the service manager's watchdog is not fed", "error", err)
+	}
+	if limit == 0 {
 		return
 	}
 	var ctx context.Context
 	ctx, n.unfeed = context.WithCancel(context.Background())
-	go n.feed(ctx, time.Duration(micros)*time.Microsecond/3)
+	go n.feed(ctx, limit/3)
 }
 
 // feed has the loop itself send each keep-alive, so they stop when it hangs.
 func (n *notifier) feed(ctx context.Context, every time.Duration) {
-	for n.host.Inspect(ctx, func() { n.send("WATCHDOG=1") }) == nil {
+	for n.host.Inspect(ctx, func() { n.send(sd.SdNotifyWatchdog) }) == nil {
 		select {
 		case <-time.After(every):
 		case <-ctx.Done():
@@ -108,21 +113,43 @@ func (n *notifier) Written() {
 func (n *notifier) Stopping() { n.send("STOPPING=1\nSTATUS=Stopping") }
 
 func (n *notifier) Stop(bool) []byte {
-	n.unfeed()
+	if n.unfeed(); n.wake == nil {
+		return nil // It never started.
+	}
+	close(n.queue)
+	select {
+	case <-n.sent:
+	case <-time.After(100 * time.Millisecond):
+	}
 	return nil
 }
 
-// send never waits, unlike go-systemd's SdNotify: a manager that does not read
-// must not hold up routing.
-func (n *notifier) send(message string) (sent bool) {
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
-	if err == nil {
-		err = unix.Sendto(fd, []byte(message), 0, &unix.SockaddrUnix{Name: n.socket})
-		unix.Close(fd)
+func (n *notifier) send(message string) (queued bool) {
+	select {
+	case n.queue <- message:
+		queued = true
+	default:
+		if !n.failing {
+			n.log.Warn("could not notify the service manager", "error", "it does not read its socket")
+		}
 	}
-	if err != nil && !n.failing {
-		n.log.Warn("could not notify the service manager", "error", err)
+	n.failing = !queued
+	return queued
+}
+
+// deliver tries a message again until it is sent, as READY=1 must not get lost.
+func (n *notifier) deliver() {
+	defer close(n.sent)
+	for message := range n.queue {
+		for tries := 0; ; tries++ {
+			_, err := sd.SdNotify(false, message)
+			if err == nil {
+				break
+			}
+			if tries == 0 {
+				n.log.Warn("could not notify the service manager", "error", err)
+			}
+			time.Sleep(time.Second)
+		}
 	}
-	n.failing = err != nil
-	return err == nil
 }
