@@ -42,6 +42,7 @@ func Main(protocols ...*proto.Definition) {
 var nodeCommands = []func() *cobra.Command{
 	checkCommand,
 	circuitCommand,
+	doctorCommand,
 	flushCommand,
 	loopbackCommand,
 	manualCommand,
