@@ -28,9 +28,11 @@ const (
 
 const (
 	// Draining lasts for the protocols' Lag, and then until messages have stopped
-	// for drainQuiet. It ends at drainLimit in any case.
+	// for drainQuiet. Messages prolong it only up to drainLimit. lagLimit keeps a
+	// stop on long links within the time that the systemd unit allows.
 	drainQuiet = 150 * time.Millisecond
 	drainLimit = 2 * time.Second
+	lagLimit   = 15 * time.Second
 	leaveTime  = 100 * time.Millisecond
 	pauseLimit = 500 * time.Millisecond
 )
@@ -73,10 +75,7 @@ func (c *lifecycle) signalled(sig os.Signal) {
 		c.services.each(service.Service.Stopping)
 		c.links.with((*link.Layer).Drain)
 		c.routing.router.Signal(c.loop.now, proto.Drain{})
-		wait := drainQuiet
-		for _, def := range c.routing.router.Running() {
-			wait = max(wait, min(def.Lag, drainLimit))
-		}
+		wait := max(drainQuiet, min(c.routing.router.Lag(), lagLimit))
 		if c.enter(draining, wait); len(c.links.ports) == 0 && c.standard.neighborCount() == 0 {
 			c.phase = ended
 		}

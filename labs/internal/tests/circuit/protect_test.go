@@ -3,7 +3,10 @@ package circuit_test
 import (
 	"fmt"
 	"testing"
+	"time"
 
+	"keiro/labs/internal/labtest"
+	"keiro/labs/internal/sim"
 	"keiro/proto"
 )
 
@@ -16,8 +19,8 @@ func TestOnlyAProtectedCircuitTakesTheBypass(t *testing.T) {
 			for _, ev := range append(events, proto.Flush{}) {
 				p.Handle(0, ev, &out)
 			}
-			for _, route = range out.Routes {
-				t.Logf("protect %v: %+v", protect, route)
+			if len(out.Routes) > 0 {
+				route = out.Routes[len(out.Routes)-1]
 			}
 			return out
 		}
@@ -29,7 +32,7 @@ func TestOnlyAProtectedCircuitTakesTheBypass(t *testing.T) {
 		}
 
 		do(proto.LinkBypass{Port: 1, Active: true}, proto.LinkCost{Port: 1, Cost: proto.MaxCost})
-		holds := p.(interface{ Holds(proto.Port) bool }).Holds(1)
+		holds := p.(proto.Holder).Holds(1)
 		if steers := route.Label != nil; steers != protect || holds != protect {
 			t.Fatalf("protect %v: steers %v, holds the port %v", protect, steers, holds)
 		}
@@ -46,4 +49,42 @@ func TestOnlyAProtectedCircuitTakesTheBypass(t *testing.T) {
 			t.Fatalf("protect %v: the circuit stays on a link that is being drained", protect)
 		}
 	}
+}
+
+// The bypass outlasts the few seconds for which other protocols need it.
+func TestProtectedCircuitLivesOnWhileItsLinkIsDown(t *testing.T) {
+	p := labtest.Delayed(planOf(t, "a b; b c; c z; b x; x c;"), 10*time.Millisecond)
+	n := start(t, p, sim.Options{Seed: 1, Bypass: true})
+	for name, r := range n.along(1, "a b c z") {
+		r.Protect = true
+		n.add(name, r)
+	}
+	n.pin(2, 0, "b c")
+	n.wantPath("a", "z", "a b c z")
+	n.wantPath("b", "c", "b c")
+
+	n.Cut(n.link("b", "c"))
+	for range 30 {
+		if got := n.path(n.Send(n.node("b"), n.node("c"))); got == "b x c" {
+			t.Fatal("a pinned circuit left its path")
+		}
+		if got := n.path(n.Send(n.node("a"), n.node("z"))); got != "a b x c z" {
+			t.Fatalf("at %v: %s", n.Now(), got)
+		}
+		n.RunFor(time.Second)
+	}
+	n.wantState(2, "inactive", "b", "c")
+	if got, _ := n.test("a", 1); got != "a b c z" {
+		t.Error(got)
+	}
+
+	if lost := n.lossDuring("a", "z", func() { n.Restore(n.link("b", "c")) }); lost > 0 {
+		t.Errorf("%d packets were lost as the link returned", lost)
+	}
+	n.wantPath("a", "z", "a b c z")
+	n.wantPath("b", "c", "b c")
+
+	n.Cut(n.link("b", "c"))
+	n.Cut(n.link("b", "x"))
+	n.wantState(1, "inactive", "a", "z")
 }

@@ -117,6 +117,28 @@ func TestBothEndsCarryOneRange(t *testing.T) {
 	}
 }
 
+// a has an aggregate and sends all else to z, which is the gateway.
+func TestAggregateAndDefaultGateway(t *testing.T) {
+	p := planOf(t, "a b; b z;")
+	p.Networks = nil
+	p.Nodes[0].Announce = append(p.Nodes[0].Announce, prefixes("10.255.0.0/16")...)
+	p.Nodes[2].Announce = append(p.Nodes[2].Announce, prefixes("0.0.0.0/0")...)
+	n := start(t, p, sim.Options{Seed: 1})
+	n.add("a", circuit.Route{ID: 1, Links: []string{"eth1"}, Carry: prefixes("0.0.0.0/0", "10.255.0.3/32")})
+	n.add("b", circuit.Route{ID: 1, Links: []string{"eth1", "eth2"}})
+	n.add("z", circuit.Route{ID: 1, Links: []string{"eth1"}, Carry: prefixes("10.255.0.0/16")})
+	n.settle()
+	for _, c := range [][3]string{
+		{"a", "192.0.2.1", "a b z"}, {"z", "192.0.2.1", "z"},
+		{"a", "10.255.0.3", "a b z"}, {"z", "10.255.0.1", "z b a"},
+		{"z", "10.255.9.9", "z b a"}, {"a", "10.255.9.9", "a"},
+	} {
+		if got := n.path(n.SendAddr(n.node(c[0]), netip.Addr{}, netip.MustParseAddr(c[1]))); got != c[2] {
+			t.Errorf("from %s to %s: %s, want %s", c[0], c[1], got, c[2])
+		}
+	}
+}
+
 func TestCarryStaysInsideTheNetworks(t *testing.T) {
 	n := newNetwork(t, "a b;")
 	n.pin(1, 0, "a b")
