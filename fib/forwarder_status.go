@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"keiro/fib/internal/forward"
 	"keiro/internal/columns"
@@ -19,12 +20,34 @@ type Traffic struct {
 	Bypassed uint64 `json:"bypassed"`
 }
 
+// Lack is a feature that the forwarders miss on this machine.
+type Lack struct {
+	// Feature is "tun", "ebpf", "tcx" or "lwtunnel".
+	Feature string `json:"feature"`
+	Cause   string `json:"cause"`
+	// Cost says what works less well without it, and Remedy how to get it.
+	Cost   string `json:"cost"`
+	Remedy string `json:"remedy"`
+}
+
+// ProbeForwarder tries, with the caller's privileges, each feature of the kernel
+// that a [Forwarder] uses. It changes nothing, and may run beside a daemon.
+func ProbeForwarder() []Lack { return lacks(forward.Probe()) }
+
+func lacks(found []forward.Lack) (all []Lack) {
+	for _, lack := range found {
+		all = append(all, Lack(lack))
+	}
+	return all
+}
+
 // ForwarderStatus is what "keiro show dataplane" prints.
 type ForwarderStatus struct {
 	// Forwarder is "ebpf", "userspace" or "none".
 	Forwarder Mode `json:"forwarder"`
 	// Fallback says why "auto" did not take eBPF.
 	Fallback  string `json:"fallback,omitempty"`
+	Missing   []Lack `json:"missing,omitempty"`
 	Interface string `json:"interface"`
 	MTU       int    `json:"mtu"`
 	Ports     int    `json:"ports"`
@@ -46,7 +69,7 @@ type ForwarderStatus struct {
 func (f *Forwarder) Status() *ForwarderStatus {
 	s := f.inner.Status()
 	return &ForwarderStatus{
-		Forwarder: Mode(s.Forwarder), Fallback: s.Fallback, Interface: ForwarderInterface, MTU: s.MTU,
+		Forwarder: Mode(s.Forwarder), Fallback: s.Fallback, Missing: lacks(s.Missing), Interface: ForwarderInterface, MTU: s.MTU,
 		Ports: s.Ports, Protected: s.Protected, Prefixes: s.Prefixes, KernelLabels: s.KernelLabels,
 		EBPF: Traffic(s.EBPF), Userspace: Traffic(s.Userspace),
 		Caught: s.Caught, ICMPSent: s.ICMPSent, ICMPWithheld: s.ICMPWithheld, Drops: s.Drops,
@@ -55,12 +78,16 @@ func (f *Forwarder) Status() *ForwarderStatus {
 
 // Text renders the status for people.
 func (s *ForwarderStatus) Text() string {
+	var missing strings.Builder
+	for _, lack := range s.Missing {
+		fmt.Fprintf(&missing, "\nMissing: %s\n  cause:   %s\n  cost:    %s\n  remedy:  %s\n", lack.Feature, lack.Cause, lack.Cost, lack.Remedy)
+	}
 	if s.Forwarder == None {
-		return "No label forwarder runs. The daemon starts one when a protocol forwards by label or catches traffic, or links are protected.\n"
+		return "No label forwarder runs. The daemon starts one when a protocol forwards by label or catches traffic, or links are protected.\n" + missing.String()
 	}
 	var summary, traffic, drops columns.Table
 	summary.Row("forwarder", s.Forwarder)
-	if s.Fallback != "" {
+	if s.Fallback != "" && len(s.Missing) == 0 { // As an older daemon reports it.
 		summary.Row("no eBPF", s.Fallback)
 	}
 	summary.Row("interface", fmt.Sprintf("%s, MTU %d", s.Interface, s.MTU))
@@ -74,7 +101,7 @@ func (s *ForwarderStatus) Text() string {
 	traffic.Row(Userspace, s.Userspace.Pushed, s.Userspace.Switched, s.Userspace.Popped, s.Userspace.Bypassed)
 	summary.Row("handed to protocols", s.Caught)
 	summary.Row("ICMP errors", fmt.Sprintf("%d sent, %d over the rate limit", s.ICMPSent, s.ICMPWithheld))
-	text := summary.String() + "\n" + traffic.String() + "\n"
+	text := summary.String() + missing.String() + "\n" + traffic.String() + "\n"
 	if len(s.Drops) == 0 {
 		return text + "No packet has been dropped.\n"
 	}

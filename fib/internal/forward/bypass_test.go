@@ -217,7 +217,7 @@ func TestKernelFollowsTheCarrierByItself(t *testing.T) {
 		state, shows string
 		side         *tap
 		protocol     byte
-	}{{"up", "state UP", r.east, testProtocol}, {"down", "state DOWN", r.west, label.ProtocolBypass}, {"up", "state UP", r.east, testProtocol}} {
+	}{{"up", "state UP", r.east, testProtocol}, {"down", "DOWN mode", r.west, label.ProtocolBypass}, {"up", "state UP", r.east, testProtocol}} {
 		r.east.ip("link set west %s", step.state)
 		r.waitFor("ip link show east", step.shows)
 		r.east.waitFor("ip link show west", step.shows)

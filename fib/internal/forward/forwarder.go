@@ -51,6 +51,7 @@ type Forwarder struct {
 	// mirror is nil without eBPF, and fallback then says why.
 	mirror   *mirror
 	fallback string
+	missing  []Lack
 
 	tables
 	counters
@@ -122,15 +123,18 @@ func (f *Forwarder) open(options Options) (err error) {
 	if f.routes, err = kernel.OpenRoutes(f.device.Index()); err != nil {
 		return err
 	}
+	var program *kernel.Program
 	if options.Mode != Userspace {
-		program, err := kernel.Load(f.ns, f.device.Index(), f.links)
-		if err == nil {
-			f.mirror = newMirror(f, program, options.Learned)
-			return nil
-		}
-		if options.Mode == EBPF {
-			return fmt.Errorf("dataplane is ebpf, but %w", err)
-		}
+		program, err = kernel.Load(f.ns, f.device.Index(), f.links)
+	}
+	f.missing = kernelLacks(options.Mode != Userspace, err)
+	switch {
+	case program != nil:
+		f.mirror = newMirror(f, program, options.Learned)
+		return nil
+	case options.Mode == EBPF:
+		return fmt.Errorf("dataplane is ebpf, but %w", err)
+	case err != nil:
 		f.fallback = err.Error()
 		f.log.Warn("labels are forwarded in user space, which is slower", "reason", f.fallback)
 	}

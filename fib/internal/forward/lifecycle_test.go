@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -171,10 +172,10 @@ func TestDeletedDeviceIsReported(t *testing.T) {
 	r.teach(labelOf(east, 0, 2))
 }
 
-// openWithout opens a forwarder on a thread that lacks some capabilities, and
-// then ends.
-func openWithout(s *space, mode Mode, capabilities ...int) (f *Forwarder, err error) {
+// without runs f on a thread that lacks some capabilities, and then ends.
+func without(s *space, capabilities []int, f func()) {
 	var done sync.WaitGroup
+	var err error
 	done.Go(func() {
 		runtime.LockOSThread()
 		header, sets := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, [2]unix.CapUserData{}
@@ -185,11 +186,33 @@ func openWithout(s *space, mode Mode, capabilities ...int) (f *Forwarder, err er
 			sets[c/32].Effective &^= 1 << (c % 32)
 		}
 		if err = unix.Capset(&header, &sets[0]); err == nil {
-			f, err = Open(Options{Mode: mode, Lock: new(sync.Mutex), Log: slog.New(slog.DiscardHandler)})
+			f()
 		}
 	})
 	done.Wait()
+	must(s.t, err)
+}
+
+func openWithout(s *space, mode Mode, capabilities ...int) (f *Forwarder, err error) {
+	without(s, capabilities, func() {
+		f, err = Open(Options{Mode: mode, Lock: new(sync.Mutex), Log: slog.New(slog.DiscardHandler)})
+	})
 	return f, err
+}
+
+func TestProbeAgreesWithAForwarderAndChangesNothing(t *testing.T) {
+	s := newSpace(t)
+	var probed []Lack
+	s.do(func() error { probed = Probe(); return nil })
+	if left := s.run("ip link") + s.run("tc qdisc"); strings.Contains(left, "keiro") || strings.Contains(left, "clsact") {
+		t.Errorf("the probe left\n%s", left)
+	}
+	f, err := openWithout(s, EBPF)
+	must(t, err)
+	defer f.Close()
+	if missing := f.Status().Missing; !slices.Equal(missing, probed) {
+		t.Errorf("the probe found %v, and the forwarder %v", probed, missing)
+	}
 }
 
 func TestAutoFallsBackAndSaysWhy(t *testing.T) {
@@ -205,6 +228,9 @@ func TestAutoFallsBackAndSaysWhy(t *testing.T) {
 		must(t, err)
 		if status := f.Status(); status.Forwarder != want || strings.Contains(status.Fallback, "CAP_BPF") != (want == Userspace) {
 			t.Errorf("want %s:\n%s", want, status.Text())
+		}
+		if named := slices.ContainsFunc(f.Status().Missing, func(l Lack) bool { return l.Feature == "ebpf" }); named != (want == Userspace) {
+			t.Errorf("with %s, missing are %v", want, f.Status().Missing)
 		}
 		if _, err := openWithout(s, Auto); err == nil || !strings.Contains(err.Error(), "another keiro") {
 			t.Errorf("a second forwarder gave %v", err)

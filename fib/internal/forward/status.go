@@ -83,6 +83,7 @@ type Traffic struct{ Pushed, Switched, Popped, Bypassed uint64 }
 type Status struct {
 	Forwarder                                     Mode
 	Fallback                                      string
+	Missing                                       []Lack
 	MTU, Ports, Protected, Prefixes, KernelLabels int
 	EBPF, Userspace                               Traffic
 	Caught, ICMPSent, ICMPWithheld                uint64
@@ -92,7 +93,7 @@ type Status struct {
 // Status reads the counters.
 func (f *Forwarder) Status() *Status {
 	s := &Status{
-		Forwarder: Userspace, Fallback: f.fallback,
+		Forwarder: Userspace, Fallback: f.fallback, Missing: f.missing,
 		Userspace: Traffic{Pushed: f.pushed.Load(), Switched: f.switched.Load(), Popped: f.popped.Load(), Bypassed: f.bypassed.Load()},
 		Caught:    f.handed.Load(), ICMPSent: f.errorsSent.Load(), ICMPWithheld: f.errorsWithheld.Load(),
 		Drops: map[string]uint64{},

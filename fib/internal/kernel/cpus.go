@@ -23,7 +23,8 @@ type cpuPages struct {
 	pages  []cpuPage
 }
 
-func (p *Program) mapCPUs(count int) (err error) {
+func (p *Program) mapCPUs() (err error) {
+	count := int(p.objects.Maps["cpus"].MaxEntries())
 	size := count * int(unsafe.Sizeof(cpuPage{}))
 	if p.memory, err = unix.Mmap(p.objects.Maps["cpus"].FD(), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
 		return fmt.Errorf("mapping the eBPF forwarder's counters: %w", err)

@@ -33,6 +33,26 @@ type Program struct {
 // It knows of lost carriers for as long as links stays open. The error says why
 // this machine cannot run it.
 func Load(ns *Namespace, tun int, links *Links) (*Program, error) {
+	p, err := load()
+	if err != nil {
+		return nil, err
+	}
+	p.ns, p.tun = ns, tun
+	if err = p.mapCPUs(); err == nil {
+		if err = links.filter(p.objects.Programs["link_changed"]); err != nil {
+			err = fmt.Errorf("this kernel does not attach eBPF socket filters: %w", err)
+		} else if err = p.probe(); err != nil {
+			err = fmt.Errorf("this kernel does not attach eBPF traffic filters: %w", err)
+		}
+	}
+	if err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p, nil
+}
+
+func load() (*Program, error) {
 	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 	if err != nil {
 		return nil, fmt.Errorf("reading the eBPF object: %w", err)
@@ -45,27 +65,15 @@ func Load(ns *Namespace, tun int, links *Links) (*Program, error) {
 	if err := spec.Variables["cpu_count"].Set(uint32(count)); err != nil {
 		return nil, err
 	}
-	p := &Program{ns: ns, tun: tun, slow: map[int]*ebpf.Program{}}
-	p.objects, err = ebpf.NewCollection(spec)
+	objects, err := ebpf.NewCollection(spec)
 	if errors.Is(err, unix.EPERM) {
-		return nil, errors.New("loading eBPF is not permitted; it needs CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN, outside any user namespace")
+		return nil, errors.New("loading eBPF is not permitted; it needs CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN, outside any user namespace, " +
+			"and before Linux 5.11 no limit on locked memory")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("this kernel does not load the eBPF forwarder: %w", err)
 	}
-	if err := p.mapCPUs(count); err != nil {
-		p.Close()
-		return nil, err
-	}
-	if err := links.filter(p.objects.Programs["link_changed"]); err != nil {
-		p.Close()
-		return nil, fmt.Errorf("this kernel does not attach eBPF socket filters: %w", err)
-	}
-	if err := p.probe(); err != nil {
-		p.Close()
-		return nil, fmt.Errorf("this kernel does not attach eBPF traffic filters: %w", err)
-	}
-	return p, nil
+	return &Program{objects: objects, slow: map[int]*ebpf.Program{}}, nil
 }
 
 // Close lets go of the program. Where it is attached, it goes on forwarding.

@@ -50,11 +50,28 @@ func Open(mtu int) (*Device, error) {
 	return d, nil
 }
 
-func attach(path string) (*os.File, error) {
+// Try says why no device could be made here. It makes none.
+func Try() error {
+	fd, err := openClone(clonePath)
+	if err == nil {
+		unix.Close(fd)
+	}
+	return err
+}
+
+func openClone(path string) (int, error) {
 	fd, err := unix.Open(path, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if err != nil {
-		return nil, fmt.Errorf("label forwarding needs a TUN device, but %s cannot be opened: %w; "+
+		return 0, fmt.Errorf("label forwarding needs a TUN device, but %s cannot be opened: %w; "+
 			"load the tun module, or give a container the device (--device %[1]s)", path, err)
+	}
+	return fd, nil
+}
+
+func attach(path string) (*os.File, error) {
+	fd, err := openClone(path)
+	if err != nil {
+		return nil, err
 	}
 	request, err := unix.NewIfreq(Name)
 	if err == nil {
