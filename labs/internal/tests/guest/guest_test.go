@@ -76,7 +76,9 @@ func TestDemo(t *testing.T) {
 
 func TestWarmRestartLosesNoLabelledPacket(t *testing.T) {
 	l := routed(t, "line:3", "circuit")
-	t.Log("\n" + dataplane(t, l, "n1").Text())
+	for _, lack := range dataplane(t, l, "n1").Missing {
+		t.Logf("this kernel lacks %s: %s", lack.Feature, lack.Cost)
+	}
 	var streams []*lab.Stream
 	for _, family := range lab.Families {
 		stream, err := l.Stream(t.Context(), "n1", "n3", family)
@@ -122,7 +124,7 @@ func TestBypassWithBothEndsFrozen(t *testing.T) {
 			}
 			labtest.Must(t, l.Link("n1", "n2").Down())
 			for _, node := range ends {
-				waitOutput(t, l, node, "ip link", "state DOWN")
+				waitOutput(t, l, node, "ip link show eth1", "DOWN mode")
 			}
 			ping(t, l, "n1", "n2")
 		})
