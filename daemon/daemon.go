@@ -65,6 +65,7 @@ type daemon struct {
 	routing    *routing
 	standard   *standard
 	kernel     *kernel
+	repair     *repair
 	life       *lifecycle
 	sysctls    *sysctls
 	health     *health
@@ -179,6 +180,8 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.routing.open(binary.BigEndian.Uint64(seed[32:]))
 	d.standard = newStandard(d.node, d.loop, d.interfaces, d.routing)
 	d.kernel = &kernel{writer: writer, table: &d.routing.router.Table, links: d.links, origins: d.origins}
+	d.repair = &repair{node: d.node, loop: d.loop, links: d.links, routing: d.routing, kernel: d.kernel}
+	d.repair.open()
 	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, standard: d.standard, services: d.services}
 	d.sysctls = &sysctls{log: d.log, interfaces: d.interfaces, origins: d.origins}
 	d.health = &health{
@@ -188,7 +191,7 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	socket.failures.began = func() { d.loop.post(d.health.soon) }
 	d.reports = &reports{
 		node: d.node, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links,
-		routing: d.routing, standard: d.standard, kernel: d.kernel, life: d.life, health: d.health, journal: d.journal, services: d.services,
+		routing: d.routing, standard: d.standard, kernel: d.kernel, repair: d.repair, life: d.life, health: d.health, journal: d.journal, services: d.services,
 	}
 }
 
@@ -227,7 +230,7 @@ func (d *daemon) start() error {
 func (d *daemon) settings() router.Settings {
 	node := d.config.Node(d.id)
 	node.Announce = d.origins.announced
-	return router.Settings{Config: node, Protocols: d.config.Protocols, Border: d.config.Crossings()}
+	return router.Settings{Config: node, Protocols: d.config.Protocols, Bypass: d.repair.host(), Border: d.config.Crossings()}
 }
 
 // finish hands the node over, or removes it from the kernel.

@@ -12,6 +12,7 @@
 //	kernel      what the kernel's routes should be, and their writer
 //	sysctls     the kernel's settings, for each interface's role
 //	health      what the operator has to mend
+//	repair      each link's bypass, in the link layer, the forwarder and the routes
 //	lifecycle   the steps of a stop
 //	reports     answers to "keiro show" and "keiro why"
 //	services    the optional parts, all listed in services.go

@@ -116,4 +116,5 @@ func (d *daemon) resume(h *handover) {
 		}
 	}
 	d.routing.router.Resume(d.loop.now, d.settings(), h.Router)
+	d.repair.resumed()
 }

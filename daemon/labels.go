@@ -15,8 +15,8 @@ import (
 	"keiro/proto"
 )
 
-// labels runs the label forwarder while some protocol forwards by label or
-// catches traffic, and tells it what the router knows.
+// labels runs the label forwarder while links have bypasses or some protocol
+// forwards by label or catches traffic, and tells it what the router knows.
 type labels struct {
 	service.Passive
 	log        *slog.Logger
@@ -26,6 +26,7 @@ type labels struct {
 	links      *links
 	routing    *routing
 	kernel     *kernel
+	repair     *repair
 	// beforeOffer lets the watcher speak first. A reply is caught after its request
 	// was seen, and should find the way back already learned.
 	beforeOffer func()
@@ -47,16 +48,22 @@ type labels struct {
 func (s *labels) Configure(c *config.Config) error {
 	switches, mode := s.switchesOf(c), fib.Mode(c.Dataplane)
 	needed := len(switches) > 0 || slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Catches })
-	if needed && (s.forwarder == nil || mode != s.mode) {
+	var unavailable error
+	if (needed || c.Protects()) && (s.forwarder == nil || mode != s.mode) {
 		wasOpen := s.forwarder != nil
 		s.loop.unlocked(func() { s.shut(true) })
-		if err := s.open(mode); err != nil {
+		switch unavailable = s.open(mode); {
+		case unavailable == nil:
+		case needed || wasOpen:
 			if wasOpen {
 				s.reopen()
 			}
-			return err
+			return unavailable
+		default:
+			s.log.Warn(`links have no bypasses, as labels cannot be forwarded; "bypass: false" ends this warning`, "reason", unavailable)
 		}
 	}
+	needed, s.repair.unavailable = needed || c.Protects() && unavailable == nil, unavailable
 	s.needed, s.mode, s.switches = needed, mode, switches
 	if s.live {
 		s.forwarder.SetSwitches(switches)
@@ -94,6 +101,7 @@ func (s *labels) shut(keep bool) {
 	}
 	if s.live {
 		s.hangUp()
+		s.repair.attach(nil)
 	}
 	if keep {
 		s.learned = s.forwarder.Detach()
@@ -177,7 +185,14 @@ func (s *labels) Decided(active bool) {
 func (s *labels) begin() {
 	s.live = true
 	s.forwarder.SetSwitches(s.switches)
+	// A port whose bypass stands in has no interface to take its address from.
+	for _, a := range s.links.ports {
+		if _, active := s.interfaces.active[a.Index]; !active {
+			s.forwarder.SetPort(fib.ForwarderPort{Number: a.Port, Interface: a.Index, Local: netip.IPv6Unspecified(), Remote: a.Addr})
+		}
+	}
 	s.InterfacesChanged()
+	s.repair.attach(s.forwarder)
 	for p := range s.routing.router.Table.All() {
 		s.steer(p)
 	}

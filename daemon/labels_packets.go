@@ -31,6 +31,16 @@ func (s *labels) listen(ctx context.Context, f *fib.Forwarder) {
 				}
 			})
 			return
+		case m := <-f.Messages():
+			batch := []fib.BypassMessage{m}
+			for range min(len(f.Messages()), caughtPerTurn-1) {
+				batch = append(batch, <-f.Messages())
+			}
+			_ = s.loop.call(ctx, func() { // It fails only when ctx ends.
+				for _, m := range batch {
+					s.repair.receive(m)
+				}
+			})
 		case first := <-f.Packets():
 			batch := []fib.Caught{first}
 			for range min(len(f.Packets()), caughtPerTurn-1) {

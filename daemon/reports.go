@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"keiro/internal/bypass"
 	"keiro/internal/control"
 	"keiro/internal/link"
 	"keiro/internal/router"
@@ -23,8 +24,13 @@ func (v *reports) Neighbors() control.Neighbors {
 				shared = append(shared, def.Name)
 			}
 		}
+		var protection bypass.Protection
+		if n.Port != proto.Local {
+			protection = v.repair.protection(n.Port)
+		}
 		r.Neighbors = append(r.Neighbors, control.Neighbor{
-			Name: n.Name, ID: n.ID, Interface: n.Interface, Address: n.Addr, State: n.State, Seconds: n.Age.Seconds(),
+			Protection: protection,
+			Name:       n.Name, ID: n.ID, Interface: n.Interface, Address: n.Addr, State: n.State, Seconds: n.Age.Seconds(),
 			Cost: n.Cost, Protocols: shared, QueuedBytes: n.Queued, RTTMillis: float64(n.RTT) / float64(time.Millisecond), Loss: n.Loss, Problem: n.Problem,
 		})
 	}
@@ -81,7 +87,7 @@ func (v *reports) Status() control.Status {
 	kernel := v.kernel.writer.Stats
 	s := control.Status{
 		Name: v.config.Name, ID: v.id, Seconds: (v.loop.now - v.loop.started).Seconds(), Protocols: v.routing.protocolNames(), Resumed: v.life.resumed,
-		Neighbors: len(v.links.ports), NeighborsLost: v.links.lost,
+		Neighbors: len(v.links.ports), NeighborsLost: v.links.lost, BypassesUsed: v.repair.uses,
 		Routes: map[string]int{}, MessagesSent: map[string]uint64{}, MessagesReceived: map[string]uint64{},
 		KernelWrites: kernel.Writes, KernelErrors: kernel.Errors, KernelRepairs: kernel.Repairs,
 		KernelAdopted: kernel.Adopted, KernelSwept: kernel.Swept, KernelOverruns: v.interfaces.overruns,

@@ -10,6 +10,7 @@ import (
 
 	"keiro/daemon/internal/state"
 	"keiro/fib"
+	"keiro/internal/bypass"
 	"keiro/internal/control"
 	"keiro/internal/link"
 	"keiro/internal/router"
@@ -72,8 +73,15 @@ type packetSink interface {
 
 func (r *routing) Send(port proto.Port, protocol uint8, data []byte) {
 	r.sent[protocol]++
-	r.lastMessage = r.loop.now
+	r.noteMessage(protocol)
 	r.links.with(func(l *link.Layer) { l.Send(port, protocol, data) })
+}
+
+// noteMessage leaves out those of bypasses, which move no route.
+func (r *routing) noteMessage(protocol uint8) {
+	if protocol != bypass.Number {
+		r.lastMessage = r.loop.now
+	}
 }
 
 func (r *routing) Changed(p netip.Prefix) {

@@ -23,7 +23,7 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 	return []namedService{
 		{"dataplane", &labels{
 			log: d.log, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links, routing: d.routing, kernel: d.kernel,
-			beforeOffer: watch.drain, learned: saved["dataplane"],
+			repair: d.repair, beforeOffer: watch.drain, learned: saved["dataplane"],
 		}},
 		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
 		{"fences", newFences(d.node, d.loop, d.interfaces, d.origins, d.kernel)},

@@ -22,6 +22,7 @@ type reports struct {
 	links      *links
 	routing    *routing
 	standard   *standard
+	repair     *repair
 	kernel     *kernel
 	life       *lifecycle
 	health     *health

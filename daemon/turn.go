@@ -120,8 +120,14 @@ func (d *daemon) reannounce(changed bool) {
 
 // dispatch gives the link layer's events to the router.
 func (d *daemon) dispatch() {
-	events := d.links.events
-	d.links.events = nil
+	for len(d.links.events) > 0 {
+		events := d.links.events
+		d.links.events = nil
+		d.pass(events)
+	}
+}
+
+func (d *daemon) pass(events []linkEvent) {
 	for _, ev := range events {
 		switch a := ev.adjacency; ev.kind {
 		case linkUp:
@@ -132,13 +138,17 @@ func (d *daemon) dispatch() {
 		case linkDown:
 			delete(d.links.ports, a.Port)
 			d.links.lost++
+			d.repair.portDown(a.Port)
 			d.services.each(func(s service.Service) { s.PortDown(a) })
 			d.routing.router.LinkDown(d.loop.now, a.Port)
 			d.log.Info("neighbour down", "name", a.Name, "interface", a.Interface, "reason", ev.reason)
 		case linkMessage:
 			d.routing.received[ev.protocol]++
-			d.routing.lastMessage = d.loop.now
+			d.routing.noteMessage(ev.protocol)
 			d.routing.router.Receive(d.loop.now, a.Port, ev.protocol, ev.data)
+		case linkRoute:
+			d.repair.reroute(a.Port, ev.route, ev.reason)
+			d.services.each(func(s service.Service) { s.PortBypassed(a.Port, ev.route == link.Bypassed) })
 		case linkDelay:
 			d.routing.router.LinkDelay(d.loop.now, a.Port, a.RTT)
 		case linkCost:

@@ -27,7 +27,7 @@ func (v *reports) why(subject string) (proto.Report, error) {
 		x.Local, _ = table.Own(addr)
 	} else if used != nil {
 		route := v.selected(used)
-		x.Route = &route
+		x.Route, x.Links = &route, v.guards(used)
 	}
 	for p := range table.Matches(addr, addr.BitLen()) {
 		for i := range table.Offers(p) {

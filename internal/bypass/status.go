@@ -38,8 +38,6 @@ func (p Protection) Text() string {
 		return p.Through()
 	case StateInUse:
 		return "in use, " + p.Through()
-	case StateNone:
-		return "none: " + p.Reason
 	}
 	return p.State
 }

@@ -31,6 +31,7 @@ type Config struct {
 	Deny         []netip.Prefix `json:"deny"`
 	Protocols    Protocols      `json:"protocols"`
 	Dataplane    string         `json:"dataplane"`
+	Bypass       bool           `json:"bypass"`
 	Liveness     Liveness       `json:"liveness"`
 	Keys         []Key          `json:"keys"`
 	Table        uint32         `json:"table"`
@@ -134,7 +135,7 @@ const defaultInterfaces = "eth[1-9]*"
 func defaults() *Config {
 	name, _ := os.Hostname()
 	return &Config{
-		Name: name, Dataplane: "auto", Table: fib.MainTable,
+		Name: name, Dataplane: "auto", Bypass: true, Table: fib.MainTable,
 		Liveness: Liveness{Interval: 100 * time.Millisecond, Misses: 3},
 		Limits:   Limits{Neighbors: 4096, Prefixes: 1_000_000, QueuedBytes: 64 << 20},
 	}
@@ -163,6 +164,11 @@ func (c *Config) Options(def *proto.Definition) (any, bool) {
 		return nil, false
 	}
 	return c.Protocols[i].Options, true
+}
+
+// Protects reports whether links get bypasses. A standard protocol has no use for them.
+func (c *Config) Protects() bool {
+	return c.Bypass && slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Wire == nil })
 }
 
 // Link returns the settings of the link layer.

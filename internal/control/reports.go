@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"keiro/internal/bypass"
 	"keiro/internal/columns"
 	"keiro/internal/sorted"
 	"keiro/proto"
@@ -26,7 +27,7 @@ type Neighbor struct {
 	ID        proto.NodeID `json:"id"`
 	Interface string       `json:"interface"`
 	Address   netip.Addr   `json:"address"`
-	// State is up, draining, restarting, damped or down.
+	// State is up, bypassed, draining, restarting, damped or down.
 	State string `json:"state"`
 	// Seconds is how long its session has been up or down.
 	Seconds float64 `json:"seconds"`
@@ -38,6 +39,8 @@ type Neighbor struct {
 	// Loss is the share of round trips that fail, where the cost is automatic.
 	Loss    float64 `json:"loss,omitempty"`
 	Problem string  `json:"problem,omitempty"`
+	// Protection is absent without a session.
+	Protection bypass.Protection `json:"protection,omitzero"`
 }
 
 // Interface is one that the config names.
@@ -52,18 +55,29 @@ type Interface struct {
 func (r Neighbors) Text() string {
 	var t columns.Table
 	var notes strings.Builder
-	t.Row("NEIGHBOR", "INTERFACE", "ADDRESS", "STATE", "FOR", "COST", "PROTOCOLS")
+	unprotected := map[string][]string{}
+	t.Row("NEIGHBOR", "INTERFACE", "ADDRESS", "STATE", "FOR", "COST", "PROTOCOLS", "BYPASS")
 	for _, n := range r.Neighbors {
 		name, age := cmp.Or(n.Name, "?"), time.Duration(n.Seconds)*time.Second
 		if n.Problem != "" {
-			t.Row(name, n.Interface, n.Address, n.State, age, "-", "-")
+			t.Row(name, n.Interface, n.Address, n.State, age, "-", "-", cmp.Or(n.Protection.Text(), "-"))
 			fmt.Fprintf(&notes, "%s on %s is %s: %s.\n", name, n.Interface, n.State, n.Problem)
 			continue
 		}
-		t.Row(name, n.Interface, n.Address, n.State, age, n.Cost, cmp.Or(strings.Join(n.Protocols, ","), "none in common"))
+		t.Row(name, n.Interface, n.Address, n.State, age, n.Cost, cmp.Or(strings.Join(n.Protocols, ","), "none in common"), cmp.Or(n.Protection.Text(), "-"))
+		if n.Protection.State == bypass.StateNone {
+			unprotected[n.Protection.Reason] = append(unprotected[n.Protection.Reason], name+" on "+n.Interface)
+		}
 		if n.Loss >= 0.02 {
 			fmt.Fprintf(&notes, "The link to %s on %s loses %.0f%% of round trips.\n", name, n.Interface, 100*n.Loss)
 		}
+	}
+	for _, reason := range sorted.Keys(unprotected) {
+		links := unprotected[reason]
+		if len(links) > 3 {
+			links = append(links[:2], fmt.Sprintf("%d more", len(links)-2))
+		}
+		fmt.Fprintf(&notes, "No bypass to %s: %s.\n", strings.Join(links, ", "), reason)
 	}
 	for _, i := range r.Interfaces {
 		if i.Problem != "" {
@@ -116,6 +130,8 @@ type Status struct {
 
 	Neighbors     int    `json:"neighbors"`
 	NeighborsLost uint64 `json:"neighbors_lost"`
+	// BypassesUsed counts the link failures that a bypass has taken over.
+	BypassesUsed uint64 `json:"bypasses_used"`
 	// Routes counts the selected routes by protocol.
 	Routes map[string]int `json:"routes"`
 	// Messages counts by protocol.

@@ -103,6 +103,8 @@ type Explanation struct {
 	Local netip.Prefix `json:"local,omitzero"`
 	// Route is the one in use, or nil.
 	Route *Route `json:"route"`
+	// Links holds the protection of the links by which the route leaves.
+	Links []Guard `json:"links,omitempty"`
 	// Lost holds the other routes that hold the address.
 	Lost []Loser `json:"lost"`
 	// Protocols holds each protocol's own account.
@@ -145,6 +147,9 @@ func (e Explanation) Text() string {
 		if len(r.Backup) > 0 {
 			fmt.Fprintf(&b, "A backup via %s is ready.\n", hopList(r.Backup))
 		}
+	}
+	for _, g := range e.Links {
+		b.WriteString(g.Text())
 	}
 	for _, l := range e.Lost {
 		fmt.Fprintf(&b, "The %s route to %s, via %s, lost: %s.\n", l.Protocol, l.Prefix, l.Way(), l.Reason)

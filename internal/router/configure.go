@@ -81,8 +81,12 @@ func (r *Router) configFor(in *instance) proto.Config {
 
 func (r *Router) start(now proto.Time, in *instance) {
 	r.seed++
+	var saved []byte
+	if in.routes() {
+		saved = r.host.Load(in.def)
+	}
 	r.gatherPassed(in)
-	r.handle(now, in, proto.Start{Config: r.configFor(in), Seed: splitmix.Mix(r.seed), Saved: r.host.Load(in.def)})
+	r.handle(now, in, proto.Start{Config: r.configFor(in), Seed: splitmix.Mix(r.seed), Saved: saved})
 	if in.def.Wire != nil {
 		for _, i := range r.standard.interfaces {
 			r.handle(now, in, proto.InterfaceUp{Interface: i})

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/fib"
+	"keiro/internal/bypass"
 	"keiro/internal/link"
 	"keiro/internal/version"
 )
@@ -20,11 +21,14 @@ func (e *exporter) collect(x *exposition) {
 	single(x, "keiro_node_info", "The node's name and id.", 1, "name", s.Name, "id", s.ID.String())
 	single(x, "keiro_problems", "Faults for the operator to mend, as in keiro show status.", len(s.Problems))
 
-	neighbors := map[string]int{link.StateUp: 0, link.StateDraining: 0, link.StateRestarting: 0, link.StateDamped: 0, link.StateDown: 0}
+	neighbors := map[string]int{link.StateUp: 0, link.StateBypassed: 0, link.StateDraining: 0, link.StateRestarting: 0, link.StateDamped: 0, link.StateDown: 0}
 	interfaces := map[string]int{"active": 0, "passive": 0, "waiting": 0}
+	protection := map[string]int{bypass.StateProtected: 0, bypass.StateInUse: 0, bypass.StateSearching: 0, bypass.StateProbing: 0, bypass.StateNone: 0}
 	report := e.host.Neighbors()
 	for _, n := range report.Neighbors {
-		neighbors[n.State]++
+		if neighbors[n.State]++; n.Protection.State != "" {
+			protection[n.Protection.State]++
+		}
 	}
 	for _, i := range report.Interfaces {
 		interfaces[i.State]++
@@ -32,6 +36,8 @@ func (e *exporter) collect(x *exposition) {
 	labelled(x, "keiro_interfaces", "Interfaces that the config names.", "state", interfaces)
 	labelled(x, "keiro_neighbors", "Nodes heard on those interfaces.", "state", neighbors)
 	single(x, "keiro_neighbors_lost_total", "Sessions with neighbours that have ended.", s.NeighborsLost)
+	labelled(x, "keiro_bypasses", "Links to neighbours, by the state of their bypass.", "state", protection)
+	single(x, "keiro_bypasses_used_total", "Link failures that a bypass has taken over.", s.BypassesUsed)
 	labelled(x, "keiro_routes", "Selected routes.", "protocol", s.Routes)
 	e.collectRepairs(x)
 

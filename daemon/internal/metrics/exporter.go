@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"slices"
 	"syscall"
 	"time"
 
@@ -57,8 +58,9 @@ type exporter struct {
 	listener net.Listener
 	server   *http.Server
 	// turn is held by the one request that has work queued on the loop.
-	turn    chan struct{}
-	repairs repairTimer
+	turn     chan struct{}
+	bypassed []proto.Port
+	repairs  repairTimer
 }
 
 const (
@@ -177,8 +179,17 @@ func (e *exporter) serveHealth(w http.ResponseWriter, r *http.Request) {
 
 func (e *exporter) PortUp(link.Adjacency) { e.repairs.finish() }
 
-func (e *exporter) PortDown(link.Adjacency) {
-	if e.host.Running() {
+// The repair of a bypassed port began when its link failed.
+func (e *exporter) PortDown(a link.Adjacency) {
+	if e.host.Running() && !slices.Contains(e.bypassed, a.Port) {
+		e.repairs.begin(e.host.TurnBegan())
+	}
+	e.PortBypassed(a.Port, false)
+}
+
+func (e *exporter) PortBypassed(port proto.Port, active bool) {
+	if e.bypassed = slices.DeleteFunc(e.bypassed, func(p proto.Port) bool { return p == port }); active {
+		e.bypassed = append(e.bypassed, port)
 		e.repairs.begin(e.host.TurnBegan())
 	}
 }

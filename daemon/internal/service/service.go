@@ -26,6 +26,8 @@ type Service interface {
 
 	PortUp(a link.Adjacency)
 	PortDown(a link.Adjacency)
+	// PortBypassed says whether a port's link has failed, and its bypass stands in.
+	PortBypassed(port proto.Port, active bool)
 	// InterfacesChanged says that the kernel's interfaces, those in use or the
 	// node's addresses may have changed.
 	InterfacesChanged()
@@ -61,6 +63,7 @@ func (Passive) Started()                       {}
 func (Passive) Reloading()                     {}
 func (Passive) Reloaded()                      {}
 func (Passive) PortUp(link.Adjacency)          {}
+func (Passive) PortBypassed(proto.Port, bool)  {}
 func (Passive) PortDown(link.Adjacency)        {}
 func (Passive) InterfacesChanged()             {}
 func (Passive) OriginsChanged()                {}

@@ -34,6 +34,10 @@ func (d *Demo) CutPath(ctx context.Context, from, to string) (lab.Link, error) {
 		return lab.Link{}, err
 	}
 	link := d.Lab.LinkOf(victim)
+	guard, err := d.showBypass(ctx, victim, before)
+	if err != nil {
+		return link, err
+	}
 	d.Say("\nCutting the link between %s (%s) and %s (%s) under 1,000 probes a second.", victim.A, victim.IfaceA, victim.B, victim.IfaceB)
 	stream.Reset()
 	if err := link.Down(); err != nil {
@@ -47,13 +51,16 @@ func (d *Demo) CutPath(ctx context.Context, from, to string) (lab.Link, error) {
 	if err := stream.WaitFlowing(ctx); err != nil {
 		return link, fmt.Errorf("after the cut: %w", err)
 	}
-	after, err := d.SteadyPath(ctx, stream)
+	after, carried, err := d.pathAfter(ctx, stream, guard)
 	if err != nil {
 		return link, fmt.Errorf("after the cut: %w", err)
 	}
 	loss := stream.Stop()
-	d.report.Cuts = append(d.report.Cuts, Cut{[2]string{victim.A, victim.B}, before.Names(), after.Names(), !spare, loss})
+	d.report.Cuts = append(d.report.Cuts, Cut{[2]string{victim.A, victim.B}, before.Names(), after.Names(), !spare, guard.Path, carried, loss})
 	d.Say("  %v", loss)
+	if carried > 0 {
+		d.Say("  the bypass carried %s while the routes moved", lab.Count(int(carried), "packet"))
+	}
 	switch {
 	case !spare:
 		d.Say("  path again: %v", after)

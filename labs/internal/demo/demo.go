@@ -43,6 +43,9 @@ type Cut struct {
 	After  []string  `json:"after"`
 	// Restored is set if there was no way round, so the link had to come back.
 	Restored bool `json:"restored"`
+	// Bypass holds the nodes of the link's way round, and Carried counts the packets that took it.
+	Bypass  []string `json:"bypass,omitempty"`
+	Carried uint64   `json:"carried,omitempty"`
 	probe.Loss
 }
 
