@@ -29,6 +29,7 @@ Links between hosts become VXLAN tunnels.`,
 	}
 	recipe.addFlags(cmd)
 	flags := cmd.Flags()
+	flags.Lookup("exec").Usage = "keep a containerlab file's exec commands"
 	flags.StringVar(&format, "to", "containerlab", "the `format` to write")
 	flags.StringVar(&options.Image, "image", export.DefaultImage, "the routers' container `image`")
 	flags.StringSliceVar(&options.Hosts, "hosts", nil, "split the lab among these machines, given as `ADDRESS,ADDRESS,...` or by name")

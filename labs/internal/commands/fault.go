@@ -79,8 +79,8 @@ func newLabNode() *cobra.Command {
 		pid, err := l.Pid(args[0])
 		if pid != 0 {
 			fmt.Fprintf(cmd.OutOrStdout(), "%s: running, pid %d\n", args[0], pid)
-		} else if err == nil {
-			fmt.Fprintf(cmd.OutOrStdout(), "%s: stopped\n", args[0])
+		} else if n, _ := l.Node(args[0]); err == nil {
+			fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", args[0], map[bool]string{true: "killed", false: "stopped"}[n.Killed])
 		}
 		return err
 	})

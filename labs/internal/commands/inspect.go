@@ -37,5 +37,6 @@ that could be either of two, keiro asks for --format, which takes:
 	}
 	cmd.Flags().Uint64Var(&seed, "seed", 1, "seed of a random generator")
 	readingFlags(cmd, &reading)
+	endHostsFlag(cmd, &reading)
 	return command.JSONFlag(cmd)
 }

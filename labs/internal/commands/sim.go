@@ -53,6 +53,7 @@ overrides the file's.`,
 	flags.StringVar(&f.file, "scenario", "", "play the steps of this `file`")
 	flags.StringVar(&f.save, "save", "", "write the run to this `file`, as a scenario")
 	readingFlags(cmd, &f.reading)
+	endHostsFlag(cmd, &f.reading)
 	cmd.MarkFlagsMutuallyExclusive("scenario", "faults")
 	cmd.MarkFlagsMutuallyExclusive("scenario", "save")
 	return command.JSONFlag(cmd)
@@ -88,6 +89,7 @@ func (f *simulation) run(cmd *cobra.Command, args []string) (err error) {
 		}
 	}
 	overrideScenario(cmd, s, args, f.protocols, f.seed, f.reading)
+	s.Simulated = true
 	if cmd.Flags().Changed("link-layer") {
 		s.LinkLayer = f.linkLayer
 	}
@@ -124,6 +126,9 @@ func (f *simulation) try(cmd *cobra.Command, s *scenario.Scenario) error {
 		return command.Usagef("%w", err)
 	} else if err != nil {
 		return err
+	}
+	for _, warning := range trial.Warnings {
+		cmd.PrintErrln("warning:", warning)
 	}
 	if err = command.Print(cmd, trial); err == nil && f.save != "" {
 		err = os.WriteFile(f.save, []byte(trial.Script.String()), 0o644)

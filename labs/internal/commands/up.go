@@ -34,6 +34,8 @@ func (r *labRecipe) addFlags(cmd *cobra.Command) {
 	flags.StringVar(&r.dataplane, "dataplane", "", "the label forwarder: auto, ebpf or userspace (default auto)")
 	flags.StringArrayVar(&r.settings, "set", nil, "set a top-level config key on every router, as `KEY=YAML`; repeat for several")
 	readingFlags(cmd, &r.reading)
+	endHostsFlag(cmd, &r.reading)
+	flags.BoolVar(&r.reading.Exec, "exec", false, "run a containerlab file's exec commands; they see and can change this machine's files")
 	cmd.PreRunE = func(*cobra.Command, []string) error { return r.check() }
 }
 

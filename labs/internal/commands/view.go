@@ -26,7 +26,7 @@ With a topology, a lab is built and lasts until Ctrl-C. Without one, the page
 shows a lab that is running, and leaves it running.`,
 		Example: "  keiro lab view abilene\n  keiro lab view geometric:40 --protocol zone\n  keiro lab view --name town --listen 127.0.0.1:8080",
 		Args: func(cmd *cobra.Command, args []string) error {
-			for _, flag := range []string{"protocol", "seed", "format", "delay", "dataplane", "set"} {
+			for _, flag := range []string{"protocol", "seed", "format", "delay", "end-hosts", "linux-hosts", "exec", "dataplane", "set"} {
 				if len(args) == 0 && cmd.Flags().Changed(flag) {
 					return command.Usagef("--%s is for a new lab; give a topology too, such as abilene", flag)
 				}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,15 +33,22 @@ type arena struct {
 }
 
 // levelPlan plans a topology so that every contender has the same work to do:
-// one IPv4 address a router, and no config or interface name from the source.
+// one IPv4 address a router, and no host, other router, config or interface name
+// from the source.
 func levelPlan(source *topo.Topology, protocol string) (*plan.Plan, error) {
 	t := *source
-	t.Nodes, t.Links = slices.Clone(t.Nodes), slices.Clone(t.Links)
-	for i := range t.Nodes {
-		t.Nodes[i].Config = ""
+	t.Nodes, t.Links, t.Exec = nil, nil, nil
+	index := map[int]int{}
+	for i, n := range source.Nodes {
+		if n.Config, n.Router = "", ""; !n.Host {
+			index[i], t.Nodes = len(t.Nodes), append(t.Nodes, n)
+		}
 	}
-	for i := range t.Links {
-		t.Links[i].IfaceA, t.Links[i].IfaceB = "", ""
+	for _, l := range source.Links {
+		if !source.Nodes[l.A].Host && !source.Nodes[l.B].Host {
+			l.A, l.B, l.IfaceA, l.IfaceB = index[l.A], index[l.B], "", ""
+			t.Links = append(t.Links, l)
+		}
 	}
 	var protocols []string
 	if protocol != "" {

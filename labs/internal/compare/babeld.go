@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"keiro/internal/lazy"
+	"keiro/labs/internal/peer"
 )
 
 var babeld = contender{
@@ -35,8 +36,7 @@ func prepareBabeld(_ context.Context, a *arena, n *node) error {
 	if len(n.ports) == 0 {
 		config.WriteString("interface eth1\n") // it needs one to wait for
 	}
-	n.run("babeld", "", a.paths["babeld"], "-c", n.path("babeld.conf"), "-S", n.path("babeld.state"), "-I", "", "-g", n.path("babeld.sock"))
-	return n.write("babeld.conf", config.String())
+	return n.runPeer(&peer.Babeld, config.String())
 }
 
 var (

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/internal/lazy"
+	"keiro/labs/internal/peer"
 	"keiro/labs/internal/plan"
 )
 
@@ -52,8 +53,7 @@ func (a *arena) birdOSPF(n *node) string {
 }
 
 func prepareBIRD(_ context.Context, a *arena, n *node) error {
-	n.run("bird", "", a.paths["bird"], "-f", "-c", n.path("bird.conf"), "-s", n.path("bird.ctl"))
-	return errors.Join(n.write("bird.conf", a.birdConfig(n)+a.birdOSPF(n)), a.numberLinks(n), n.skipDeadHops())
+	return errors.Join(n.runPeer(&peer.BIRD, a.birdConfig(n)+a.birdOSPF(n)), a.numberLinks(n), n.skipDeadHops())
 }
 
 func recostBIRD(_ context.Context, a *arena, n *node, _ port) error {

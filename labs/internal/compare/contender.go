@@ -7,13 +7,13 @@ import (
 	"fmt"
 	"net"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"time"
 
 	"keiro/internal/catalog"
 	"keiro/internal/lazy"
+	"keiro/labs/internal/peer"
 	"keiro/proto"
 )
 
@@ -53,8 +53,8 @@ func Contenders() []string {
 	for _, def := range slices.SortedFunc(slices.Values(catalog.All()), func(a, b *proto.Definition) int { return cmp.Compare(a.Number, b.Number) }) {
 		names = append(names, def.Name)
 	}
-	for _, peer := range peers {
-		names = append(names, peer.name)
+	for _, c := range peers {
+		names = append(names, c.name)
 	}
 	return names
 }
@@ -66,26 +66,11 @@ func findContender(name string) *contender {
 	return keiro(name)
 }
 
-// programDirs holds where packages put daemons that a user's PATH leaves out.
-var programDirs = []string{"/usr/sbin", "/usr/local/sbin", "/usr/lib/frr", "/usr/libexec/frr"}
-
-func findProgram(name string) (string, error) {
-	if path, err := exec.LookPath(name); err == nil {
-		return path, nil
-	}
-	for _, dir := range programDirs {
-		if path, err := exec.LookPath(filepath.Join(dir, name)); err == nil {
-			return path, nil
-		}
-	}
-	return "", fmt.Errorf("the program %s is not installed", name)
-}
-
 // locate returns the paths of a peer's programs, by name.
 func (c *contender) locate() (map[string]string, error) {
 	paths := map[string]string{}
 	for _, name := range c.needs {
-		path, err := findProgram(name)
+		path, err := peer.Locate(name)
 		if err != nil {
 			return nil, err
 		}

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"time"
 
 	"keiro/internal/lazy"
+	"keiro/labs/internal/peer"
 	"keiro/labs/internal/plan"
 )
 
@@ -63,41 +63,19 @@ func prepareFRR(ctx context.Context, a *arena, n *node) error {
 		}
 		fmt.Fprintf(&ospfd, ospfdInterface, port.name, network, a.ospfCost(port), a.ospfDead())
 	}
-	start := func(daemon, awaits string, more ...string) {
-		// FRR insists on a user in its vty group, and only root may enter a
-		// lab's folder. Port 0 keeps it from listening on TCP.
-		n.run(daemon, awaits, append([]string{
-			a.paths[daemon], "--user", "root", "--group", "frrvty", "--vty_port", "0", "--limit-fds", "4096", "--log", "stdout",
-			"--config_file", n.path(daemon + ".conf"), "--pid_file", n.path(daemon + ".pid"),
-			"--socket", n.path("zserv.api"), "--vty_socket", n.dir,
-		}, more...)...)
+	after := ""
+	for _, daemon := range []string{"zebra", "bfdd", "ospfd"} {
+		step, err := peer.FRRDaemon(n.dir, daemon, n.path(daemon+".conf"), after)
+		if err != nil {
+			return err
+		}
+		n.programs, after = append(n.programs, &program{Step: step}), daemon
 	}
-	// A daemon that finds no zebra tries again only a second later.
-	start("zebra", "")
-	start("bfdd", "zebra.vty", "--bfdctl", n.path("bfdd.sock"))
-	start("ospfd", "bfdd.vty")
 	return errors.Join(
 		n.write("zebra.conf", fmt.Sprintf(zebraConfig, plan.NetworkV4)),
 		n.write("bfdd.conf", fmt.Sprintf(bfddConfig, a.options.Interval.Milliseconds(), a.options.Misses)),
 		n.write("ospfd.conf", ospfd.String()),
-		a.numberLinks(n), n.skipDeadHops(), a.confineFRR(ctx, n))
-}
-
-// confineFRR mounts the node's folder, for this node alone, over the folders
-// that no flag keeps FRR out of: those of its crash logs and its restart state.
-func (a *arena) confineFRR(ctx context.Context, n *node) error {
-	for _, dir := range []string{"/var/run/frr", "/var/lib/frr", "/var/tmp"} {
-		if _, err := os.Stat(dir); err != nil {
-			continue
-		}
-		if strings.HasPrefix(n.dir, dir+"/") {
-			return fmt.Errorf("FRR cannot run in a lab whose folder is below %s", dir)
-		}
-		if _, err := a.lab.Output(ctx, n.name, "mount", "--no-mtab", "--bind", n.dir, dir); err != nil {
-			return err
-		}
-	}
-	return nil
+		a.numberLinks(n), n.skipDeadHops(), a.lab.Shadow(ctx, n.name, &peer.FRR))
 }
 
 var (

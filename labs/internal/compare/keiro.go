@@ -30,7 +30,7 @@ func prepareKeiro(_ context.Context, a *arena, n *node) error {
 	}
 	config, err := os.ReadFile(files.Config)
 	n.files[filepath.Base(files.Config)], n.socket = string(config), files.Socket
-	n.run("keiro", "", "keiro", "run", "--config", files.Config, "--socket", files.Socket, "--state-dir", files.StateDir)
+	n.run("keiro", "keiro", "run", "--config", files.Config, "--socket", files.Socket, "--state-dir", files.StateDir)
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/labs/internal/lab"
+	"keiro/labs/internal/peer"
 	"keiro/labs/internal/probe"
 )
 
@@ -51,10 +53,7 @@ type port struct {
 // program is one of a router's daemons.
 type program struct {
 	lab.Program
-	name string
-	args []string
-	// awaits names a file that must be in the router's folder before it starts.
-	awaits string
+	peer.Step
 }
 
 func (a *arena) openNode(index int) (*node, error) {
@@ -102,21 +101,31 @@ func (n *node) write(file, text string) error {
 }
 
 // run adds a program to those that the router will start.
-func (n *node) run(name, awaits string, args ...string) {
-	n.programs = append(n.programs, &program{name: name, args: args, awaits: awaits})
+func (n *node) run(name string, args ...string) {
+	n.programs = append(n.programs, &program{Step: peer.Step{Name: name, Args: args}})
+}
+
+// runPeer gives the router a peer's config and programs.
+func (n *node) runPeer(launcher *peer.Launcher, config string) error {
+	steps, err := launcher.Steps(n.dir, config)
+	for _, step := range steps {
+		n.programs = append(n.programs, &program{Step: step})
+	}
+	return errors.Join(err, n.write(launcher.ConfigFile, config))
 }
 
 func (a *arena) launch(ctx context.Context, n *node) (err error) {
+	absent := func(file string) bool {
+		_, err := os.Stat(n.path(file))
+		return err != nil
+	}
 	for _, p := range n.programs {
-		for p.awaits != "" {
-			if _, err := os.Stat(n.path(p.awaits)); err == nil {
-				break
-			}
+		for slices.ContainsFunc(p.Awaits, absent) {
 			if err := errors.Join(sleep(ctx, pollEvery), n.alive()); err != nil {
 				return err
 			}
 		}
-		if p.Program, err = a.lab.Spawn(n.name, p.name, p.args...); err != nil {
+		if p.Program, err = a.lab.Spawn(n.name, p.Name, p.Args...); err != nil {
 			return fmt.Errorf("%s: %w", n.name, err)
 		}
 	}
@@ -136,7 +145,7 @@ func (n *node) pids() (pids []int, err error) {
 		}
 		if pid == 0 {
 			log, _ := os.ReadFile(p.LogFile)
-			problem := fmt.Sprintf("%s on %s %v: %s", p.name, n.name, exit, lastWords(string(log)))
+			problem := fmt.Sprintf("%s on %s %v: %s", p.Name, n.name, exit, lastWords(string(log)))
 			return nil, errors.New(strings.TrimSuffix(problem, ": "))
 		}
 		pids = append(pids, pid)

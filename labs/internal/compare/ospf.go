@@ -1,39 +1,15 @@
 package compare
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"strconv"
 
 	"github.com/vishvananda/netlink"
-
-	"keiro/labs/internal/plan"
 )
-
-// OSPFv2 needs addresses on links. These ranges hold a /30 for each link and a
-// /21 for each LAN of the largest lab.
-var linkRange, lanRange = netip.MustParseAddr("172.16.0.0"), netip.MustParseAddr("100.64.0.0")
-
-func offset(base netip.Addr, by int) netip.Addr {
-	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, binary.BigEndian.Uint32(base.AsSlice())+uint32(by))))
-}
-
-// linkAddress returns a router's address on one of its links.
-func linkAddress(p *plan.Plan, link, router int) netip.Prefix {
-	_, peer := p.End(link, router)
-	switch {
-	case p.Nodes[peer].LAN:
-		return netip.PrefixFrom(offset(lanRange, peer<<11+1+slices.Index(p.Nodes[peer].Links, link)), 21)
-	case p.Links[link].A == router:
-		return netip.PrefixFrom(offset(linkRange, link<<2+1), 30)
-	}
-	return netip.PrefixFrom(offset(linkRange, link<<2+2), 30)
-}
 
 func ipNet(p netip.Prefix) *net.IPNet {
 	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
@@ -42,7 +18,7 @@ func ipNet(p netip.Prefix) *net.IPNet {
 // numberLinks readies a router for OSPFv2.
 func (a *arena) numberLinks(n *node) error {
 	for _, port := range n.ports {
-		address := linkAddress(a.plan, port.link, n.index)
+		address := a.plan.LinkAddress(port.link, n.index)
 		if err := n.netlink.AddrAdd(port.device, &netlink.Addr{IPNet: ipNet(address)}); err != nil {
 			return fmt.Errorf("adding %s to %s: %w", address, port.name, err)
 		}

@@ -60,8 +60,8 @@ var (
 
 func editKeiro(edit func(lab.Config, []netip.Prefix)) func(*node, []netip.Prefix) error {
 	return func(n *node, prefixes []netip.Prefix) error {
-		var config lab.Config
-		if err := json.Unmarshal([]byte(n.files["keiro.yaml"]), &config); err != nil {
+		config, err := lab.ParseConfig([]byte(n.files["keiro.yaml"]))
+		if err != nil {
 			return err
 		}
 		edit(config, prefixes)
@@ -89,7 +89,7 @@ var birdBGP = contender{
 		port, table := n.ports[0], []string{"bulk", "master4"}[n.index]
 		return errors.Join(prepareBIRD(ctx, a, n), n.write("bird.conf", a.birdConfig(n)+fmt.Sprintf(
 			"ipv4 table bulk;\nprotocol bgp { local as %d; neighbor %s as %d; connect delay time 1; bfd yes; ipv4 { table %s; import all; export %s; }; }\n",
-			65000+n.index, linkAddress(a.plan, port.link, port.peer).Addr(), 65000+port.peer, table, []string{"all", "none"}[n.index])))
+			65000+n.index, a.plan.LinkAddress(port.link, port.peer).Addr(), 65000+port.peer, table, []string{"all", "none"}[n.index])))
 	},
 	whole: func(ctx context.Context, n *node) error {
 		sessions, err := n.ask(ctx, "bird.ctl", "show bfd sessions\n", birdAnswer())
@@ -117,7 +117,7 @@ func (w way) transfer(t testing.TB, count int) transfer {
 	origin, neighbour := a.routers[0], a.routers[1]
 	prefixes := make([]netip.Prefix, count)
 	for i := range prefixes {
-		prefixes[i] = netip.PrefixFrom(offset(plan.NetworkV4.Addr(), i<<6), 26)
+		prefixes[i] = netip.PrefixFrom(plan.Offset(plan.NetworkV4.Addr(), i<<6), 26)
 		if w.fromKernel {
 			labtest.Must(t, origin.netlink.RouteAdd(&netlink.Route{Dst: ipNet(prefixes[i]), Type: unix.RTN_BLACKHOLE, Table: sourceTable}))
 		}

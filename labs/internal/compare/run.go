@@ -202,7 +202,7 @@ func (a *arena) setups() (setups []setup) {
 	for _, n := range a.routers {
 		s := setup{node: n.name, files: n.files}
 		for _, p := range n.programs {
-			s.commands = append(s.commands, p.args)
+			s.commands = append(s.commands, p.Args)
 		}
 		setups = append(setups, s)
 	}

@@ -15,6 +15,7 @@ import (
 
 	"keiro/internal/testenv"
 	"keiro/labs/internal/labtest"
+	"keiro/labs/internal/peer"
 	"keiro/labs/internal/topo"
 )
 
@@ -97,15 +98,15 @@ func TestMissingAndFailingPeersAreShown(t *testing.T) {
 	binary, dir := testenv.Binary(t), t.TempDir()
 	labtest.Must(t, os.WriteFile(filepath.Join(dir, "babeld"), []byte("#!/bin/sh\necho no such option >&2\nexit 3\n"), 0o700))
 	t.Setenv("PATH", dir)
-	defer func(dirs []string) { programDirs = dirs }(programDirs)
-	programDirs = nil
+	defer func(dirs []string) { peer.Dirs = dirs }(peer.Dirs)
+	peer.Dirs = nil
 	r, err := Run(t.Context(), labtest.Plan(t, "line:2").Topology,
 		Options{Contenders: []string{"frr", "babeld", "spt"}, Measures: []string{ColdStart, Carrier}, Binary: binary})
 	labtest.Must(t, err)
 	if r.Contenders[0].Status != Missing || r.Contenders[1].Status != Failed || r.Contenders[2].ColdStart == nil || r.Err() == nil {
 		t.Errorf("the result is:\n%s", r.Text())
 	}
-	for _, want := range []string{"frr is missing: the program zebra is not installed", "exited with status 3: no such option", "No carrier failure was tried"} {
+	for _, want := range []string{"frr is missing: the program zebra is not installed; on Debian it is in the package frr", "exited with status 3: no such option", "No carrier failure was tried"} {
 		if !strings.Contains(r.Text(), want) {
 			t.Errorf("%q is not in:\n%s", want, r.Text())
 		}

@@ -39,7 +39,7 @@ func prepareYggdrasil(ctx context.Context, a *arena, n *node) error {
 		return err
 	}
 	command := []string{a.paths["yggdrasil"], "-useconffile", n.path("yggdrasil.conf")}
-	n.run("yggdrasil", "", command...)
+	n.run("yggdrasil", command...)
 	address, err := a.lab.Output(ctx, n.name, append(command, "-address")...)
 	if err != nil {
 		return err

@@ -70,6 +70,10 @@ func Containerlab(t *topo.Topology, o Options) (*Result, error) {
 		return nil, err
 	}
 	e := &exporter{Options: o}
+	t, others := plan.WithoutPeers(t)
+	if others != "" {
+		e.note("the image holds no other routing daemon, so these nodes became keiro routers: %s", others)
+	}
 	var err error
 	if e.plan, err = plan.New(e.withoutEth0(t), o.Protocols...); err != nil {
 		return nil, err
@@ -90,6 +94,11 @@ func Containerlab(t *topo.Topology, o Options) (*Result, error) {
 		return nil, err
 	}
 	e.host = split(e.plan.Graph(), e.plan.Routers(), max(len(o.Hosts), 1))
+	for i, n := range e.plan.Nodes {
+		if n.Uplink != nil {
+			e.host[i] = e.host[n.Uplink.Router]
+		}
+	}
 	e.nameRouters()
 	e.placeLANs()
 

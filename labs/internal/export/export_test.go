@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"keiro/internal/catalog"
 	"keiro/labs/internal/lab"
@@ -168,5 +169,29 @@ func TestSaveKeepsWhatIsThere(t *testing.T) {
 	}
 	if paths, err := result.Save(dir, true); err != nil || len(paths) != 2 {
 		t.Errorf("with replace: %v, %v", paths, err)
+	}
+}
+
+func TestShapesAndHostsAreCarried(t *testing.T) {
+	source := &topo.Topology{
+		Name:  "long",
+		Nodes: []topo.Node{{Name: "a"}, {Name: "b"}, {Name: "lan", LAN: true}, {Name: "pc", Host: true}},
+		Links: []topo.Link{
+			{A: 0, B: 1, Cost: 10, Delay: 40 * time.Millisecond, Jitter: 500 * time.Microsecond, Rate: 20e6},
+			{A: 1, B: 2, Cost: 10}, {A: 3, B: 2, Cost: 10, Rate: 1e6},
+		},
+	}
+	f := mustExport(t, source, Options{}).Files[0]
+	for want, times := range map[string]int{
+		"keiro lab netem eth1 --delay 40ms --jitter 500us --rate 20mbit": 2, "keiro lab netem lan1p2 --rate 1mbit": 1,
+		"ip address add 10.1.1.1/24 dev eth2": 1, "ip -6 route replace default via fd00:6b:1:1::1": 1, "KEIRO_CONFIG": 2,
+	} {
+		if strings.Count(string(f.Text), want) != times {
+			t.Errorf("%q is not %d times in:\n%s", want, times, f.Text)
+		}
+	}
+	back := readBack(t, f)
+	if got, want := back.Links[0], source.Links[0]; got.Delay != want.Delay || got.Jitter != want.Jitter || got.Rate != want.Rate || !back.Nodes[3].Host {
+		t.Errorf("it reads back as %+v", back)
 	}
 }

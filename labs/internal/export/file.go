@@ -16,7 +16,7 @@ const maxManaged = 250
 // file writes one host's share of the lab.
 func (e *exporter) file(host int) (File, error) {
 	f := File{Name: e.Name + ".clab.yml"}
-	nodes := mapping()
+	nodes, containers := mapping(), 0
 	for i, n := range e.plan.Nodes {
 		switch b, linked := e.lans[i]; {
 		case e.host[i] != host:
@@ -28,11 +28,13 @@ func (e *exporter) file(host int) (File, error) {
 				return f, fmt.Errorf("the config of %s: %w", n.Name, err)
 			}
 			add(nodes, e.names[i], router)
-			f.Routers++
+			if containers++; !n.Host {
+				f.Routers++
+			}
 		}
 	}
 	linux := e.container()
-	if f.Routers > maxManaged {
+	if containers > maxManaged {
 		add(linux, "network-mode", "none")
 		e.note("more than %d routers do not fit containerlab's management subnet, so they get no eth0", maxManaged)
 	}
@@ -72,11 +74,10 @@ func (e *exporter) container() *yaml.Node {
 }
 
 func (e *exporter) router(node int) (*yaml.Node, error) {
-	text, err := configText(e.configs[node])
-	if err != nil {
-		return nil, err
-	}
 	router, labels, source := mapping(), mapping(), e.plan.Topology.Nodes[node]
+	if source.Host {
+		add(labels, "keiro-role", "host")
+	}
 	if source.Zone != "" {
 		add(labels, "keiro-zone", source.Zone)
 	}
@@ -86,6 +87,17 @@ func (e *exporter) router(node int) (*yaml.Node, error) {
 	if len(labels.Content) > 0 {
 		add(router, "labels", flow(labels))
 	}
-	add(router, "env", mapping(config.EnvVar, text))
+	if source.Host {
+		add(router, "entrypoint", "sleep", "cmd", "infinity")
+	} else {
+		text, err := configText(e.configs[node])
+		if err != nil {
+			return nil, err
+		}
+		add(router, "env", mapping(config.EnvVar, text))
+	}
+	if commands := e.commands(node); len(commands) > 0 {
+		add(router, "exec", commands)
+	}
 	return router, nil
 }

@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"go.yaml.in/yaml/v3"
-
-	"keiro/labs/internal/topo"
 )
 
 const (
@@ -86,8 +84,8 @@ func (e *exporter) links(host int) (list *yaml.Node, tunnels int) {
 		if e.lans[near].split || e.lans[far].split {
 			add(entry, "mtu", splitLANMTU)
 		}
-		if l.Cost != topo.DefaultCost {
-			add(entry, "vars", flow(mapping("cost", l.Cost)))
+		if vars := linkVars(l); len(vars.Content) > 0 {
+			add(entry, "vars", vars)
 		}
 		list.Content = append(list.Content, entry)
 	}

@@ -77,7 +77,7 @@ func safeName(text, fallback string) string {
 	return cmp.Or(strings.TrimRight(text[:min(len(text), maxName)], "-_."), fallback)
 }
 
-// nameRouters gives the routers names for their containers. These are host names
+// nameRouters gives the routers and hosts names for their containers. These are host names
 // too, so they differ in more than case.
 func (e *exporter) nameRouters() {
 	e.names = make([]string, len(e.plan.Nodes))
@@ -88,10 +88,10 @@ func (e *exporter) nameRouters() {
 	renamed, example := 0, ""
 	// A name that is fit as it is has the first claim.
 	for _, fit := range []bool{true, false} {
-		for _, i := range e.plan.Routers() {
-			own := e.plan.Nodes[i].Name
+		for i, n := range e.plan.Nodes {
+			own := n.Name
 			base := safeName(own, "node")
-			if e.names[i] != "" || fit && (base != own || taken[strings.ToLower(own)]) {
+			if n.LAN || e.names[i] != "" || fit && (base != own || taken[strings.ToLower(own)]) {
 				continue
 			}
 			name := base

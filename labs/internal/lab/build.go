@@ -94,7 +94,7 @@ func (l *Lab) furnish(n Node) error {
 	settings := nodeSysctls
 	if n.Kind == LAN {
 		settings = lanSysctls
-	} else if n.Kind == Router && l.bare {
+	} else if n.Kind == Router && l.bare || n.Kind == Peer {
 		settings = slices.Concat(settings, forwardingSysctls)
 	}
 	if len(l.Plan.Nodes) > 60 {

@@ -52,6 +52,15 @@ func (c Config) Set(setting string) error {
 // Append adds values to the list under a key, such as "announce".
 func (c Config) Append(key string, values ...any) { c[key] = append(c.list(key), values...) }
 
+// announce adds the prefixes that are not announced yet.
+func (c Config) announce(prefixes ...netip.Prefix) {
+	for _, prefix := range prefixes {
+		if !slices.Contains(c.prefixes("announce"), prefix) {
+			c.Append("announce", prefix.String())
+		}
+	}
+}
+
 func (c Config) override(with Config) {
 	maps.Copy(c, with)
 	maps.DeleteFunc(c, func(_ string, value any) bool { return value == nil })
@@ -63,10 +72,11 @@ func (c Config) plain() (Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parseConfig(data)
+	return ParseConfig(data)
 }
 
-func parseConfig(data []byte) (c Config, err error) {
+// ParseConfig reads YAML or JSON.
+func ParseConfig(data []byte) (c Config, err error) {
 	if !json.Valid(data) {
 		value, err := parseYAML(data)
 		if err != nil {
@@ -162,17 +172,23 @@ func (n *Node) adopt(c Config) {
 	}
 }
 
-// SetCost makes an interface's own entry the first, ahead of any pattern.
+// SetCost gives an interface an entry of its own with a cost, ahead of any pattern.
 func (c Config) SetCost(iface string, cost uint32) {
-	entry := map[string]any{"name": iface}
-	list := slices.DeleteFunc(c.list("interfaces"), func(item any) bool {
-		fields, ok := item.(map[string]any)
-		if ok && fields["name"] == iface {
-			entry = fields
-			return true
+	nameOf := func(item any) string {
+		if fields, ok := item.(map[string]any); ok {
+			item = fields["name"]
 		}
-		return item == iface
-	})
+		name, _ := item.(string)
+		return name
+	}
+	entry, list := map[string]any{"name": iface}, c.list("interfaces")
+	place := slices.IndexFunc(list, func(item any) bool { return nameOf(item) == iface || strings.ContainsAny(nameOf(item), "*?[") })
+	if own := slices.IndexFunc(list, func(item any) bool { return nameOf(item) == iface }); own >= 0 {
+		if fields, ok := list[own].(map[string]any); ok {
+			entry = fields
+		}
+		list = slices.Delete(list, own, own+1)
+	}
 	entry["cost"] = cost
-	c["interfaces"] = append([]any{entry}, list...)
+	c["interfaces"] = slices.Insert(list, max(place, 0), any(entry))
 }

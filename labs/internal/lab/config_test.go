@@ -49,7 +49,7 @@ func TestConfigsAreLayeredKeyByKey(t *testing.T) {
 }
 
 func TestScalarsKeepTheirSpelling(t *testing.T) {
-	c, err := parseConfig([]byte("{id: 0010, name: 1.10, 7: &x {a: 1e5, b: 5, c: 2.5, d: true, e: 2001-01-01, f: ~}, z: {<<: *x, b: .inf}}"))
+	c, err := ParseConfig([]byte("{id: 0010, name: 1.10, 7: &x {a: 1e5, b: 5, c: 2.5, d: true, e: 2001-01-01, f: ~}, z: {<<: *x, b: .inf}}"))
 	got, _ := json.Marshal(c)
 	const rest = `"c":2.5,"d":true,"e":"2001-01-01","f":null}`
 	if want := `{"7":{"a":"1e5","b":5,` + rest + `,"id":"0010","name":"1.10","z":{"a":"1e5","b":".inf",` + rest + `}`; err != nil || string(got) != want {
@@ -61,13 +61,16 @@ func FuzzConfig(f *testing.F) {
 	f.Add("announce: 10.0.0.1\ninterfaces: [eth1, [a], {name: {}}]\nprotocols: &p {spt: *p}")
 	f.Add("announce: [fd00::1/128]\ninterfaces: [eth1, [a], {name: {}}]\nprotocols: {spt: }")
 	f.Fuzz(func(t *testing.T, text string) {
-		c, err := parseConfig([]byte(text))
+		c, err := ParseConfig([]byte(text))
 		if err != nil {
 			return
 		}
 		new(Node).adopt(c)
 		c.SetCost("eth1", 5)
-		if _, err := c.plain(); err != nil {
+		if c, err = c.plain(); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := c.rewrite(text); err != nil {
 			t.Error(err)
 		}
 	})
@@ -76,10 +79,11 @@ func FuzzConfig(f *testing.F) {
 func TestCostOverridesAPattern(t *testing.T) {
 	for before, want := range map[string]string{
 		`interfaces: ["eth*"]`:                              `[{"cost":30,"name":"eth1"},"eth*"]`,
-		`interfaces: [eth2, eth1]`:                          `[{"cost":30,"name":"eth1"},"eth2"]`,
-		`interfaces: [{name: eth2}, {name: eth1, cost: 5}]`: `[{"cost":30,"name":"eth1"},{"name":"eth2"}]`,
+		`interfaces: [eth2, eth1]`:                          `["eth2",{"cost":30,"name":"eth1"}]`,
+		`interfaces: [{name: eth2}, {name: eth1, cost: 5}]`: `[{"name":"eth2"},{"cost":30,"name":"eth1"}]`,
+		`interfaces: [a, "e*", eth1]`:                       `["a",{"cost":30,"name":"eth1"},"e*"]`,
 	} {
-		c, err := parseConfig([]byte(before))
+		c, err := ParseConfig([]byte(before))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -87,6 +91,38 @@ func TestCostOverridesAPattern(t *testing.T) {
 		if got, _ := json.Marshal(c["interfaces"]); string(got) != want {
 			t.Errorf("%s became %s", before, got)
 		}
+	}
+}
+
+func TestAnEditKeepsTheUsersText(t *testing.T) {
+	const before = `# my router
+name:   0010   # odd, but mine
+
+# the ports
+interfaces:
+  - eth2 # to b
+  # the slow one
+  - {name: eth1, cost: 5} # to c
+  - eth3
+  # - eth4
+
+liveness: &quick {interval: 50ms}
+# the end`
+	c, err := ParseConfig([]byte(before))
+	if err != nil {
+		t.Fatal(err)
+	}
+	c.SetCost("eth1", 30)
+	c.SetCost("eth2", 7)
+	c.Append("announce", "10.0.0.1/32")
+	c, _ = c.plain()
+	want := strings.NewReplacer("cost: 5", "cost: 30", "- eth2", "- {name: eth2, cost: 7}").Replace(before) + "\nannounce: [10.0.0.1/32]\n"
+	if got, err := c.rewrite(before); err != nil || got != want {
+		t.Errorf("got %v:\n%s", err, got)
+	}
+	// A lab of the first release has its configs as JSON.
+	if got, err := (Config{"name": "a", "id": "0010"}).rewrite(`{"name": "b"}`); err != nil || got != "name: a\nid: \"0010\"\n" {
+		t.Errorf("got %v:\n%s", err, got)
 	}
 }
 

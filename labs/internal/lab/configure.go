@@ -9,10 +9,11 @@ import (
 	"time"
 
 	"keiro/internal/cidr"
+	"keiro/labs/internal/peer"
 	"keiro/labs/internal/plan"
 )
 
-// planConfigs returns every router's config, and nil for a LAN.
+// planConfigs returns the config of every node that runs keiro, and nil for others.
 func (l *Lab) planConfigs(o Options) ([]Config, error) {
 	p := l.Plan
 	for name := range o.NodeConfig {
@@ -23,7 +24,7 @@ func (l *Lab) planConfigs(o Options) ([]Config, error) {
 	own := make([]Config, len(p.Nodes))
 	networks := slices.Clone(p.Networks)
 	for _, i := range p.Routers() {
-		c, err := parseConfig([]byte(p.Topology.Nodes[i].Config))
+		c, err := ParseConfig([]byte(p.Topology.Nodes[i].Config))
 		if err == nil {
 			maps.Copy(c, o.Config)
 			maps.Copy(c, o.NodeConfig[p.Nodes[i].Name])
@@ -44,7 +45,9 @@ func (l *Lab) planConfigs(o Options) ([]Config, error) {
 		if err != nil {
 			return nil, fmt.Errorf("the config of %s: %w", p.Nodes[i].Name, err)
 		}
-		c.override(own[i])
+		if c.override(own[i]); c["announce"] != nil {
+			c.announce(hostSubnets(p, i)...)
+		}
 		configs[i] = c
 	}
 	return configs, nil
@@ -65,11 +68,14 @@ func planned(p *plan.Plan, node int, networks []netip.Prefix, interval time.Dura
 	n := p.Nodes[node]
 	interfaces := []any{}
 	for _, link := range n.Links {
-		iface, _ := p.End(link, node)
-		interfaces = append(interfaces, map[string]any{"name": iface, "cost": p.Links[link].Cost})
+		// keiro has nothing to say to hosts, nor to the peers that it borders on.
+		silent := func(far *plan.Node) bool { return far.Host || far.IsPeer() && n.Border != "" }
+		if iface, _ := p.End(link, node); !p.Meets(link, node, silent) || p.Meets(link, node, func(far *plan.Node) bool { return !silent(far) }) {
+			interfaces = append(interfaces, map[string]any{"name": iface, "cost": p.Links[link].Cost})
+		}
 	}
 	if len(interfaces) == 0 {
-		interfaces = append(interfaces, "eth1") // a daemon needs one to wait for
+		interfaces = append(interfaces, fmt.Sprintf("eth%d", len(n.Links)+1)) // a daemon needs one to wait for
 	}
 	protocols := map[string]any{}
 	for name, settings := range n.Protocols {
@@ -78,10 +84,20 @@ func planned(p *plan.Plan, node int, networks []netip.Prefix, interval time.Dura
 		}
 	}
 	c := Config{"name": n.Name, "id": n.ID, "interfaces": interfaces, "announce": n.Announce, "networks": networks, "protocols": protocols}
+	if n.Border != "" {
+		c["redistribute"] = []any{map[string]any{"from": peer.Find(n.Border).Origin, "deny": keiroSide(p, node)}}
+	}
 	if interval > 0 {
 		c["liveness"] = map[string]any{"interval": interval.String()}
 	}
 	return c
+}
+
+// hostSubnets returns those that a router announces for its hosts.
+func hostSubnets(p *plan.Plan, router int) []netip.Prefix {
+	return slices.DeleteFunc(slices.Clone(p.Nodes[router].Announce), func(prefix netip.Prefix) bool {
+		return !slices.ContainsFunc(p.Nodes[router].Addresses, func(a plan.Address) bool { return a.Prefix.Masked() == prefix })
+	})
 }
 
 // livenessInterval returns the interval that keeps hellos from taking over the

@@ -54,11 +54,20 @@ func (l *Lab) readConfig(n *Node) (Config, []byte, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	config, err := parseConfig(data)
+	config, err := ParseConfig(data)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", l.configFile(n.Index), err)
 	}
 	return config, data, nil
+}
+
+// writeConfig keeps what it can of an older text.
+func (l *Lab) writeConfig(node int, config Config, old string) error {
+	text, err := config.rewrite(old)
+	if err != nil {
+		return err
+	}
+	return replaceFile(l.configFile(node), []byte(text))
 }
 
 // EditConfig changes a router's config, and reloads it if the daemon runs. The
@@ -83,10 +92,10 @@ func (l *Lab) editConfig(ctx context.Context, s *state, n *Node, edit func(Confi
 	if config, err = config.plain(); err != nil {
 		return err
 	}
-	if err := writeJSON(l.configFile(n.Index), config); err != nil {
+	if err := l.writeConfig(n.Index, config, string(old)); err != nil {
 		return err
 	}
-	if l.checkAlive(n) == nil {
+	if l.checkPrograms(n, daemonName) == nil {
 		if err := l.Reload(ctx, n.Name); err != nil {
 			return errors.Join(err, replaceFile(l.configFile(n.Index), old))
 		}

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,9 @@ type Files struct {
 	Socket   string `json:"socket,omitempty"`
 	StateDir string `json:"state_dir,omitempty"`
 	Log      string `json:"log,omitempty"`
+	// ProgramConfig and ProgramLog are those of the node's other routing daemon.
+	ProgramConfig string `json:"program_config,omitempty"`
+	ProgramLog    string `json:"program_log,omitempty"`
 }
 
 // Files returns the paths of a node's files.
@@ -46,18 +50,47 @@ func (l *Lab) Files(node string) (Files, error) {
 
 func (l *Lab) files(n Node) Files {
 	i := n.Index
-	if n.Kind != Router {
-		return Files{Dir: l.nodeDir(i)}
+	f := Files{Dir: l.nodeDir(i)}
+	if n.Kind == Router {
+		f.Config, f.Socket, f.StateDir, f.Log = l.configFile(i), l.socket(i), l.stateDir(i), l.logFile(i, daemonName)
 	}
-	return Files{l.nodeDir(i), l.configFile(i), l.socket(i), l.stateDir(i), l.logFile(i, daemonName)}
+	if n.Program != "" {
+		f.ProgramConfig, f.ProgramLog = l.peerConfigFile(&n), l.logFile(i, n.Program)
+	}
+	return f
 }
 
-func (s *state) router(name string) (*Node, error) {
+// routing finds a node that runs keiro or another routing daemon.
+func (s *state) routing(name string) (*Node, error) {
 	n, err := s.find(name)
-	if err == nil && n.Kind != Router {
+	if err == nil && n.Kind != Router && n.Kind != Peer {
 		return nil, fmt.Errorf("%s is a %s, which runs no daemon", n.Name, n.Kind)
 	}
 	return n, err
+}
+
+func (l *Lab) routing(name string) (*Node, error) {
+	s, err := l.load()
+	if err != nil {
+		return nil, err
+	}
+	return s.routing(name)
+}
+
+func (s *state) router(name string) (*Node, error) {
+	n, err := s.routing(name)
+	if err == nil && n.Kind == Peer {
+		return nil, fmt.Errorf("%s runs %s, not keiro", n.Name, n.Program)
+	}
+	return n, err
+}
+
+// programs names the daemons that a node should have running, the chief one first.
+func (n *Node) programs() []string {
+	if n.Kind == Router {
+		return append([]string{daemonName}, n.Daemons...)
+	}
+	return n.Daemons
 }
 
 func (l *Lab) router(name string) (*Node, error) {
@@ -68,11 +101,13 @@ func (l *Lab) router(name string) (*Node, error) {
 	return s.router(name)
 }
 
-func (l *Lab) daemon(n *Node) keeper.Process { return l.keeper.Process(n.Index, daemonName) }
+func (l *Lab) daemon(n *Node) keeper.Process {
+	return l.keeper.Process(n.Index, append(n.programs(), daemonName)[0])
+}
 
 // Pid returns the process id of a router's daemon, or 0 if it is not running.
 func (l *Lab) Pid(node string) (int, error) {
-	n, err := l.router(node)
+	n, err := l.routing(node)
 	if err != nil {
 		return 0, err
 	}
@@ -82,11 +117,11 @@ func (l *Lab) Pid(node string) (int, error) {
 
 // Log returns all that a router's daemon has written, over all its runs.
 func (l *Lab) Log(node string) (string, error) {
-	n, err := l.router(node)
+	n, err := l.routing(node)
 	if err != nil {
 		return "", err
 	}
-	data, err := os.ReadFile(l.logFile(n.Index, daemonName))
+	data, err := os.ReadFile(cmp.Or(l.files(*n).Log, l.files(*n).ProgramLog))
 	if errors.Is(err, fs.ErrNotExist) {
 		return "", nil
 	}
@@ -101,28 +136,40 @@ func Tail(log string, lines int) string {
 
 // deathError is a daemon that ended unasked.
 type deathError struct {
-	node, log string
-	exit      keeper.Exit
+	node, program, log string
+	exit               keeper.Exit
 }
 
 func (e *deathError) Error() string {
-	return strings.TrimSuffix(fmt.Sprintf("the daemon of %s is not running (%v); its log ends:\n%s", e.node, e.exit, e.log), "; its log ends:\n")
+	return strings.TrimSuffix(fmt.Sprintf("%s of %s is not running (%v); its log ends:\n%s", e.program, e.node, e.exit, e.log), "; its log ends:\n")
 }
 
-func (l *Lab) checkAlive(n *Node) error {
-	pid, exit, err := l.daemon(n).State()
-	if err != nil || pid != 0 {
-		return err
+func (l *Lab) checkAlive(n *Node) error { return l.checkPrograms(n, n.programs()...) }
+
+// checkPrograms returns an error for the first of a node's programs that has ended.
+func (l *Lab) checkPrograms(n *Node, names ...string) error {
+	for _, name := range names {
+		pid, exit, err := l.keeper.Process(n.Index, name).State()
+		if err != nil {
+			return err
+		} else if pid != 0 {
+			continue
+		}
+		file := l.files(*n).ProgramLog
+		if name == daemonName {
+			name, file = "the daemon", l.files(*n).Log
+		}
+		log, _ := os.ReadFile(file)
+		return &deathError{n.Name, name, Tail(string(log), 10), exit}
 	}
-	log, _ := l.Log(n.Name)
-	return &deathError{n.Name, Tail(log, 10), exit}
+	return nil
 }
 
 func (l *Lab) startDaemon(ctx context.Context, n Node) error {
 	ctx, cancel := patient(ctx)
 	defer cancel()
 	f := l.files(n)
-	program, err := l.spawn(n, daemonName, l.env, []string{"keiro", "run", "--config", f.Config, "--socket", f.Socket, "--state-dir", f.StateDir})
+	program, err := l.spawn(n, daemonName, daemonName, l.env, []string{"keiro", "run", "--config", f.Config, "--socket", f.Socket, "--state-dir", f.StateDir})
 	if err != nil {
 		return fmt.Errorf("%s: %w", n.Name, err)
 	}
@@ -135,7 +182,7 @@ func (l *Lab) startDaemon(ctx context.Context, n Node) error {
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 20*time.Millisecond) {
 		select {
 		case <-ended:
-			return l.checkAlive(&n)
+			return l.checkPrograms(&n, daemonName)
 		case <-ctx.Done():
 			return fmt.Errorf("waiting for the daemon of %s to start: %w", n.Name, ctx.Err())
 		case <-time.After(pause):
@@ -146,10 +193,10 @@ func (l *Lab) startDaemon(ctx context.Context, n Node) error {
 	}
 }
 
-func (l *Lab) markStopped(node string, stopped bool) (n *Node, err error) {
+func (l *Lab) markStopped(node string, stopped, killed bool) (n *Node, err error) {
 	err = l.update(func(s *state) error {
-		if n, err = s.router(node); err == nil {
-			n.Stopped = stopped
+		if n, err = s.routing(node); err == nil {
+			n.Stopped, n.Killed = stopped, killed && (n.Killed || !n.Stopped)
 		}
 		return err
 	})
@@ -158,16 +205,19 @@ func (l *Lab) markStopped(node string, stopped bool) (n *Node, err error) {
 
 // Start starts a router's daemon unless it runs, and returns when it answers.
 func (l *Lab) Start(ctx context.Context, node string) error {
-	n, err := l.router(node)
+	n, err := l.routing(node)
 	if err != nil {
 		return err
 	}
-	if l.checkAlive(n) != nil {
+	if n.Kind == Router && l.checkPrograms(n, daemonName) != nil {
 		if err := l.startDaemon(ctx, *n); err != nil {
 			return err
 		}
 	}
-	_, err = l.markStopped(node, false)
+	if err := l.startPeer(ctx, n); err != nil {
+		return err
+	}
+	_, err = l.markStopped(node, false, false)
 	return err
 }
 
@@ -192,8 +242,16 @@ func (l *Lab) Restart(ctx context.Context, node string) error {
 func (l *Lab) end(ctx context.Context, node string, sig unix.Signal) error {
 	ctx, cancel := patient(ctx)
 	defer cancel()
-	n, err := l.markStopped(node, true)
+	n, err := l.markStopped(node, true, sig == unix.SIGKILL)
 	if err != nil {
+		return err
+	}
+	// Other routers have no way to hand their state on.
+	peerSignal := unix.SIGTERM
+	if sig == unix.SIGKILL {
+		peerSignal = sig
+	}
+	if err := l.endPeer(ctx, n, peerSignal); err != nil || n.Kind == Peer {
 		return err
 	}
 	if pid, _, err := l.daemon(n).State(); pid == 0 {
@@ -214,7 +272,7 @@ func (l *Lab) end(ctx context.Context, node string, sig unix.Signal) error {
 
 // Signal sends a signal to a router's daemon, such as SIGSTOP to freeze it.
 func (l *Lab) Signal(node string, sig unix.Signal) error {
-	n, err := l.router(node)
+	n, err := l.routing(node)
 	if err != nil {
 		return err
 	}

@@ -134,10 +134,11 @@ func (l *Lab) Spawn(node, name string, args ...string) (Program, error) {
 	if !validName().MatchString(name) {
 		return Program{}, fmt.Errorf("%q cannot name a program: use letters and digits", name)
 	}
-	return l.spawn(n, name, nil, args)
+	return l.spawn(n, name, name, nil, args)
 }
 
-func (l *Lab) spawn(n Node, name string, env, args []string) (Program, error) {
+// spawn appends the output to the log of logName, which programs may share.
+func (l *Lab) spawn(n Node, name, logName string, env, args []string) (Program, error) {
 	cmd := l.command(context.Background(), n, args)
 	if cmd.Err != nil {
 		return Program{}, cmd.Err
@@ -147,7 +148,7 @@ func (l *Lab) spawn(n Node, name string, env, args []string) (Program, error) {
 	if err != nil {
 		return Program{}, err
 	}
-	log := l.logFile(n.Index, name)
+	log := l.logFile(n.Index, logName)
 	process, err := l.keeper.Spawn(n.Index, keeper.Program{
 		Name: name, Path: path, Args: cmd.Args, Env: cmd.Environ(), Dir: l.nodeDir(n.Index), Log: log,
 	})

@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"slices"
 
-	"github.com/vishvananda/netlink"
+	"keiro/labs/internal/plan"
 )
 
 // hostInterface is a host's only interface.
@@ -27,20 +26,20 @@ func (l *Lab) AddHost(ctx context.Context, name, router string, prefixes ...neti
 		if _, err := s.find(name); err == nil {
 			return fmt.Errorf("the lab already has a node named %q", name)
 		}
-		serial := len(s.Nodes) - len(l.Plan.Nodes) + 1
+		serial := l.Plan.Subnets + len(s.Nodes) - len(l.Plan.Nodes) + 1
 		if len(prefixes) == 0 {
-			high, low := byte(serial>>8), byte(serial)
-			prefixes = []netip.Prefix{
-				netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 1 + high, low}), 24),
-				netip.PrefixFrom(netip.AddrFrom16([16]byte{0: 0xfd, 3: 0x6b, 5: 1, 6: high, 7: low}), 64),
-			}
+			prefixes = plan.Subnet(serial)
 		}
 		if host, err = newHost(len(s.Nodes), name, prefixes); err != nil {
 			return err
 		}
 		link := LinkState{
 			Index: len(s.Links), A: r.Name, B: name, IfaceA: fmt.Sprintf("host%d", serial), IfaceB: hostInterface,
-			MTU: defaultMTU, Prefixes: prefixes,
+			MTU: defaultMTU,
+		}
+		host.Gateway, host.Uplinks = r.Name, []int{link.Index}
+		for _, prefix := range prefixes {
+			link.number(&host, netip.PrefixFrom(plan.Offset(prefix.Addr(), 2), prefix.Bits()))
 		}
 		return l.attach(ctx, s, host, link)
 	})
@@ -77,45 +76,15 @@ func (l *Lab) attach(ctx context.Context, s *state, host Node, link LinkState) e
 	if err := l.plugIn(s, link); err != nil {
 		return err
 	}
-	ends := s.ends(link)
-	router := ends[0].node
+	router := s.ends(link)[0].node
 	for _, prefix := range link.Prefixes {
-		router.Gateways = append(router.Gateways, prefix.Addr().Next())
+		s.Links[link.Index].number(router, netip.PrefixFrom(prefix.Addr().Next(), prefix.Bits()))
 	}
-	for _, end := range ends {
-		if err := l.at(end, func(iface netlink.Link) error { return addressHostLink(link.Prefixes, end.node, iface) }); err != nil {
-			return err
-		}
+	if err := l.addressLink(s, s.Links[link.Index]); err != nil {
+		return err
 	}
 	if err := l.writeHosts(s); err != nil {
 		return err
 	}
-	return l.editConfig(ctx, s, router, func(c Config) {
-		for _, prefix := range link.Prefixes {
-			if !slices.Contains(c.prefixes("announce"), prefix) {
-				c.Append("announce", prefix)
-			}
-		}
-	})
-}
-
-// addressHostLink gives one end of a host's link its addresses and routes, which
-// the kernel drops whenever the interface goes down.
-func addressHostLink(prefixes []netip.Prefix, n *Node, iface netlink.Link) error {
-	for _, prefix := range prefixes {
-		gateway := prefix.Addr().Next()
-		own := gateway
-		if n.Kind == Host {
-			own = gateway.Next()
-		}
-		if err := netlink.AddrReplace(iface, address(netip.PrefixFrom(own, prefix.Bits()))); err != nil {
-			return err
-		}
-		if n.Kind == Host {
-			if err := netlink.RouteReplace(&netlink.Route{LinkIndex: iface.Attrs().Index, Gw: gateway.AsSlice()}); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return l.editConfig(ctx, s, router, func(c Config) { c.announce(link.Prefixes...) })
 }

@@ -112,23 +112,17 @@ func (k Link) Down() error {
 
 // Up ends whatever fault the link has: Down, Silence or loss.
 func (k Link) Up() error {
-	return k.change(func(_ *state, c chosen) error {
+	return k.change(func(s *state, c chosen) error {
 		for i, end := range c.ends {
 			if err := k.setLoss(c, i, 0); err != nil {
 				return err
 			}
-			err := k.lab.at(end, func(link netlink.Link) error {
-				if err := netlink.LinkSetUp(link); err != nil {
-					return err
-				}
-				return addressHostLink(c.Prefixes, end.node, link)
-			})
-			if err != nil {
+			if err := k.lab.at(end, netlink.LinkSetUp); err != nil {
 				return err
 			}
 		}
 		c.Down = false
-		return nil
+		return k.lab.addressLink(s, *c.LinkState)
 	})
 }
 
@@ -172,6 +166,11 @@ func (k Link) SetCost(ctx context.Context, cost uint32) error {
 	return k.change(func(s *state, c chosen) error {
 		if c.ends[0].node.Kind == Host || c.ends[1].node.Kind == Host {
 			return fmt.Errorf("the link between %s and %s leads to a host, so it has no cost", c.A, c.B)
+		}
+		for _, end := range c.ends {
+			if n := end.node; n.Kind == Peer {
+				return fmt.Errorf("%s runs %s; change the cost in %s, and restart the node", n.Name, n.Program, k.lab.peerConfigFile(n))
+			}
 		}
 		for _, end := range c.ends {
 			if end.node.Kind != Router {

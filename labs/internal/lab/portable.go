@@ -10,7 +10,7 @@ func PortableConfigs(p *plan.Plan, set Config) ([]Config, error) {
 		return configs, err
 	}
 	for _, i := range p.Routers() {
-		if own, _ := parseConfig([]byte(p.Topology.Nodes[i].Config)); own["liveness"] == nil {
+		if own, _ := ParseConfig([]byte(p.Topology.Nodes[i].Config)); own["liveness"] == nil {
 			delete(configs[i], "liveness")
 		}
 	}

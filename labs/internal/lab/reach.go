@@ -9,7 +9,8 @@ import (
 const pinned = "circuit"
 
 // Reach says which nodes should reach each other: those joined by links that
-// carry, through routers that run and share a protocol.
+// carry, through routers that run and share a protocol. A host is where its
+// router is.
 type Reach struct {
 	// parts holds, for each protocol, the number of each node's connected part.
 	// It is 0 for a node that takes no part.
@@ -56,7 +57,10 @@ func (s *state) reach() (r Reach) {
 func (s *state) parts(protocol string, neighbours map[string][]string) map[string]int {
 	unseen := map[string]bool{}
 	for _, n := range s.Nodes {
-		unseen[n.Name] = n.Kind != Router || !n.Stopped && slices.Contains(n.Protocols, protocol)
+		// A peer whose config the lab wrote is joined to whatever keiro runs. Of one
+		// with the user's config, nothing is known.
+		joined := n.Kind == Peer && len(n.Protocols) > 0 || slices.Contains(n.Protocols, protocol)
+		unseen[n.Name] = n.Kind == LAN || !n.Stopped && joined
 	}
 	part := map[string]int{}
 	for i, n := range s.Nodes {
@@ -65,6 +69,11 @@ func (s *state) parts(protocol string, neighbours map[string][]string) map[strin
 				unseen[at], part[at] = false, i+1
 				queue = append(queue, neighbours[at]...)
 			}
+		}
+	}
+	for _, n := range s.Nodes {
+		if n.Gateway != "" && !slices.ContainsFunc(n.Uplinks, func(link int) bool { return !s.Links[link].Carries() }) {
+			part[n.Name] = part[n.Gateway]
 		}
 	}
 	return part

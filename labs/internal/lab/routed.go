@@ -204,7 +204,7 @@ func (l *Lab) Check() error {
 		return err
 	}
 	for _, n := range s.Nodes {
-		if n.Kind != Router || n.Stopped {
+		if n.Stopped {
 			continue
 		}
 		if err := l.checkAlive(&n); err != nil {

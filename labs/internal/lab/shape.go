@@ -79,10 +79,9 @@ func (l *Lab) reshape(s *state, k *LinkState, shape Shape) error {
 	if err := plan.CheckShape(shape.Delay(), shape.Jitter(), shape.Rate()); err != nil {
 		return fmt.Errorf("the link from %s to %s: %w", k.A, k.B, err)
 	}
-	// TCP fills a link whose queue holds about a round trip.
-	queue := tc.Queue{Rate: shape.Rate(), Backlog: min(max(2*shape.Delay(), 50*time.Millisecond), 200*time.Millisecond)}
-	if s.DelayedBy != ByRelay && !l.noNetem {
-		queue.Delay, queue.Jitter = shape.Delay(), shape.Jitter()
+	queue := tc.NewQueue(shape.Delay(), shape.Jitter(), shape.Rate())
+	if s.DelayedBy == ByRelay || l.noNetem {
+		queue.Delay, queue.Jitter = 0, 0
 	}
 	ends, err := s.ends(*k), error(nil)
 	if queue.Delay > 0 {

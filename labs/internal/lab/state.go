@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -21,16 +22,18 @@ const formatVersion = 1
 // Kind tells nodes apart.
 type Kind string
 
-// A router runs a daemon, a LAN is a bridge, and a host has a default route.
+// A router runs keiro, and a peer another routing daemon. A LAN is a bridge, and
+// a host has a default route.
 const (
 	Router Kind = "router"
+	Peer   Kind = "peer"
 	LAN    Kind = "lan"
 	Host   Kind = "host"
 )
 
 // Node is a node as it is now.
 type Node struct {
-	// Index is the node's in the plan. Hosts come after the plan's nodes.
+	// Index is the node's in the plan. Added hosts come after the plan's nodes.
 	Index int    `json:"index"`
 	Name  string `json:"name"`
 	Kind  Kind   `json:"kind"`
@@ -38,17 +41,26 @@ type Node struct {
 	V4 netip.Addr `json:"ipv4,omitzero"`
 	V6 netip.Addr `json:"ipv6,omitzero"`
 	// Loopback holds the host addresses that a router announces, and Gateways
-	// its addresses towards hosts.
+	// its addresses on links, towards hosts and peers.
 	Loopback  []netip.Addr `json:"loopback,omitempty"`
 	Gateways  []netip.Addr `json:"gateways,omitempty"`
 	Protocols []string     `json:"protocols,omitempty"`
-	// Stopped is set while the daemon is stopped or killed on purpose.
+	// Program is the routing daemon of a peer, or the one that a router runs beside
+	// keiro to border on peers. Daemons names its processes.
+	Program string   `json:"program,omitempty"`
+	Daemons []string `json:"daemons,omitempty"`
+	// Gateway is the router of a host's default route, and Uplinks the way there.
+	Gateway string `json:"gateway,omitempty"`
+	Uplinks []int  `json:"uplinks,omitempty"`
+	// Stopped is set while the daemon is stopped or killed on purpose, and Killed
+	// tells which.
 	Stopped bool `json:"stopped,omitempty"`
+	Killed  bool `json:"killed,omitempty"`
 }
 
 // LinkState is a link as it is now.
 type LinkState struct {
-	// Index is the link's in the plan. Hosts' links come after the plan's.
+	// Index is the link's in the plan. Added hosts' links come after the plan's.
 	Index  int    `json:"index"`
 	A      string `json:"a"`
 	B      string `json:"b"`
@@ -61,7 +73,10 @@ type LinkState struct {
 	LossA float64 `json:"a_loss"`
 	LossB float64 `json:"b_loss"`
 	Shape
-	// Prefixes is set for a host's link. Others are unnumbered.
+	// AddrsA and AddrsB are set only where a host or a peer needs them.
+	AddrsA []netip.Prefix `json:"a_addresses,omitempty"`
+	AddrsB []netip.Prefix `json:"b_addresses,omitempty"`
+	// Prefixes holds the subnets of a host's link.
 	Prefixes []netip.Prefix `json:"prefixes,omitempty"`
 }
 
@@ -91,15 +106,28 @@ type state struct {
 func newState(p *plan.Plan, mtu int) *state {
 	s := &state{Links: []LinkState{}}
 	for i, n := range p.Nodes {
-		s.Nodes = append(s.Nodes, Node{Index: i, Name: n.Name, Kind: Router})
-		if n.LAN {
-			s.Nodes[i].Kind = LAN
+		node := Node{Index: i, Name: n.Name, Kind: Router, Program: cmp.Or(n.Peer, n.Border)}
+		switch {
+		case n.LAN:
+			node.Kind = LAN
+		case n.IsPeer():
+			node.Kind, node.V4, node.V6, node.Loopback, node.Protocols = Peer, n.V4, n.V6, []netip.Addr{n.V4, n.V6}, peerProtocols(p, i)
+		case n.Host:
+			if node.Kind, node.V4, node.V6 = Host, n.V4, n.V6; n.Uplink != nil {
+				node.Gateway, node.Uplinks = p.Nodes[n.Uplink.Router].Name, n.Uplink.Links
+			}
 		}
+		s.Nodes = append(s.Nodes, node)
 	}
 	for i, k := range p.Links {
 		s.Links = append(s.Links, LinkState{
 			Index: i, A: p.Nodes[k.A].Name, B: p.Nodes[k.B].Name, IfaceA: k.IfaceA, IfaceB: k.IfaceB, Cost: k.Cost, MTU: mtu,
 		})
+	}
+	for i, n := range p.Nodes {
+		for _, addr := range n.Addresses {
+			s.Links[addr.Link].number(&s.Nodes[i], addr.Prefix)
+		}
 	}
 	return s
 }

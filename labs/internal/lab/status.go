@@ -25,8 +25,8 @@ type Status struct {
 type NodeStatus struct {
 	Node
 	Files
-	// State is "running", "stopped" or "dead" for a router. Exit says how a dead
-	// one ended.
+	// State is "running", "stopped" or "dead" for a router or a peer. Exit says how
+	// a dead one ended. One that the lab killed is "stopped", with Killed set.
 	State string `json:"state,omitempty"`
 	Exit  string `json:"exit,omitempty"`
 	Pid   int    `json:"pid,omitempty"`
@@ -49,11 +49,13 @@ func (l *Lab) Status() (Status, error) {
 	}
 	for _, n := range s.Nodes {
 		ns := NodeStatus{Node: n, Files: l.files(n)}
-		if n.Kind == Router {
+		if n.Kind == Router || n.Kind == Peer {
 			pid, exit, err := l.daemon(&n).State()
 			switch {
 			case err != nil:
 				return Status{}, err
+			case pid != 0 && len(n.Daemons) > 0 && l.checkAlive(&n) != nil:
+				ns.State, ns.Pid, ns.Exit = "running", pid, "part of "+n.Program+" has ended"
 			case pid != 0:
 				ns.State, ns.Pid = "running", pid
 			case n.Stopped || !exit.Ended:
@@ -74,14 +76,23 @@ func (s Status) Text() string {
 	for _, n := range s.Nodes {
 		state := n.State
 		switch {
-		case n.Kind != Router:
+		case n.Gateway != "":
+			state = "host behind " + n.Gateway
+		case state == "":
 			state = string(n.Kind)
 		case n.Pid != 0:
 			state += fmt.Sprintf(", pid %d", n.Pid)
-		case n.Exit != "":
+		case n.Killed:
+			state = "killed"
+		}
+		if n.Exit != "" {
 			state += ", " + n.Exit
 		}
-		nodes.Row(n.Name, orDash(n.V4), orDash(n.V6), strings.Join(n.Protocols, ","), n.Index, state)
+		runs := strings.Join(n.Protocols, ",")
+		if n.Program != "" {
+			runs = strings.TrimSpace(runs + map[Kind]string{Router: " and ", Peer: " by "}[n.Kind] + n.Program)
+		}
+		nodes.Row(n.Name, orDash(n.V4), orDash(n.V6), strings.TrimPrefix(runs, "by "), n.Index, state)
 	}
 	links.Row("FROM", "INTERFACE", "TO", "INTERFACE", "COST", "MTU", "STATE")
 	for _, k := range s.Links {
@@ -129,10 +140,22 @@ func Count(n int, noun string) string {
 
 // Size says how large the lab was built: "11 routers and 14 links".
 func (l *Lab) Size() string {
-	routers := len(l.Plan.Routers())
-	text := Count(routers, "router")
-	if lans := len(l.Plan.Nodes) - routers; lans > 0 {
-		text += ", " + Count(lans, "LAN")
+	counts := map[string]int{}
+	for _, n := range l.Plan.Nodes {
+		switch {
+		case n.LAN:
+			counts["LAN"]++
+		case n.Host:
+			counts["host"]++
+		default:
+			counts["router"]++
+		}
+	}
+	text := Count(counts["router"], "router")
+	for _, kind := range []string{"host", "LAN"} {
+		if counts[kind] > 0 {
+			text += ", " + Count(counts[kind], kind)
+		}
 	}
 	return text + " and " + Count(len(l.Plan.Links), "link")
 }

@@ -75,6 +75,9 @@ func Up(ctx context.Context, p *plan.Plan, o Options) (*Lab, error) {
 	if err := errors.Join(checkMTU(mtu), checkLimits(p, o.Bare), l.findBinary(o.Binary)); err != nil {
 		return nil, err
 	}
+	if err := checkPeers(p); err != nil {
+		return nil, err
+	}
 	configs, err := l.planConfigs(o)
 	if err != nil {
 		return nil, err
@@ -107,7 +110,7 @@ func (l *Lab) build(ctx context.Context, configs []Config, mtu int) error {
 			continue
 		}
 		s.Nodes[i].adopt(config)
-		if err := writeJSON(l.configFile(i), config); err != nil {
+		if err := l.writeConfig(i, config, l.Plan.Topology.Nodes[i].Config); err != nil {
 			return err
 		}
 	}
@@ -128,7 +131,20 @@ func (l *Lab) build(ctx context.Context, configs []Config, mtu int) error {
 			return err
 		}
 	}
-	return l.plugIn(s, s.Links...)
+	if err := l.plugIn(s, s.Links...); err != nil {
+		return err
+	}
+	for _, k := range s.Links {
+		if len(k.AddrsA)+len(k.AddrsB) > 0 {
+			if err := l.addressLink(s, k); err != nil {
+				return err
+			}
+		}
+	}
+	if err := l.startPeers(ctx, s); err != nil {
+		return err
+	}
+	return l.runCommands(ctx, s)
 }
 
 // each runs the steps of a stage, a few at a time, until one fails.

@@ -106,6 +106,8 @@ func (p *Plan) Along(id uint32, names ...string) ([]Pin, error) {
 			return nil, err
 		case p.Nodes[node].LAN:
 			return nil, fmt.Errorf("%s is a LAN; name only the routers on either side of it", name)
+		case !p.Nodes[node].IsKeiro():
+			return nil, fmt.Errorf("%s does not run keiro, so no circuit can pass it", name)
 		case slices.Contains(nodes, node):
 			return nil, fmt.Errorf("%s is named twice, and a circuit passes a node once", name)
 		}

@@ -20,20 +20,14 @@ type Graph [][]Arc
 // Unreachable is the distance to a node that no path leads to.
 const Unreachable = math.MaxUint64
 
-// Graph returns the adjacencies between routers.
+// Graph returns the adjacencies between the routers that run keiro.
 func (p *Plan) Graph() Graph {
 	g := make(Graph, len(p.Nodes))
 	for _, from := range p.Routers() {
 		for _, link := range p.Nodes[from].Links {
-			_, peer := p.End(link, from)
-			cost := p.Links[link].Cost
-			if !p.Nodes[peer].LAN {
-				g[from] = append(g[from], Arc{To: peer, Link: link, ToLink: link, Cost: cost})
-				continue
-			}
-			for _, other := range p.Nodes[peer].Links {
-				if _, to := p.End(other, peer); to != from {
-					g[from] = append(g[from], Arc{To: to, Link: link, ToLink: other, Cost: cost})
+			for _, arc := range p.Across(link, from) {
+				if p.Nodes[arc.To].IsKeiro() {
+					g[from] = append(g[from], arc)
 				}
 			}
 		}

@@ -33,19 +33,29 @@ type Plan struct {
 	Nodes    []Node
 	Links    []topo.Link
 	Networks []netip.Prefix
+	// Subnets counts those that hosts are on.
+	Subnets int `json:",omitempty"`
 }
 
-// Node is one router, or a LAN, which has only a name and links.
+// Node is a router, a host, or a LAN, which has only a name and links.
 type Node struct {
 	Name string
 	LAN  bool
+	Host bool `json:",omitempty"`
+	// Peer names the router that runs here instead of keiro, and Border the one
+	// that runs beside it and trades routes with it.
+	Peer, Border string `json:",omitempty"`
 	// ID follows from the name.
 	ID proto.NodeID
-	// V4 and V6 go on the loopback interface.
+	// V4 and V6 go on a router's loopback interface, and on a host's link.
 	V4, V6   netip.Addr
 	Announce []netip.Prefix
 	// Links holds indexes into Plan.Links.
 	Links []int
+	// Addresses holds those on links. Only hosts and other routers call for any.
+	Addresses []Address `json:",omitempty"`
+	// Uplink is set for a host that has a router.
+	Uplink *Uplink `json:",omitempty"`
 	// Protocols holds the config's "protocols" key: each protocol's section, as
 	// a value that encodes to JSON. Nil stands for an empty section.
 	Protocols map[string]any
@@ -68,13 +78,20 @@ func New(t *topo.Topology, protocols ...string) (*Plan, error) {
 	}
 	routers := 0
 	for i, n := range t.Nodes {
-		p.Nodes[i] = Node{Name: n.Name, LAN: n.LAN}
-		if !n.LAN {
+		p.Nodes[i] = Node{Name: n.Name, LAN: n.LAN, Host: n.Host && !n.LAN}
+		if !n.LAN && !n.Host {
 			routers++
 			p.Nodes[i].becomeRouter(routers, protocols)
+			if n.Router != "" {
+				p.Nodes[i].Peer, p.Nodes[i].Protocols = n.Router, nil
+			}
 		}
 	}
 	p.nameInterfaces()
+	if err := p.numberHosts(); err != nil {
+		return nil, err
+	}
+	p.meetPeers()
 	for _, name := range protocols {
 		if _, err := catalog.Find(name); err != nil {
 			return nil, err
@@ -142,11 +159,14 @@ func (p *Plan) Find(name string) (int, error) {
 	return 0, fmt.Errorf("no node is named %q%s", name, mistake.Suggest(name, names))
 }
 
-// Routers returns the indexes of the nodes that are not LANs.
+// IsKeiro reports whether keiro runs in the node.
+func (n *Node) IsKeiro() bool { return !n.LAN && !n.Host && n.Peer == "" }
+
+// Routers returns the indexes of the nodes that run keiro.
 func (p *Plan) Routers() []int {
 	var routers []int
 	for i := range p.Nodes {
-		if !p.Nodes[i].LAN {
+		if p.Nodes[i].IsKeiro() {
 			routers = append(routers, i)
 		}
 	}

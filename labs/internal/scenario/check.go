@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -65,6 +66,9 @@ func (c *checker) check(s Step) error {
 	}
 	if onLink {
 		_, err := linksOf(c.plan, s)
+		return cmp.Or(err, c.roles(s))
+	}
+	if err := c.roles(s); err != nil {
 		return err
 	}
 	switch s.Verb {
@@ -83,6 +87,20 @@ func (c *checker) check(s Step) error {
 	case ExpectRouted:
 		if pinnedOnly(c.plan.Protocols) {
 			return errors.New(`circuit alone routes only between the ends of its circuits; write "expect reachable A B"`)
+		}
+	}
+	return nil
+}
+
+// roles refuses a step that needs a daemon where there is none, or not keiro.
+func (c *checker) roles(s Step) error {
+	for _, name := range s.Nodes {
+		n := &c.plan.Nodes[index(c.plan, name)]
+		switch needsKeiro := s.Verb == Cost || s.Verb == Move; {
+		case n.Host && (needsKeiro || slices.Contains([]Verb{Kill, Stop, Start, Restart}, s.Verb)):
+			return fmt.Errorf("%s is a host, which runs no daemon for %s to act on", name, s.Verb)
+		case n.IsPeer() && needsKeiro:
+			return fmt.Errorf("%s runs %s, and %s acts only on keiro", name, n.Peer, s.Verb)
 		}
 	}
 	return nil
@@ -183,14 +201,13 @@ func (c *checker) stream(s Step) error {
 }
 
 func (c *checker) paths(s Step) error {
-	g := c.plan.Graph()
 	for _, path := range append([][]string{s.Nodes}, s.Others...) {
 		if path[0] != s.Nodes[0] || path[len(path)-1] != s.Nodes[len(s.Nodes)-1] {
 			return errors.New(`the paths on either side of "or" must have the same two ends`)
 		}
 		for k, name := range path[1:] {
-			to := index(c.plan, name)
-			if !slices.ContainsFunc(g[index(c.plan, path[k])], func(a plan.Arc) bool { return a.To == to }) {
+			from, named := index(c.plan, path[k]), func(n *plan.Node) bool { return n.Name == name }
+			if !slices.ContainsFunc(c.plan.Nodes[from].Links, func(link int) bool { return c.plan.Meets(link, from, named) }) {
 				return fmt.Errorf("no link joins %s to %s; a path names every router on the way", path[k], name)
 			}
 		}

@@ -39,7 +39,7 @@ var forms = map[Verb]string{
 	ExpectRouted: "[within TIME]", ExpectLoss: "FROM TO below TIME|PERCENT [within TIME]",
 }
 
-var settings = []string{"topology", "format", "protocol", "seed", "delay", "simulate"}
+var settings = []string{"topology", "format", "protocol", "seed", "delay", "end-hosts", "linux-hosts", "simulate"}
 
 // Load reads a scenario file. A topology file that it names is sought beside it.
 func Load(path string) (*Scenario, error) {
@@ -163,6 +163,10 @@ func (p *parser) setting(r *reader) {
 		if err := p.Delay.Set(r.figure("the delay")); err != nil {
 			r.fail("%w", err)
 		}
+	case "end-hosts":
+		p.EndHosts = true
+	case "linux-hosts":
+		p.LinuxHosts = true
 	case "simulate link-layer":
 		p.LinkLayer = true
 	case "simulate loss":

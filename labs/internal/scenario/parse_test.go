@@ -19,6 +19,7 @@ const everything = header + `topology "my lab.edges"
 protocol spt circuit
 seed 7
 delay distance
+end-hosts
 simulate link-layer
 simulate loss 2.5%
 simulate pairs 10
@@ -63,7 +64,7 @@ func TestEveryStepIsReadAndWritten(t *testing.T) {
 	if got := s.String(); got != everything {
 		t.Errorf("it is written back as\n%s", got)
 	}
-	want := Step{Line: 12, At: 2 * time.Second, Verb: Cut, Nodes: []string{"New York", "東京"}, Interface: "eth2"}
+	want := Step{Line: 13, At: 2 * time.Second, Verb: Cut, Nodes: []string{"New York", "東京"}, Interface: "eth2"}
 	if !reflect.DeepEqual(s.Steps[2], want) || s.Steps[7].Nodes[0] != `say "a\b"` {
 		t.Errorf("the steps are %#v and %#v", s.Steps[2], s.Steps[7])
 	}

@@ -169,6 +169,8 @@ func (s *Scenario) String() string {
 	line(true, "seed", s.Seed)
 	line(s.Format != "", "format", quote(s.Format))
 	line(s.Delay != plan.Delay{}, "delay", s.Delay)
+	line(s.EndHosts, "end-hosts")
+	line(s.LinuxHosts, "linux-hosts")
 	line(s.LinkLayer, "simulate link-layer")
 	line(s.Loss > 0, "simulate loss", decimal(s.Loss)+"%")
 	line(s.Pairs != sim.DefaultPairs, "simulate pairs", s.Pairs)

@@ -136,12 +136,12 @@ func (n *simulated) undefine(_ context.Context, id uint32, nodes []string) error
 }
 
 func (n *simulated) trace(_ context.Context, from, to string) (sight, error) {
-	p := n.Send(index(n.Plan, from), index(n.Plan, to))
+	p := send(n.Net, index(n.Plan, from), index(n.Plan, to))
 	for p.Fate == sim.InFlight && n.Now() < p.Sent+lookTime+4*n.LongestTrip() {
 		n.RunFor(time.Millisecond)
 	}
 	seen := sight{ok: p.Fate == sim.Delivered}
-	for _, i := range p.Path {
+	for _, i := range withHosts(n.Net, p, index(n.Plan, from), index(n.Plan, to)) {
 		seen.path = append(seen.path, n.Plan.Nodes[i].Name)
 	}
 	switch seen.text = arrows(seen.path); p.Fate {

@@ -38,7 +38,7 @@ func (n *simulated) stream(ctx context.Context, from, to string) (flow, error) {
 
 func (f *simulatedFlow) send() {
 	if !f.stopped {
-		f.pending = append(f.pending, f.net.Send(f.from, f.to))
+		f.pending = append(f.pending, send(f.net, f.from, f.to))
 		f.count(f.net.Now() - heldLimit)
 		f.net.After(probe.Interval, f.send)
 	}

@@ -30,6 +30,8 @@ type Trial struct {
 	Reproduction string `json:"scenario,omitempty"`
 	// Script is that scenario, or else all that the trial did.
 	Script *Scenario `json:"-"`
+	// Warnings holds those of the topology.
+	Warnings []string `json:"-"`
 	// Failure says what went wrong, if anything.
 	Failure error `json:"-"`
 }
@@ -54,7 +56,7 @@ func Try(ctx context.Context, base *Scenario, faults int, definitions ...*proto.
 		}
 	}
 	s.Steps = append(randomFaults(p, s.Seed, faults), Step{Verb: Settle}, Step{Verb: ExpectRouted})
-	t := &Trial{Faults: faults, Script: &s}
+	t := &Trial{Faults: faults, Script: &s, Warnings: p.Topology.Warnings}
 	if _, t.Result, t.Failure = s.simulate(ctx, p, nil, definitions); t.Failure == nil {
 		t.Failure = t.Err()
 	} else if errors.Is(t.Failure, sim.ErrTooLarge) || ctx.Err() != nil {

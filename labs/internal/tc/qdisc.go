@@ -25,6 +25,11 @@ type Queue struct {
 	Backlog time.Duration
 }
 
+// NewQueue chooses the backlog: TCP fills a link whose queue holds about a round trip.
+func NewQueue(delay, jitter time.Duration, rate uint64) Queue {
+	return Queue{delay, jitter, rate, min(max(2*delay, 50*time.Millisecond), 200*time.Millisecond)}
+}
+
 const (
 	netemHandle = 0x1 << 16
 	tbfHandle   = 0x2 << 16

@@ -15,11 +15,14 @@ import (
 const (
 	// maxLabBytes bounds a containerlab file, before and after its expansion.
 	maxLabBytes = 4 << 20
-	// configPath is where a router in a container finds its config.
-	configPath = "/etc/keiro/keiro.yaml"
 
 	warnIgnored = "containerlab settings that do not apply were ignored"
 )
+
+// configPaths holds where keiro, and each of Routers, finds its config in a container.
+var configPaths = map[string]string{
+	"": "/etc/keiro/keiro.yaml", "frr": "/etc/frr/frr.conf", "bird": "/etc/bird/bird.conf", "babeld": "/etc/babeld.conf",
+}
 
 // ownSysctl matches the sysctls that the daemon sets itself where it may.
 var ownSysctl = lazy.Regexp(`\.(ip_forward|forwarding|rp_filter|ignore_routes_with_linkdown)$`)
@@ -29,8 +32,8 @@ type containerlab struct {
 	*draft
 	folder   *folder
 	topology *yamltree.Node
-	// bound holds the config file that each group of settings binds, or "".
-	bound       map[*yamltree.Node]string
+	// bound holds the config files that each group of settings binds, by router.
+	bound       map[*yamltree.Node]map[string]string
 	configBytes int
 }
 
@@ -38,7 +41,7 @@ func readContainerlab(d *draft, text string) error {
 	if len(text) > maxLabBytes {
 		return fmt.Errorf("%w for containerlab", tooLarge(maxLabBytes))
 	}
-	c := containerlab{draft: d, folder: newFolder(d), bound: map[*yamltree.Node]string{}}
+	c := containerlab{draft: d, folder: newFolder(d), bound: map[*yamltree.Node]map[string]string{}}
 	expanded, err := render(c.folder, text)
 	if err != nil {
 		return err
@@ -112,12 +115,18 @@ func (c *containerlab) layers(own *yamltree.Node) (kind string, layers []*yamltr
 
 func (c *containerlab) node(name string, own *yamltree.Node) error {
 	kind, layers := c.layers(own)
-	var file string
+	var image string
 	for _, layer := range layers {
 		if err := c.study(layer, name); err != nil {
 			return err
 		}
-		file = cmp.Or(file, c.bound[layer])
+		image = cmp.Or(image, clip(layer.Get("image").Text(), maxNameBytes))
+	}
+	configFile := func(router string) (file string) {
+		for _, layer := range layers {
+			file = cmp.Or(file, c.bound[layer][router])
+		}
+		return file
 	}
 	inherited := func(section, key string) string {
 		for _, layer := range layers {
@@ -135,11 +144,14 @@ func (c *containerlab) node(name string, own *yamltree.Node) error {
 	if n.LAN {
 		return c.declare(name, n)
 	}
-	if kind != "linux" && kind != "" {
-		c.warnings.add("nodes of these kinds became keiro routers", kind)
-	}
 	n.Zone, n.Config = inherited("labels", "keiro-zone"), inherited("env", "KEIRO_CONFIG")
-	if n.Config == "" && file != "" {
+	if err := c.chooseRole(&n, name, inherited("labels", roleLabel), kind, image, n.Config+configFile("") != ""); err != nil {
+		return err
+	}
+	if n.Host || n.Router != "" {
+		n.Config = ""
+	}
+	if file := configFile(n.Router); n.Config == "" && file != "" && !n.Host {
 		labName := "clab-" + c.name
 		file = strings.NewReplacer("__clabNodeName__", name, "__clabLabName__", labName,
 			"__clabDir__", labName, "__clabNodeDir__", labName+"/"+name).Replace(file)
@@ -151,11 +163,16 @@ func (c *containerlab) node(name string, own *yamltree.Node) error {
 	if c.configBytes += len(n.Config) + len(n.Zone); c.configBytes > MaxFileBytes {
 		return fmt.Errorf("the nodes' configs together are past the limit of %d MiB", MaxFileBytes>>20)
 	}
-	return c.declare(name, n)
+	commands, err := c.commands(name, layers)
+	if err := cmp.Or(err, c.declare(name, n)); err != nil {
+		return err
+	}
+	c.nodes[c.byID[tidy(name)]].exec = commands
+	return nil
 }
 
 // study checks a group of settings, once however many nodes share it, and finds
-// the config file that it binds.
+// the config files that it binds.
 func (c *containerlab) study(layer *yamltree.Node, node string) error {
 	if _, known := c.bound[layer]; known {
 		return nil
@@ -172,26 +189,32 @@ func (c *containerlab) study(layer *yamltree.Node, node string) error {
 		return layer.Errorf("the name of a kind or group is longer than %d bytes", maxNameBytes)
 	}
 	// A router in a namespace has whatever the last three grant a container.
-	used := []string{"kind", "group", "labels", "env", "binds", "privileged", "cap-add", "devices"}
+	used := []string{"kind", "group", "labels", "env", "binds", "exec", "image", "privileged", "cap-add", "devices"}
 	if !slices.ContainsFunc(layer.Get("sysctls").Keys(), func(name string) bool { return !ownSysctl().MatchString(name) }) {
 		used = append(used, "sysctls")
 	}
-	if strings.Contains(layer.Get("image").Text(), "keiro") {
-		used = append(used, "image")
+	if layer.Get("labels").Get(roleLabel).Text() == "host" {
+		used = append(used, "entrypoint", "cmd") // they keep an exported host's daemon from starting
 	}
 	c.ignoreOthers(layer, "", used...)
 	if slices.ContainsFunc(env.Keys(), func(name string) bool { return name != "KEIRO_CONFIG" }) {
 		c.warnings.add(warnIgnored, "env")
 	}
-	c.bound[layer] = ""
+	files := map[string]string{}
+	c.bound[layer] = files
 	for _, bind := range binds.List() {
 		from, to, _ := strings.Cut(bind.Text(), ":")
-		switch to, _, _ = strings.Cut(to, ":"); path.Clean(to) {
-		case configPath:
-			c.bound[layer] = clip(from, maxPathBytes)
-		case path.Dir(configPath):
-			c.bound[layer] = cmp.Or(c.bound[layer], path.Join(clip(from, maxPathBytes), path.Base(configPath)))
-		default:
+		to, _, _ = strings.Cut(to, ":")
+		known := false
+		for router, file := range configPaths {
+			if path.Clean(to) == file {
+				files[router], known = clip(from, maxPathBytes), true
+			} else if path.Clean(to) == path.Dir(file) && path.Dir(file) != "/etc" {
+				files[router], known = cmp.Or(files[router], path.Join(clip(from, maxPathBytes), path.Base(file))), true
+			}
+		}
+		// Another router's config applies only where a label asks for that router.
+		if !known || files[""] == "" && layer.Get("labels").Get(roleLabel) == nil {
 			c.warnings.add(warnIgnored, "binds")
 		}
 	}

@@ -34,6 +34,7 @@ type draftNode struct {
 	Node
 	id       string
 	declared bool
+	exec     [][]string
 }
 
 type draftLink struct {
@@ -133,6 +134,12 @@ func (d *draft) finish() (*Topology, error) {
 		}
 		n.Zone = clip(tidy(n.Zone), maxNameBytes)
 		t.Nodes = append(t.Nodes, n.Node)
+		if n.exec != nil {
+			if t.Exec == nil {
+				t.Exec = map[string][][]string{}
+			}
+			t.Exec[n.Name] = n.exec
+		}
 	}
 	for i, cost := range d.wholeCosts() {
 		l := d.links[i]

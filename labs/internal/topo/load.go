@@ -20,6 +20,9 @@ type Options struct {
 	Seed uint64
 	// Format names a file's format. If it is empty, the content decides.
 	Format string
+	// LinuxHosts makes hosts of a containerlab file's plain Linux nodes, and Exec
+	// reads its exec commands.
+	LinuxHosts, Exec bool
 }
 
 // Load is [Options.Load] with only a seed.

@@ -15,6 +15,8 @@ type Topology struct {
 	Name  string
 	Nodes []Node
 	Links []Link
+	// Exec holds by node the commands to run in it, as words, if they were asked for.
+	Exec map[string][][]string `json:",omitempty"`
 	// Warnings names what the source held that could not apply.
 	Warnings []string
 }
