@@ -151,7 +151,7 @@ func TestAReloadAppliesOnlyTheDifference(t *testing.T) {
 		if _, err := n.Output(t.Context(), "b", "keiro", "reload"); err == nil || !strings.Contains(err.Error(), `keiro.yaml:2:1: unknown key "interfacs"`) {
 			t.Errorf("a bad config gave %v", err)
 		}
-		n.must(os.WriteFile(files.Config, []byte(strings.Replace(string(good), `"announce": [`, `"announce": ["10.7.0.0/16",`, 1)), 0o600))
+		n.must(os.WriteFile(files.Config, []byte(strings.Replace(string(good), `announce: [`, `announce: [10.7.0.0/16, `, 1)), 0o600))
 		n.must(n.Signal("b", unix.SIGHUP))
 		n.until("a", ownRoutes, "10.7.0.0/16", "10.255.0.2")
 	})
