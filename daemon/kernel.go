@@ -54,7 +54,7 @@ func (k *kernel) wantBest(p netip.Prefix, w *fib.Want) {
 		if g.Backup.Interface != 0 {
 			w.Backup = append(w.Backup, fib.Hop{Index: g.Backup.Interface, Gateway: g.Backup.Addr})
 		}
-	case len(e.Via) > 0:
+	case len(e.Via) > 0 || e.Group != 0:
 		wantPorts(e, k.links, w)
 	case k.tun != 0:
 		w.Via = append(w.Via, fib.Hop{Index: k.tun})
@@ -74,4 +74,16 @@ func wantPorts(e *router.Entry, l *links, w *fib.Want) {
 	if w.Via, w.Backup = hops(w.Via, e.Via), hops(w.Backup, e.Backup); len(w.Via) == 0 {
 		w.Via, w.Backup = w.Backup, w.Via
 	}
+	if e.Group != 0 {
+		w.Group = uint64(e.Protocol.Number)<<32 | uint64(e.Group)
+	}
+}
+
+// Groups and Regrouped make routing a router.GroupHost.
+func (r *routing) Groups() bool { return r.writer.Objects() }
+
+func (r *routing) Regrouped(e *router.Entry) {
+	var w fib.Want
+	wantPorts(e, r.links, &w)
+	r.writer.SetGroup(&w)
 }

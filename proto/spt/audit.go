@@ -16,80 +16,59 @@ const (
 	refreshDelay = 100 * time.Millisecond
 	// ackLimit is longer than a neighbour's warm restart is waited for.
 	ackLimit = 20 * time.Second
+	// longestWave is the most links that news is expected to cross, one after another.
+	longestWave = 64
 )
 
-func (n *node) auditBy(at proto.Time) {
-	if n.Audit == 0 || at < n.Audit {
-		n.Audit = at
-	}
-}
-
 func (n *node) audit(now proto.Time, out *proto.Effects) {
-	n.Audit = 0
-	for _, nb := range n.Neighbors {
+	for _, nb := range n.neighbors {
 		if nb.WantsTable {
 			nb.WantsTable = false
-			n.sendTable(nb, out)
+			n.sendTable(nb)
 		}
-		if nb.Truncated && n.Learned < n.config.MaxPrefixes-n.config.MaxPrefixes/10 {
-			nb.refresh(out)
+		if nb.Truncated && n.table.learned < n.config.MaxPrefixes-n.config.MaxPrefixes/10 {
+			nb.refresh()
 		}
 	}
 	n.giveUpWaiting(now, out)
-	n.findDuplicates(now, out)
+	// While rows are being split, their parts may well be joined again.
+	if n.table.splits == 0 {
+		n.routes.separate(&n.table)
+	} else {
+		n.table.splits = 0
+		n.timers.By(taskAudit, now+auditDelay)
+	}
+	n.rename()
+	n.checkDuplicates(now, out)
+}
+
+// waveTime is how long news may take to cross the network and return, if the
+// links elsewhere are like this node's slowest.
+func (n *node) waveTime() (longest proto.Time) {
+	for _, nb := range n.neighbors {
+		longest = max(longest, longestWave*nb.RTT)
+	}
+	return longest
 }
 
 // giveUpWaiting keeps a neighbour that never answers from freezing a route.
 func (n *node) giveUpWaiting(now proto.Time, out *proto.Effects) {
-	for _, d := range n.Table {
+	limit := ackLimit + n.waveTime()
+	for _, d := range n.table.rows {
 		if d.Waiting == nil {
 			continue
 		}
-		if now < d.Asked+ackLimit {
-			n.auditBy(d.Asked + ackLimit)
+		if now < d.Asked+limit {
+			n.timers.By(taskAudit, d.Asked+limit)
 			continue
 		}
 		for _, port := range slices.Clone(d.Waiting) {
-			if nb := n.byPort[port]; !nb.Deaf {
+			if nb := n.neighbors.Get(port); !nb.Deaf {
 				nb.Deaf = true
-				out.Warnf("%s has not acknowledged a change of %s in %v; not waiting for it until it answers", nb.Name, d.Prefix, ackLimit)
+				out.Warnf("%s has not acknowledged a change of %s in %v; not waiting for it until it answers", nb.Name, d.Prefixes[0].Prefix(), limit.Round(time.Second))
 			}
 			d.stopWaiting(port)
 		}
-		n.touch(d)
+		n.table.touch(d)
 	}
 }
-
-// findDuplicates looks for an id with two tokens. A restart causes that for a
-// moment, so it takes two audits to be reported.
-func (n *node) findDuplicates(now proto.Time, out *proto.Effects) {
-	first := map[proto.NodeID]path{n.config.ID: n.ownPath}
-	var suspects, duplicates []proto.NodeID
-	for _, d := range n.Table {
-		for _, o := range d.Offers {
-			if o.Path == "" {
-				continue
-			}
-			id := o.Path.originID()
-			other, seen := first[id]
-			if !seen {
-				first[id] = o.Path
-			}
-			if !seen || other != n.ownPath && other.at(0) == o.Path.at(0) || len(suspects) >= maxDuplicates || slices.Contains(suspects, id) {
-				continue
-			}
-			suspects = append(suspects, id)
-			if !slices.Contains(n.Suspects, id) {
-				n.auditBy(now + auditDelay)
-				continue
-			}
-			if duplicates = append(duplicates, id); !slices.Contains(n.Duplicates, id) {
-				out.Warnf("duplicate node id: %s and %s are both %s; if one is a clone, delete the id file in its state directory",
-					other.originName(), o.Path.originName(), id)
-			}
-		}
-	}
-	n.Suspects, n.Duplicates = suspects, duplicates
-}
-
-const maxDuplicates = 16

@@ -11,105 +11,117 @@ import (
 	"keiro/proto"
 )
 
-func (n *node) linkUp(info proto.Neighbor, out *proto.Effects) {
+func (n *node) linkUp(info proto.Neighbor) {
 	nb := &neighbor{Neighbor: info}
-	n.Neighbors, n.byPort[nb.Port] = append(n.Neighbors, nb), nb
-	n.sendTable(nb, out)
+	n.neighbors.Add(nb)
+	n.sendTable(nb)
 }
 
 // sendTable sends UP, even for an empty table, as it also carries our token.
-func (n *node) sendTable(nb *neighbor, out *proto.Effects) {
+func (n *node) sendTable(nb *neighbor) {
 	var up batch
-	up.begin(msgUp, n.Token)
-	for _, d := range n.Table {
+	up.greet(n.token, false)
+	for _, d := range n.table.rows {
 		if d.Dist != infinite {
-			up.add(msgUp, n.Token, entry{dist: d.Dist, path: d.Path}, d.Prefix)
+			up.addRow(msgUp, n.token, entry{dist: d.Dist, path: d.Path}, d)
 		}
 	}
-	up.send(nb.Port, n.Token, out)
+	nb.Outbox = up.end(nb.Outbox)
+	n.sendNames(nb)
 }
 
 func (n *node) linkDown(port proto.Port) {
-	delete(n.byPort, port)
-	n.Neighbors = slices.DeleteFunc(n.Neighbors, func(nb *neighbor) bool { return nb.Port == port })
-	for _, d := range n.Table {
+	n.neighbors.Remove(port)
+	for _, d := range n.table.rows {
 		offers := len(d.Offers)
 		d.Offers = slices.DeleteFunc(d.Offers, func(o offer) bool { return o.Port == port })
 		if d.stopWaiting(port) || len(d.Offers) < offers {
-			n.touch(d)
+			n.table.touch(d)
 		}
 	}
 }
 
 func (n *node) linkCost(port proto.Port, cost uint32) {
-	n.byPort[port].Cost = cost
-	for _, d := range n.Table {
+	n.neighbors.Get(port).Cost = cost
+	for _, d := range n.table.rows {
 		if d.offerFrom(port) != nil {
-			n.touch(d)
+			n.table.touch(d)
 		}
 	}
 }
 
-func (n *node) configure(config proto.Config, out *proto.Effects) {
-	n.config = config
-	own := config.Announce
+func (n *node) configure(config proto.Config) {
+	// The path is empty at a start, when the table is not yet known to match the config.
+	if n.ownPath == "" || !slices.Equal(config.Announce, n.config.Announce) {
+		n.setOwn(config.Announce)
+	}
+	for _, d := range n.table.rows {
+		if d.Own || config.Groups != n.config.Groups {
+			n.table.touch(d)
+		}
+	}
+	n.config, n.ownPath = config, newPath(config.ID, config.Name)
+	n.refilter(filter{config.Networks, config.Allow, config.Deny})
+}
+
+func (n *node) setOwn(own []netip.Prefix) {
+	t := &n.table
 	if len(own) == 0 {
-		own = []netip.Prefix{presence(n.Token)}
+		own = []netip.Prefix{presence(n.token)}
 	}
-	for _, d := range n.Table {
-		if d.Own && !cidr.Listed(d.Prefix, own) {
-			d.Own = false
-			n.Learned++
-			n.touch(d)
-		}
-	}
-	if len(own) > 2*len(n.Table) {
-		// Growing step by step would take longer than all the rest.
-		n.Table, n.dirty = slices.Grow(n.Table, len(own)), slices.Grow(n.dirty, len(own))
-		n.index()
-	}
-	n.ownPath = newPath(config.ID, config.Name)
-	for _, p := range own {
-		d := n.byPrefix[p]
-		if d == nil {
-			d = n.add(p)
-		}
+	for _, d := range t.rows {
 		if !d.Own {
-			d.Own = true
-			n.Learned--
+			continue
 		}
-		n.touch(d)
+		for _, gone := range t.where(d, func(p netip.Prefix) bool { return !cidr.Listed(p, own) }) {
+			gone.Own = false
+			t.learned += len(gone.Prefixes)
+		}
 	}
-	n.refilter(filter{config.Networks, config.Allow, config.Deny}, out)
+	learned := selection{table: t}
+	var fresh *row
+	for _, p := range own {
+		if d := t.find(p); d == nil {
+			fresh = t.add(fresh, p)
+		} else if !d.Own && d != fresh {
+			learned.mark(p)
+		}
+	}
+	for _, d := range append(learned.carve(), fresh) {
+		if d != nil {
+			d.Own = true
+			t.learned -= len(d.Prefixes)
+		}
+	}
 }
 
 // refilter asks again for the entries that the old filter refused, and drops
 // those that the new one does.
-func (n *node) refilter(f filter, out *proto.Effects) {
-	if slices.Equal(f.Networks, n.Filter.Networks) && slices.Equal(f.Allow, n.Filter.Allow) && slices.Equal(f.Deny, n.Filter.Deny) {
+func (n *node) refilter(f filter) {
+	if slices.Equal(f.Networks, n.filter.Networks) && slices.Equal(f.Allow, n.filter.Allow) && slices.Equal(f.Deny, n.filter.Deny) {
 		return
 	}
-	n.Filter = f
-	for _, nb := range n.Neighbors {
+	n.filter = f
+	for _, nb := range n.neighbors {
 		if nb.Refused > 0 {
-			nb.refresh(out)
+			nb.refresh()
 		}
 	}
-	for _, d := range n.Table {
-		if n.accepts(d.Prefix) {
-			continue
+	for _, whole := range n.table.rows {
+		for _, d := range n.table.where(whole, func(p netip.Prefix) bool { return !n.accepts(p) }) {
+			for i := range d.Offers {
+				o := &d.Offers[i]
+				o.learn(entry{dist: infinite}, 0)
+				o.Name = 0
+				n.neighbors.Get(o.Port).Refused += uint64(len(d.Prefixes))
+			}
 		}
-		for i := range d.Offers {
-			d.Offers[i].learn(entry{dist: infinite})
-			n.byPort[d.Offers[i].Port].Refused++
-		}
-		n.touch(d)
 	}
 }
 
 func (n *node) accepts(p netip.Prefix) bool { return n.config.Accepts(p) || isPresence(p) }
 
-func (nb *neighbor) refresh(out *proto.Effects) {
+func (nb *neighbor) refresh() {
 	nb.Refused, nb.Truncated = 0, false
-	out.Send(nb.Port, []byte{msgRefresh})
+	nb.Outbox = append(nb.Outbox, []byte{msgRefresh})
 }

@@ -1,13 +1,12 @@
 package spt
 
 import (
-	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"keiro/internal/wire"
-	"keiro/proto"
 )
 
 // A message is its type, the sender's token if it is an UP, and then records.
@@ -17,14 +16,21 @@ const (
 	msgExist   = 3
 	msgAck     = 4
 	msgRefresh = 5
+	msgName    = 6
 )
 
 const (
 	flagAsk = 1
+	// flagGreeting says that the sender understands names.
+	flagGreeting = 2
+	// flagNamed makes a record speak of a subject, but for the prefixes listed.
+	flagNamed = 4
+	// flagMember adds the name of the prefixes listed. Every list of named prefixes has
+	// it, as the neighbour may have had no room for them when they were first named.
+	flagMember = 8
+
 	// maxDistance leaves room to add link costs without overflow.
 	maxDistance = 1 << 48
-	// A batch is cut into messages of about this size.
-	messageSize = 16 << 10
 )
 
 // entry is what a run of prefixes have in common. EXIST and ACK use only ask.
@@ -34,64 +40,17 @@ type entry struct {
 	path path
 }
 
-// batch gathers the messages of one type for one neighbour.
-type batch struct {
-	done     [][]byte
-	message  wire.Writer
-	entry    entry
-	prefixes wire.Writer
+// subject is a set of prefixes by name, and the number of a request for an ACK about it.
+type subject struct {
+	Name   token
+	Serial uint64
 }
 
-// add appends an entry. Its path does not yet end in self.
-func (b *batch) add(kind byte, self token, e entry, p netip.Prefix) {
-	if b.message == nil {
-		b.begin(kind, self)
-	} else if e != b.entry || len(b.prefixes) >= messageSize {
-		b.endRecord(self)
-		if len(b.message) >= messageSize {
-			b.done = append(b.done, b.message)
-			b.begin(kind, self)
-		}
-	}
-	b.entry = e
-	b.prefixes.Prefix(p)
-}
-
-func (b *batch) begin(kind byte, self token) {
-	b.message = append(make(wire.Writer, 0, 128), kind)
-	if kind == msgUp {
-		b.message.Uint64(uint64(self))
-	}
-}
-
-func (b *batch) endRecord(self token) {
-	if len(b.prefixes) == 0 {
-		return
-	}
-	var space [512]byte
-	record := wire.Writer(space[:0])
-	record.Bool(b.entry.ask)
-	if b.entry.path == "" {
-		record.Uint(0)
-	} else {
-		record.Uint(uint64(len(b.entry.path) + tokenSize))
-		record = binary.BigEndian.AppendUint64(append(record, b.entry.path...), uint64(self))
-		record.Uint(b.entry.dist)
-	}
-	record.Bytes(b.prefixes)
-	b.message.Bytes(record)
-	b.prefixes = b.prefixes[:0]
-}
-
-func (b *batch) send(port proto.Port, self token, out *proto.Effects) {
-	if b.message == nil {
-		return
-	}
-	b.endRecord(self)
-	for _, message := range append(b.done, b.message) {
-		out.Send(port, message)
-	}
-	*b = batch{}
+// head is a record without its prefixes.
+type head struct {
+	entry
+	subject
+	flags byte
 }
 
 type message struct {
@@ -101,7 +60,7 @@ type message struct {
 }
 
 type record struct {
-	entry
+	head
 	prefixes []netip.Prefix
 }
 
@@ -112,9 +71,10 @@ func decode(data []byte) (message, error) {
 		m.sender = token(r.Uint64())
 	}
 	var all []netip.Prefix
-	for m.kind >= msgUp && m.kind <= msgAck && r.More() {
+	for m.kind >= msgUp && m.kind <= msgName && m.kind != msgRefresh && r.More() {
 		body := wire.NewReader(r.Bytes())
-		e := entry{ask: body.Byte()&flagAsk != 0, dist: infinite}
+		e := head{flags: body.Byte()}
+		e.ask, e.dist = e.flags&flagAsk != 0, infinite
 		if raw := body.Bytes(); len(raw) > 0 {
 			if e.path, e.dist = path(raw), body.UintMax(maxDistance); !validPath(raw) {
 				body.Fail()
@@ -123,6 +83,9 @@ func decode(data []byte) (message, error) {
 		list, first := wire.NewReader(body.Bytes()), len(all)
 		for list.More() {
 			all = append(all, list.Prefix())
+		}
+		if e.flags&(flagNamed|flagMember) != 0 {
+			e.subject = subject{token(body.Uint64()), body.Uint()}
 		}
 		if body.Err() != nil || list.Err() != nil {
 			r.Fail()
@@ -142,10 +105,17 @@ func describe(data []byte) string {
 	}
 	const shown = 4
 	var parts []string
+	m.records = slices.DeleteFunc(m.records, func(rec record) bool { return rec.flags&flagGreeting != 0 })
 	for _, rec := range m.records[:min(len(m.records), shown)] {
 		text := strings.Trim(fmt.Sprint(rec.prefixes[:min(len(rec.prefixes), shown)]), "[]")
 		if len(rec.prefixes) > shown {
 			text += fmt.Sprintf(" and %d more", len(rec.prefixes)-shown)
+		}
+		switch {
+		case m.kind == msgName:
+			text += fmt.Sprintf(" as %016x", uint64(rec.Name))
+		case rec.flags&flagNamed != 0:
+			text = strings.TrimSuffix(fmt.Sprintf("all of %016x but %s", uint64(rec.Name), text), " but ")
 		}
 		if rec.path != "" {
 			text += fmt.Sprintf(" at %s, cost %d, %d hops", rec.path.originName(), rec.dist, rec.path.hops()-1)

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -59,13 +60,11 @@ func (b *bench) tick() {
 
 func encode(kind byte, from proto.Port, e entry, prefixes ...netip.Prefix) []byte {
 	var messages batch
-	var out proto.Effects
-	messages.begin(kind, token(from))
+	messages.open(kind, token(from), head{})
 	for _, p := range prefixes {
-		messages.add(kind, token(from), e, p)
+		messages.add(kind, token(from), e, cidr.KeyOf(p))
 	}
-	messages.send(0, token(from), &out)
-	return out.Messages[0].Data
+	return messages.end(nil)[0]
 }
 
 // through is a path from origin z over these tokens.
@@ -217,7 +216,7 @@ func TestWireFormat(t *testing.T) {
 }
 
 func FuzzMessages(f *testing.F) {
-	for kind := range byte(msgRefresh + 1) {
+	for kind := range byte(msgName + 1) {
 		f.Add(encode(msgChange, 1, entry{dist: 5, path: through(3)}, target), encode(kind, 2, entry{ask: true, dist: 50, path: through()}, target))
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte) {
@@ -241,8 +240,8 @@ func FuzzMessages(f *testing.F) {
 		for _, port := range []proto.Port{1, 2, 200} {
 			b.do(proto.LinkDown{Port: port})
 		}
-		if len(b.routes) > 0 || b.Learned != 0 {
-			t.Fatalf("%d routes and %d rows outlive every link", len(b.routes), b.Learned)
+		if len(b.routes) > 0 || b.table.learned != 0 {
+			t.Fatalf("%d routes and %d rows outlive every link", len(b.routes), b.table.learned)
 		}
 	})
 }

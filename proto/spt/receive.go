@@ -5,12 +5,14 @@ package spt
 
 import (
 	"net/netip"
+	"slices"
 
+	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
 func (n *node) receive(now proto.Time, ev proto.Message, out *proto.Effects) {
-	nb := n.byPort[ev.Port]
+	nb := n.neighbors.Get(ev.Port)
 	m, err := decode(ev.Data)
 	if err != nil {
 		out.Warnf("ignored a malformed message from %s", nb.Name)
@@ -23,63 +25,127 @@ func (n *node) receive(now proto.Time, ev proto.Message, out *proto.Effects) {
 		nb.Deaf = false
 	case msgRefresh:
 		nb.WantsTable = true
-		n.auditBy(now + refreshDelay)
+		n.timers.By(taskAudit, now+refreshDelay)
 	}
 	for _, rec := range m.records {
-		if m.kind == msgExist || rec.path.holds(n.Token) || rec.path.hops() >= maxHops {
+		// The paper ignores an entry whose path holds this node, which would leave
+		// the one before it standing.
+		if m.kind == msgExist || rec.path.holds(n.token) || rec.path.hops() >= maxHops {
 			rec.dist, rec.path = infinite, ""
 		}
-		for _, p := range rec.prefixes {
-			if m.kind != msgAck {
-				n.store(nb, p, rec.entry, out)
-			} else if d := n.byPrefix[p]; d != nil && d.stopWaiting(nb.Port) && d.Waiting == nil {
-				n.touch(d)
-			}
+		switch {
+		case rec.flags&flagGreeting != 0:
+			n.greet(nb, rec.ask)
+		case m.kind == msgAck:
+			n.takeAck(nb, rec)
+		case m.kind == msgName:
+			n.takeName(nb, rec, out)
+		case rec.flags&flagNamed != 0:
+			n.storeNamed(nb, rec)
+		default:
+			n.store(nb, rec, out)
 		}
 	}
 }
 
-// store writes one entry of a neighbour table. The paper ignores an entry whose
-// path holds this node, which would leave the one before it standing.
-func (n *node) store(nb *neighbor, p netip.Prefix, e entry, out *proto.Effects) {
-	d := n.byPrefix[p]
-	if e.dist != infinite && !n.admit(nb, p, d, out) {
-		e.dist, e.path = infinite, ""
+// store writes entries of a neighbour table.
+func (n *node) store(nb *neighbor, rec record, out *proto.Effects) {
+	refused := rec.prefixes
+	if rec.dist != infinite {
+		var rows []*row
+		rows, refused = n.admit(nb, rec.prefixes, out)
+		for _, d := range rows {
+			o := d.offer(nb.Port)
+			o.learn(rec.entry, 0)
+			o.Name = rec.Name
+			n.table.list(d)
+		}
 	}
-	if d == nil && e.dist == infinite {
-		if e.ask {
-			nb.ack.add(msgAck, n.Token, entry{}, p)
+	known := selection{table: &n.table}
+	for _, p := range refused {
+		if !known.mark(p) && rec.ask {
+			nb.ack.add(msgAck, n.token, entry{}, cidr.KeyOf(p))
+		}
+	}
+	for _, d := range known.carve() {
+		d.offer(nb.Port).learn(entry{ask: rec.ask, dist: infinite}, 0)
+	}
+}
+
+func (n *node) storeNamed(nb *neighbor, rec record) {
+	for _, d := range n.table.meant(name{nb.Port, rec.Name}, rec.prefixes) {
+		d.offer(nb.Port).learn(rec.entry, rec.Serial)
+		n.table.touch(d)
+	}
+	if rec.ask && rec.Serial != 0 && !slices.Contains(nb.Owed, rec.subject) {
+		nb.Owed = append(nb.Owed, rec.subject)
+	}
+}
+
+func (n *node) takeName(nb *neighbor, rec record, out *proto.Effects) {
+	var rows []*row
+	if rec.Name != 0 {
+		// Those that it refuses were counted when they were offered.
+		refused := nb.Refused
+		rows, _ = n.admit(nb, rec.prefixes, out)
+		nb.Refused = max(refused, min(nb.Refused, 1))
+	} else {
+		known := selection{table: &n.table}
+		for _, p := range rec.prefixes {
+			known.mark(p)
+		}
+		rows = known.carve()
+	}
+	for _, d := range rows {
+		d.offer(nb.Port).Name = rec.Name
+		n.table.list(d)
+	}
+}
+
+func (n *node) takeAck(nb *neighbor, rec record) {
+	if rec.flags&flagNamed != 0 {
+		for _, d := range n.table.under(name{proto.Local, rec.Name}) {
+			if d.Serial == rec.Serial && d.stopWaiting(nb.Port) {
+				n.table.touch(d)
+			}
 		}
 		return
 	}
-	if d == nil {
-		d = n.add(p)
+	answered := selection{table: &n.table}
+	for _, p := range rec.prefixes {
+		answered.mark(p)
 	}
-	o := d.offerFrom(nb.Port)
-	if o == nil {
-		d.Offers = append(d.Offers, offer{Port: nb.Port, Floor: infinite})
-		o = &d.Offers[len(d.Offers)-1]
+	for _, d := range answered.carve() {
+		d.stopWaiting(nb.Port)
 	}
-	o.learn(e)
-	n.touch(d)
 }
 
-func (n *node) admit(nb *neighbor, p netip.Prefix, d *destination, out *proto.Effects) bool {
-	switch {
-	case !n.accepts(p):
-		if nb.Refused == 0 {
-			out.Warnf("refused %s from %s: %s; \"keiro show spt\" counts any others", p, nb.Name, refusal(p))
-		}
-	case d == nil && n.Learned >= n.config.MaxPrefixes:
-		if !nb.Truncated {
+// admit returns rows for the prefixes that may be kept, and the other prefixes.
+func (n *node) admit(nb *neighbor, prefixes []netip.Prefix, out *proto.Effects) (rows []*row, refused []netip.Prefix) {
+	known := selection{table: &n.table}
+	var fresh *row
+	for _, p := range prefixes {
+		switch {
+		case !n.accepts(p):
+			if nb.Refused == 0 {
+				out.Warnf("refused %s from %s: %s; \"keiro show spt\" counts any others", p, nb.Name, refusal(p))
+			}
+		case fresh != nil && n.table.find(p) == fresh, known.mark(p):
+			continue
+		case n.table.learned < n.config.MaxPrefixes:
+			fresh = n.table.add(fresh, p)
+			continue
+		case !nb.Truncated:
 			out.Warnf("refused %s from %s: this node holds its limit of %d prefixes", p, nb.Name, n.config.MaxPrefixes)
+			nb.Truncated = true
 		}
-		nb.Truncated = true
-	default:
-		return true
+		nb.Refused++
+		refused = append(refused, p)
 	}
-	nb.Refused++
-	return false
+	if rows = known.carve(); fresh != nil {
+		rows = append(rows, fresh)
+	}
+	return rows, refused
 }
 
 func refusal(p netip.Prefix) string {
@@ -92,13 +158,4 @@ func refusal(p netip.Prefix) string {
 		return "a default route is taken only where \"allow\" names it"
 	}
 	return "\"networks\", \"allow\" or \"deny\" rules it out"
-}
-
-func (o *offer) learn(e entry) {
-	o.Dist, o.Path, o.Asked = e.dist, e.path, o.Asked || e.ask
-	if o.Asked {
-		o.Floor = min(o.Floor, o.Dist)
-	} else {
-		o.Floor = o.Dist
-	}
 }

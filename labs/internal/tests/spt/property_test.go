@@ -154,14 +154,17 @@ func checkTables(t testing.TB, n *sim.Net) {
 
 // watched returns a network that fails the test at any instant with a loop, and
 // on any warning.
-func watched(t testing.TB, p *plan.Plan, options sim.Options) *sim.Net {
+func watched(t testing.TB, p *plan.Plan, options sim.Options, more ...netip.Prefix) *sim.Net {
 	var n *sim.Net
+	watch := []netip.Addr{anycast.Addr()}
+	for _, i := range p.Routers() {
+		watch = append(watch, p.Nodes[i].V4)
+	}
+	for _, prefix := range more {
+		watch = append(watch, prefix.Addr())
+	}
 	options.AfterEvent = func(int) {
-		for _, i := range append(p.Routers(), -1) {
-			dst := anycast.Addr()
-			if i >= 0 {
-				dst = p.Nodes[i].V4
-			}
+		for _, dst := range watch {
 			if cycle := n.Loop(dst); cycle != nil {
 				t.Fatalf("traffic to %s loops through %v at %v", dst, cycle, n.Now())
 			}
