@@ -72,9 +72,10 @@ func (g *graphviz) statements(list []ast.Stmt, defaults dotDefaults, depth int) 
 		var ends []endpoint
 		switch s := statement.(type) {
 		case *ast.AttrStmt:
-			if s.Kind == ast.NodeKind {
+			switch s.Kind {
+			case ast.NodeKind:
 				defaults.node = withDOT(defaults.node, s.Attrs)
-			} else if s.Kind == ast.EdgeKind {
+			case ast.EdgeKind:
 				defaults.edge = withDOT(defaults.edge, s.Attrs)
 			}
 		case *ast.NodeStmt:

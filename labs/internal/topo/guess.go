@@ -137,8 +137,8 @@ func withoutCounts(d *draft, t table, text string) (table, error) {
 	first, rest := t[0], t[1:]
 	var numbers []int
 	for _, field := range first.fields {
-		number, err := strconv.Atoi(field)
-		if err != nil || number < 0 || number > 2*MaxLinks {
+		number, _ := strconv.Atoi(field) // One that is too large gives the largest.
+		if !isWhole(field) || number > 2*MaxLinks {
 			return t, nil
 		}
 		numbers = append(numbers, number)
