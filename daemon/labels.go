@@ -32,17 +32,19 @@ type labels struct {
 	beforeOffer func()
 
 	// What the config asks for.
-	needed   bool
-	mode     fib.Mode
-	switches map[uint8]proto.Switch
+	needed bool
+	// forProtocols says that more than bypasses need the forwarder.
+	forProtocols bool
+	mode         fib.Mode
+	switches     map[uint8]proto.Switch
 
 	// forwarder is nil while none is open. It is told nothing until the end of
 	// its first turn, and then everything; from there on it is live.
-	forwarder *fib.Forwarder
-	live      bool
-	hangUp    context.CancelFunc
-	learned   []byte
-	changed   []netip.Prefix
+	forwarder      *fib.Forwarder
+	live, inKernel bool
+	hangUp         context.CancelFunc
+	learned        []byte
+	changed        []netip.Prefix
 }
 
 func (s *labels) Configure(c *config.Config) error {
@@ -63,6 +65,7 @@ func (s *labels) Configure(c *config.Config) error {
 			s.log.Warn(`links have no bypasses, as labels cannot be forwarded; "bypass: false" ends this warning`, "reason", unavailable)
 		}
 	}
+	s.forProtocols = needed
 	needed, s.repair.unavailable = needed || c.Protects() && unavailable == nil, unavailable
 	s.needed, s.mode, s.switches = needed, mode, switches
 	if s.live {
@@ -200,8 +203,13 @@ func (s *labels) begin() {
 	var ctx context.Context
 	ctx, s.hangUp = context.WithCancel(context.Background())
 	go s.listen(ctx, s.forwarder)
-	s.log.Info("forwarding labels", "forwarder", string(s.forwarder.Status().Forwarder), "interface", fib.ForwarderInterface)
+	mode := s.forwarder.Status().Forwarder
+	s.inKernel = mode == fib.EBPF
+	s.log.Info("forwarding labels", "forwarder", string(mode), "interface", fib.ForwarderInterface)
 }
+
+// busyInGo reports whether users' packets may need a thread beside the loop's.
+func (s *labels) busyInGo() bool { return s.forwarder != nil && (s.forProtocols || !s.inKernel) }
 
 func (s *labels) steer(p netip.Prefix) {
 	switch e := s.routing.router.Table.Best(p); {

@@ -20,18 +20,19 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 	watch := &traffic{node: d.node, loop: d.loop, links: d.links, routing: d.routing, kernel: d.kernel}
 	exporter := metrics.New(d.reports, d.log)
 	d.standard.onLoss = func() { exporter.PortDown(link.Adjacency{}) }
+	labels := &labels{
+		log: d.log, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links, routing: d.routing, kernel: d.kernel,
+		repair: d.repair, beforeOffer: watch.drain, learned: saved["dataplane"],
+	}
 	return []namedService{
-		{"dataplane", &labels{
-			log: d.log, loop: d.loop, interfaces: d.interfaces, origins: d.origins, links: d.links, routing: d.routing, kernel: d.kernel,
-			repair: d.repair, beforeOffer: watch.drain, learned: saved["dataplane"],
-		}},
+		{"dataplane", labels},
 		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
 		{"fences", newFences(d.node, d.loop, d.interfaces, d.origins, d.kernel)},
 		{"metrics", exporter},
 		{"position", &position{node: d.node, loop: d.loop, routing: d.routing, hangUp: func() {}}},
 		{"standard", d.standard},
 		{"systemd", systemd.New(d.reports, d.log)},
-		{"threads", &threads{loop: d.loop, origins: d.origins, kernel: d.kernel}},
+		{"threads", &threads{loop: d.loop, origins: d.origins, kernel: d.kernel, labels: labels}},
 		{"tunnels", newTunnels(d.node, d.loop, d.interfaces, d.links, d.kernel, d.followInterfaces)},
 		{"watch", watch},
 	}

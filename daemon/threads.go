@@ -16,6 +16,7 @@ type threads struct {
 	loop    *loop
 	origins *origins
 	kernel  *kernel
+	labels  *labels
 
 	reload, alone bool
 }
@@ -29,7 +30,7 @@ func (t *threads) Reloaded()  { t.reload = false }
 
 func (t *threads) Written() {
 	// The change itself takes a millisecond, so it waits until the start is over.
-	alone := t.loop.now-t.loop.started >= time.Second && !t.reload && t.kernel.tun == 0 && len(t.origins.announced)+t.kernel.table.Len() < smallTable
+	alone := t.loop.now-t.loop.started >= time.Second && !t.reload && !t.labels.busyInGo() && len(t.origins.announced)+t.kernel.table.Len() < smallTable
 	if alone == t.alone || os.Getenv("GOMAXPROCS") != "" {
 		return
 	}

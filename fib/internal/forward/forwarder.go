@@ -193,6 +193,12 @@ func (f *Forwarder) Failed() <-chan error { return f.failed }
 // Changed says that a switch may answer differently from now on. Calls are
 // cheap, and gathered.
 func (f *Forwarder) Changed() {
+	if len(f.currentSwitches()) > 0 {
+		f.changed()
+	}
+}
+
+func (f *Forwarder) changed() {
 	f.edition.Add(1)
 	if f.mirror != nil {
 		f.mirror.stale.Store(true)

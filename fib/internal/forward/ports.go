@@ -104,7 +104,7 @@ func (f *Forwarder) SetPort(port Port) {
 		f.widestLink = max(f.widestLink, p.MTU)
 	}
 	f.portsChanged = true
-	f.Changed()
+	f.changed()
 }
 
 // RemovePort stops all traffic to and from a port.
@@ -114,7 +114,7 @@ func (f *Forwarder) RemovePort(number proto.Port) {
 	if n := f.ports[number]; n != nil {
 		f.remove(n)
 		f.portsChanged = true
-		f.Changed()
+		f.changed()
 	}
 }
 

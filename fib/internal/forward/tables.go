@@ -81,7 +81,7 @@ func (f *Forwarder) SetSwitches(switches map[uint8]proto.Switch) {
 	f.switches = maps.Clone(switches)
 	f.mu.Unlock()
 	f.fitMTU()
-	f.Changed()
+	f.changed()
 }
 
 // SetAddresses names the node's own addresses. The first of each family is the

@@ -17,7 +17,10 @@ const (
 )
 
 func (p *Program) install(index int, hook uint32, protocol uint16, name string) error {
-	program := p.objects.Programs[name]
+	program, err := p.program(name)
+	if err != nil {
+		return err
+	}
 	filter := &netlink.BpfFilter{
 		FilterAttrs:  netlink.FilterAttrs{LinkIndex: index, Parent: hook, Handle: 1, Priority: filterPriority, Protocol: protocol},
 		Fd:           program.FD(),
@@ -49,7 +52,7 @@ func (p *Program) install(index int, hook uint32, protocol uint16, name string) 
 // probe attaches a filter where it does nothing, so as not to disturb those of
 // an earlier process.
 func (p *Program) probe() error {
-	if err := p.install(p.tun, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, "from_ip"); err != nil {
+	if err := p.install(p.tun, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, fromEthernet); err != nil {
 		return err
 	}
 	delete(p.slow, p.tun)
@@ -71,9 +74,9 @@ func (p *Program) AttachLink(index int) error {
 	}
 	switch link.Attrs().EncapType {
 	case "ether":
-		err = p.install(index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, "from_ethernet")
+		err = p.install(index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, fromEthernet)
 	case "none":
-		err = p.install(index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, "from_ip")
+		err = p.install(index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, fromIP)
 	default:
 		err = fmt.Errorf("its link type is %s", link.Attrs().EncapType)
 	}

@@ -11,18 +11,27 @@ import (
 	"fmt"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
 )
 
 //go:embed forward.bpf.o
 var object []byte
 
+// The programs for links with an Ethernet header, and with none.
+const (
+	fromEthernet = "from_ethernet"
+	fromIP       = "from_ip"
+)
+
 // Program is a loaded eBPF forwarder with maps of its own. It touches no packet
 // until it is attached.
 type Program struct {
 	objects *ebpf.Collection
-	ns      *Namespace
-	tun     int
+	// spare is a program that is loaded at its first use.
+	spare *ebpf.ProgramSpec
+	ns    *Namespace
+	tun   int
 	// slow holds, by interface index, the programs that are filters only.
 	slow map[int]*ebpf.Program
 	portTable
@@ -65,6 +74,9 @@ func load() (*Program, error) {
 	if err := spec.Variables["cpu_count"].Set(uint32(count)); err != nil {
 		return nil, err
 	}
+	// Verifying takes milliseconds, and few nodes have a link that needs this one.
+	spare := spec.Programs[fromIP]
+	delete(spec.Programs, fromIP)
 	objects, err := ebpf.NewCollection(spec)
 	if errors.Is(err, unix.EPERM) {
 		return nil, errors.New("loading eBPF is not permitted; it needs CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN, outside any user namespace, " +
@@ -73,7 +85,23 @@ func load() (*Program, error) {
 	if err != nil {
 		return nil, fmt.Errorf("this kernel does not load the eBPF forwarder: %w", err)
 	}
-	return &Program{objects: objects, slow: map[int]*ebpf.Program{}}, nil
+	return &Program{objects: objects, spare: spare, slow: map[int]*ebpf.Program{}}, nil
+}
+
+func (p *Program) program(name string) (*ebpf.Program, error) {
+	if loaded := p.objects.Programs[name]; loaded != nil {
+		return loaded, nil
+	}
+	for name, table := range p.objects.Maps {
+		if err := p.spare.Instructions.AssociateMap(name, table); err != nil && !errors.Is(err, asm.ErrUnreferencedSymbol) {
+			return nil, err
+		}
+	}
+	loaded, err := ebpf.NewProgram(p.spare)
+	if err == nil {
+		p.objects.Programs[name] = loaded
+	}
+	return loaded, err
 }
 
 // Close lets go of the program. Where it is attached, it goes on forwarding.

@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"keiro/fib"
-	"keiro/internal/cidr"
 	"keiro/internal/testenv"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
@@ -33,7 +32,7 @@ func line(t testing.TB, protocol string, circuits int, modes ...fib.Mode) *lab.L
 			for id := 2; id <= circuits; id++ {
 				route := circuit.Route{ID: uint32(id), Links: pin.Route.Links}
 				if len(route.Links) == 1 {
-					route.Carry = []netip.Prefix{cidr.Host(netip.AddrFrom4([4]byte{10, byte(100 + pin.Node), byte(id >> 8), byte(id)}))}
+					route.Carry = []netip.Prefix{netip.PrefixFrom(carried(pin.Node, id), 31)}
 				}
 				routes = append(routes, route)
 			}
@@ -53,6 +52,11 @@ func line(t testing.TB, protocol string, circuits int, modes ...fib.Mode) *lab.L
 		}
 	}
 	return l
+}
+
+// carried is the address to which the node with this index sends by one circuit.
+func carried(node, id int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, byte(100 + node), byte(id >> 7), byte(id << 1)})
 }
 
 func status(t testing.TB, l *lab.Lab, node string) *fib.ForwarderStatus {
