@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -16,7 +17,7 @@ import (
 // fences keeps learned routes that are wider than this node's own prefixes out of
 // them. A fence stands only while there is such a route.
 //
-// In the main table, connected routes win by themselves, but the unused part of an
+// In the main table, connected routes mostly win by themselves, but the unused part of an
 // announced range would follow the wider route out, and come back. It is made
 // unreachable. Any other table is looked up first, and would hide the main table's
 // routes, so there the lookup is thrown on to the next rule.
@@ -28,8 +29,9 @@ type fences struct {
 	kernel     *kernel
 	others     otherRoutes
 
-	// ranges holds the config's prefixes, and subnets the interfaces'. Both are sorted.
-	ranges, subnets []netip.Prefix
+	// subnets holds the interfaces' prefixes, unrouted the announced ones for which
+	// the kernel makes no route, and ranges those and the config's. All are sorted.
+	subnets, unrouted, ranges []netip.Prefix
 	// elsewhere says that some redistributed routes lie in a table other than keiro's.
 	elsewhere bool
 	stale     bool
@@ -44,38 +46,45 @@ func newFences(n *node, l *loop, f *interfaces, o *origins, k *kernel) *fences {
 func (s *fences) Started() { s.Reloaded() }
 
 func (s *fences) Reloaded() {
-	if s.ranges = s.config.Announce; !slices.IsSortedFunc(s.ranges, netip.Prefix.Compare) {
-		s.ranges = slices.SortedFunc(slices.Values(s.ranges), netip.Prefix.Compare)
-	}
 	s.elsewhere = slices.ContainsFunc(s.config.Redistribute, func(source config.Source) bool { return source.Table != s.config.Table })
+	s.subnets, s.unrouted = s.connected()
+	s.renew()
+}
+
+func (s *fences) renew() {
+	if s.ranges = s.config.Announce; len(s.unrouted) > 0 || !slices.IsSortedFunc(s.ranges, netip.Prefix.Compare) {
+		s.ranges = slices.SortedFunc(slices.Values(slices.Concat(s.ranges, s.unrouted)), netip.Prefix.Compare)
+	}
 	s.others.forget()
-	s.InterfacesChanged()
 	s.stale = true
 }
 
 func (s *fences) InterfacesChanged() {
-	var subnets []netip.Prefix
-	if s.config.Table != fib.MainTable {
-		subnets = s.connected()
+	if subnets, unrouted := s.connected(); !slices.Equal(subnets, s.subnets) || !slices.Equal(unrouted, s.unrouted) {
+		s.subnets, s.unrouted = subnets, unrouted
+		s.renew()
 	}
-	s.stale = s.stale || !slices.Equal(subnets, s.subnets)
-	s.subnets = subnets
 }
 
-func (s *fences) connected() (subnets []netip.Prefix) {
+func (s *fences) connected() (subnets, unrouted []netip.Prefix) {
 	links := s.interfaces.monitor.Links
 	for _, l := range links {
 		if master := links[l.Master]; !l.Up || !l.Carrier || master != nil && master.Kind == "vrf" {
 			continue
 		}
 		for _, a := range l.Addresses {
-			if all := subnetsOf(a); a.Prefix.Addr().IsGlobalUnicast() && all[len(all)-1] != cidr.Host(a.Prefix.Addr()) {
-				subnets = append(subnets, all[len(all)-1])
+			subnet := cmp.Or(a.Peer, a.Prefix).Masked()
+			if !a.Prefix.Addr().IsGlobalUnicast() || subnet == cidr.Host(a.Prefix.Addr()) {
+				continue
+			}
+			if subnets = append(subnets, subnet); a.NoRoute && s.origins.announcesSubnetsOf(l) {
+				unrouted = append(unrouted, subnet)
 			}
 		}
 	}
 	slices.SortFunc(subnets, netip.Prefix.Compare)
-	return subnets
+	slices.SortFunc(unrouted, netip.Prefix.Compare)
+	return subnets, unrouted
 }
 
 func (s *fences) OriginsChanged()     { s.stale = s.stale || s.elsewhere }
@@ -104,23 +113,33 @@ func (s *fences) Decided(bool) {
 			}
 		}
 	}
-	if throw(s.subnets); s.elsewhere {
+	if s.elsewhere {
 		throw(s.origins.redistributed)
 	}
 	if s.config.Table != fib.MainTable {
+		throw(s.subnets)
 		throw(s.ranges)
 	} else {
-		s.fenceRanges(next)
+		s.fenceMain(next)
 	}
 	s.kernel.fences.replace(next, s.kernel.writer)
 }
 
-func (s *fences) fenceRanges(next overrides) {
-	holdsARange := func(r fib.Route) bool { return holdsAny(r.Prefix, s.ranges) }
+func (s *fences) fenceMain(next overrides) {
+	relevant := func(r fib.Route) bool { return holdsAny(r.Prefix, s.ranges) || holdsAny(r.Prefix, s.subnets) }
+	for _, p := range s.subnets {
+		if s.kernel.table.Best(p) == nil {
+			continue
+		}
+		// Some DHCP clients give a connected route a higher metric than keiro's.
+		if r := s.others.longest(p, relevant); r != nil && r.Prefix == p && !beats(r, p) {
+			next[p] = override{why: "it is a subnet of this node's own"}
+		}
+	}
 	for _, p := range s.ranges {
 		// The router itself refuses what is caught.
 		e := s.cover(p)
-		if _, thrown := next[p]; e != nil && !e.Catches() && !thrown && !beats(s.others.longest(p, holdsARange), e.Prefix) {
+		if _, thrown := next[p]; e != nil && !e.Catches() && !thrown && !beats(s.others.longest(p, relevant), e.Prefix) {
 			next[p] = override{kind: unix.RTN_UNREACHABLE, why: "this node announces it, and has no route into it"}
 		}
 	}

@@ -14,6 +14,7 @@ import (
 type override struct {
 	// kind is as fib.Want's Type. Without one, the route has the hops of the
 	// table's route to like, or else those of the other program's route underlay.
+	// With none of the three, there is no route.
 	kind     uint8
 	like     netip.Prefix
 	underlay *fib.Route

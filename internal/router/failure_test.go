@@ -11,7 +11,6 @@ import (
 
 // frail panics in the method that is named.
 type frail struct {
-	puppet
 	in *string
 }
 

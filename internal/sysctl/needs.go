@@ -48,7 +48,8 @@ func Passive(name string) []Setting {
 func Device(name string) []Setting {
 	const dropped = "labelled IPv4 and its ICMP errors are dropped"
 	return append(linkdown(name, "0", "a restart interrupts labelled traffic"), conf("ipv4", name, "forwarding", "1", dropped),
-		conf("ipv4", name, "rp_filter", "0", dropped), conf("ipv4", name, "accept_local", "1", dropped))
+		conf("ipv4", name, "rp_filter", "0", dropped), conf("ipv4", name, "accept_local", "1", dropped),
+		conf("ipv6", name, "disable_ipv6", "0", "IPv6 cannot travel by label"))
 }
 
 // Spare keeps the Host settings from changing how other interfaces behave, and

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"errors"
 	"os"
 	"testing"
 
@@ -28,8 +29,10 @@ func TestSavesDoNotWaitForTheDiskAndTheLastIsKept(t *testing.T) {
 	if _, err := os.ReadFile(pipe); err != nil {
 		t.Fatal(err)
 	}
-	<-failures // A pipe cannot be synced.
-	<-done
+	if err := <-failures; !errors.Is(err, unix.EINVAL) {
+		t.Fatalf("syncing a pipe gave %v", err)
+	}
+	t.Log("the first answer is", <-done)
 	save("three")
 	s.AfterSave(def, func(err error) { done <- err })
 	if err := <-done; err != nil {

@@ -23,6 +23,15 @@ func TestAnUnusedPartOfARangeEndsAtItsNode(t *testing.T) {
 	n.until("a", get, "dev lan0")
 	n.sh("a", "ip link del lan0")
 	n.until("a", ownRoutes, "unreachable 10.1.0.0/16")
+
+	// So is a connected route, whatever its metric. A subnet without one is a range.
+	n.sh("a", lan+"ip addr add 10.2.0.1/24 dev lan0 noprefixroute; ip link add wifi type veth peer name far1; ip link set wifi up; ip link set far1 up; ip addr add 10.3.0.1/24 dev wifi metric 3003")
+	n.set("a", withLAN)
+	n.edit("b", func(c lab.Config) { c.Append("announce", "10.3.0.0/24") })
+	n.until("a", "keiro show routes", "not used, as it is a subnet of this node's own")
+	n.until("a", "ip route get 10.3.0.9; "+ownRoutes, "dev wifi", "unreachable 10.2.0.0/24")
+	n.sh("a", "ip link set wifi down")
+	n.until("a", "ip route get 10.3.0.9", "dev eth1")
 	n.must(n.Stop(t.Context(), "b"))
 	n.until("a", ownRoutes, "!unreachable")
 }
