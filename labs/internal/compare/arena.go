@@ -153,8 +153,8 @@ func (a *arena) alive() error {
 	return cmp.Or(err, a.lab.Check())
 }
 
-// settle returns when the adjacencies of these routers are up, and the news has
-// had time to reach all others.
+// settle returns when the adjacencies of these routers are up, keiro's links have
+// their bypasses, and the news has had time to reach all others.
 func (a *arena) settle(ctx context.Context, routers []*node) error {
 	const spreading = 200 * time.Millisecond
 	limited, cancel := a.patience(ctx)
@@ -166,6 +166,11 @@ func (a *arena) settle(ctx context.Context, routers []*node) error {
 			}
 		}
 		n.changed = time.Now()
+	}
+	if a.contender.protocol != "" {
+		if err := a.lab.WaitProtected(limited); err != nil {
+			return cmp.Or(a.alive(), err)
+		}
 	}
 	return sleep(ctx, spreading+2*a.trip+a.contender.tick)
 }

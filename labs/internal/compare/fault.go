@@ -124,6 +124,9 @@ func (a *arena) try(ctx context.Context, kind string, t trial) (Trial, error) {
 	}
 	result.Repaired = a.recovers(ctx, stream)
 	if kind == Return {
+		if err := a.awaitBypassesLeft(ctx, f.neighbours); err != nil {
+			return result, err
+		}
 		// A flow that the cut has stopped loses all until the link is back in use.
 		stream.Reset()
 		if err := errors.Join(f.restore(), a.settle(ctx, f.neighbours)); err != nil {

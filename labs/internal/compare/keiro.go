@@ -2,8 +2,12 @@ package compare
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"time"
 
 	"keiro/internal/control"
 	"keiro/internal/link"
@@ -11,7 +15,7 @@ import (
 )
 
 func keiro(protocol string) *contender {
-	c := &contender{name: protocol, protocol: protocol, prepare: prepareKeiro, whole: keiroWhole, recost: recostKeiro, tuning: "The lab's usual plan."}
+	c := &contender{name: protocol, protocol: protocol, prepare: prepareKeiro, whole: keiroWhole, recost: recostKeiro, rejoin: time.Second, tuning: "The lab's usual plan."}
 	switch protocol {
 	case "demand":
 		c.limit = "It has one manager here, and finds no new path while that router is down."
@@ -60,4 +64,21 @@ func keiroWhole(ctx context.Context, n *node) error {
 		}
 	}
 	return enough("neighbours", up, n.neighbours)
+}
+
+// awaitBypassesLeft returns when keiro has given a failed link up altogether, so
+// that its return is that of a link which has been away for long.
+func (a *arena) awaitBypassesLeft(ctx context.Context, routers []*node) error {
+	ctx, cancel := a.patience(ctx)
+	defer cancel()
+	for len(routers) > 0 && a.contender.protocol != "" {
+		var report control.Neighbors
+		if err := errors.Join(sleep(ctx, 5*pollEvery), routers[0].show(ctx, "neighbors", &report)); err != nil {
+			return fmt.Errorf("waiting for %s to give the link up: %w", routers[0].name, err)
+		}
+		if !slices.ContainsFunc(report.Neighbors, func(n control.Neighbor) bool { return n.State == link.StateBypassed }) {
+			routers = routers[1:]
+		}
+	}
+	return nil
 }

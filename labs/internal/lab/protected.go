@@ -67,7 +67,7 @@ func (l *Lab) unsettled(ctx context.Context, links []LinkState) error {
 	}
 	reports := map[string][]control.Neighbor{}
 	for _, node := range nodes {
-		if node.Stopped || !slices.ContainsFunc(node.Protocols, func(name string) bool { return name != "babel" }) {
+		if node.Kind != Router || node.Stopped || !slices.ContainsFunc(node.Protocols, func(name string) bool { return name != "babel" }) {
 			continue
 		}
 		var report control.Neighbors

@@ -72,9 +72,12 @@ func (r Relay) Start() error {
 	}
 }
 
+// Program is the relay's process.
+func (r Relay) Program() keeper.Process { return r.Process(home, processName) }
+
 // Check returns an error if the relay has ended.
 func (r Relay) Check() error {
-	pid, exit, err := r.Process(home, processName).State()
+	pid, exit, err := r.Program().State()
 	if err != nil || pid != 0 {
 		return err
 	}

@@ -14,10 +14,13 @@ import (
 // quietTime stands in for settling, which only the simulator can see.
 const quietTime = 3 * time.Second
 
+// protectTime is ample for every link to find its bypass.
+const protectTime = 5 * time.Second
+
 // Run plays the scenario with real packets, on a lab that was built from the plan
 // that [Scenario.Plan] returned. each, if not nil, sees every outcome at once.
 func (s *Scenario) Run(ctx context.Context, l *lab.Lab, each func(Outcome)) (*Report, error) {
-	report, err := s.play(ctx, &realLab{l, time.Now()}, l.Plan, "lab", each)
+	report, err := s.play(ctx, &realLab{Lab: l, epoch: time.Now()}, l.Plan, "lab", each)
 	if err = cmp.Or(err, l.Check()); err != nil {
 		return nil, err
 	}
@@ -27,6 +30,8 @@ func (s *Scenario) Run(ctx context.Context, l *lab.Lab, each func(Outcome)) (*Re
 type realLab struct {
 	*lab.Lab
 	epoch time.Time
+	// disturbed is set from a step that changes the lab until it has settled.
+	disturbed bool
 }
 
 func (l *realLab) ready(ctx context.Context) error {
@@ -46,7 +51,7 @@ func (l *realLab) wait(ctx context.Context, d time.Duration) error {
 }
 
 func (l *realLab) change(ctx context.Context, s Step) error {
-	switch s.Verb {
+	switch l.disturbed = s.Verb != Settle; s.Verb {
 	case Settle:
 		return l.wait(ctx, quietTime+2*l.LongestTrip())
 	case Move:
@@ -123,6 +128,13 @@ func (l *realLab) sweep(ctx context.Context, patience time.Duration) (sight, err
 func (l *realLab) stream(ctx context.Context, from, to string) (flow, error) {
 	limited, cancel := context.WithTimeout(ctx, DefaultWithin)
 	defer cancel()
+	// What the stream loses must not depend on how young the lab is. If the
+	// bypasses do not settle, it starts anyway.
+	early, done := context.WithTimeout(ctx, protectTime+4*l.LongestTrip())
+	defer done()
+	if !l.disturbed {
+		_ = l.WaitProtected(early)
+	}
 	s, err := l.Stream(limited, from, to, lab.IPv4)
 	switch {
 	case err == nil:

@@ -27,6 +27,8 @@ type Outcome struct {
 	OK       bool    `json:"ok"`
 	Expected string  `json:"expected,omitempty"`
 	Seen     string  `json:"seen,omitempty"`
+	// LostMS is the time that a stream lost, on the step that ends it.
+	LostMS *float64 `json:"lost_ms,omitempty"`
 }
 
 // String is the outcome as one line.

@@ -50,6 +50,8 @@ type sight struct {
 	ok   bool
 	text string
 	path []string
+	// lostMS is set at the end of a stream.
+	lostMS *float64
 }
 
 // flow is a stream of a thousand packets a second.
@@ -94,7 +96,7 @@ func (s *Scenario) play(ctx context.Context, net network, p *plan.Plan, where st
 		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return nil, s.at(step.Line, fmt.Errorf("%v: %w", step, err))
 		}
-		o.OK, o.Expected, o.Seen = seen.ok, expected, seen.text
+		o.OK, o.Expected, o.Seen, o.LostMS = seen.ok, expected, seen.text, seen.lostMS
 		if report.Steps = append(report.Steps, o); each != nil {
 			each(o)
 		}
@@ -213,14 +215,14 @@ func (r *runner) endStream(ctx context.Context, s Step) (sight, error) {
 	if s.Span == 0 {
 		loss := f.Stop()
 		percent := 100 * float64(loss.Lost) / float64(max(loss.Sent, 1))
-		return sight{ok: percent < s.Percent, text: fmt.Sprintf("%.1f%% lost (%d of %d probes)", percent, loss.Lost, loss.Sent)}, nil
+		return sight{ok: percent < s.Percent, text: fmt.Sprintf("%.1f%% lost (%d of %d probes)", percent, loss.Lost, loss.Sent), lostMS: &loss.Millis}, nil
 	}
 	flowing := f.flowing(ctx, max(s.Within, lookTime))
 	loss := f.Stop()
 	if !flowing {
-		return sight{text: loss.String() + ", and the stream has not recovered"}, nil
+		return sight{text: loss.String() + ", and the stream has not recovered", lostMS: &loss.Millis}, nil
 	}
-	return sight{ok: loss.Millis < float64(s.Span)/float64(time.Millisecond), text: loss.String()}, nil
+	return sight{ok: loss.Millis < float64(s.Span)/float64(time.Millisecond), text: loss.String(), lostMS: &loss.Millis}, nil
 }
 
 func arrows(path []string) string { return strings.Join(path, " > ") }

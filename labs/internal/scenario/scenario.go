@@ -59,6 +59,10 @@ func New(file string) *Scenario { return &Scenario{File: file, Seed: 1, Pairs: s
 // SetTopology replaces the topology that the file names.
 func (s *Scenario) SetTopology(source string) { s.Topology, s.topologyLine = source, 0 }
 
+func (s *Scenario) has(verb Verb) bool {
+	return slices.ContainsFunc(s.Steps, func(step Step) bool { return step.Verb == verb })
+}
+
 // Verb is the kind of a step, as it is written.
 type Verb string
 

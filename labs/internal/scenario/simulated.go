@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"keiro/labs/internal/plan"
@@ -49,10 +48,10 @@ func (s *Scenario) newSimulated(ctx context.Context, p *plan.Plan, definitions [
 		return nil, err
 	}
 	// An ideal link loses no message, so loss needs the real link layer to matter.
-	lossy := slices.ContainsFunc(s.Steps, func(step Step) bool { return step.Verb == Loss })
+	// What a stream loses depends on the bypasses, which need it too.
 	n = &simulated{pairs: s.Pairs}
 	n.Net, err = sim.New(p, sim.Options{
-		Seed: s.Seed, LinkLayer: s.LinkLayer || lossy, Loss: s.Loss / 100, Definitions: definitions, AfterEvent: s.Watch.observer(ctx, n),
+		Seed: s.Seed, LinkLayer: s.LinkLayer || s.has(Loss), Bypass: s.has(Stream), Loss: s.Loss / 100, Definitions: definitions, AfterEvent: s.Watch.observer(ctx, n),
 	})
 	return n, err
 }
