@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"keiro/internal/bypass"
 	"keiro/internal/catalog"
 	"keiro/internal/config"
 	"keiro/internal/control"
@@ -21,7 +23,7 @@ import (
 	"keiro/labs/internal/labtest"
 )
 
-// soak is a lab under random faults. Its first witnesses routers are never
+// soak is a lab of delayed links under random faults. Its first witnesses routers are never
 // restarted, so that a leak would show in them.
 type soak struct {
 	network
@@ -35,6 +37,9 @@ const witnesses = 4
 func newSoak(t testing.TB, protocols ...string) *soak {
 	testenv.Program(t, "ip")
 	p := labtest.Plan(t, "geometric:10", protocols...)
+	for i := range p.Links {
+		p.Links[i].Delay = time.Duration(1+7*i%20) * time.Millisecond
+	}
 	labtest.Must(t, p.PinShortestPaths())
 	l := labtest.Up(t, p, lab.Options{Config: lab.Config{"keys": key, "liveness": map[string]any{"interval": "100ms", "misses": 5}}})
 	s := &soak{network: network{l, t}, random: rand.New(rand.NewPCG(1, uint64(len(protocols[0]))))}
@@ -99,14 +104,24 @@ func (s *soak) heal() {
 		s.waitStatus(node.Name, "has all its neighbours", func(st control.Status) bool { return st.Neighbors == degree[node.Name] })
 	}
 	s.waitRouted()
+	s.must(s.WaitProtected(s.t.Context()))
 	for _, node := range s.nodes {
 		testenv.Eventually(s.t, "the kernel of "+node.Name+" holds exactly the selected routes", func() error { return s.compare(node.Name) })
 	}
 }
 
+var encapsulation = regexp.MustCompile(`"encap":"ip".*?"dst":"[^"]*",`)
+
 func (s *soak) compare(node string) error {
 	var selected control.Routes
 	s.must(s.Show(s.t.Context(), node, "routes", &selected))
+	var neighbors control.Neighbors
+	s.must(s.Show(s.t.Context(), node, "neighbors", &neighbors))
+	protected := func(hop control.Hop) bool {
+		return slices.ContainsFunc(neighbors.Neighbors, func(n control.Neighbor) bool {
+			return n.Interface == hop.Interface && n.Protection.State == bypass.StateProtected
+		})
+	}
 	var want, got []string
 	for _, r := range selected.Routes {
 		for metric, hops := range map[int][]control.Hop{2107: r.Via, 2108: r.Backup} {
@@ -116,6 +131,8 @@ func (s *soak) compare(node string) error {
 		}
 		if len(r.Via) == 0 {
 			want = append(want, fmt.Sprint(r.Prefix, 2107, "keiro0"))
+		} else if len(r.Backup) == 0 && slices.ContainsFunc(r.Via, protected) {
+			want = append(want, fmt.Sprint(r.Prefix, 2108, "keiro0"))
 		}
 	}
 	for _, family := range []string{"-4", "-6"} {
@@ -124,7 +141,9 @@ func (s *soak) compare(node string) error {
 			Metric   int
 			Nexthops []struct{ Dev string }
 		}
-		s.must(json.Unmarshal([]byte(s.sh(node, "ip -j "+family+" route show proto 107")), &routes))
+		// A route into a bypass has a second "dst", that of its encapsulation.
+		text := encapsulation.ReplaceAllString(s.sh(node, "ip -j "+family+" route show proto 107"), "")
+		s.must(json.Unmarshal([]byte(text), &routes))
 		for _, r := range routes {
 			prefix, err := config.ParsePrefix(r.Dst)
 			s.must(err)
