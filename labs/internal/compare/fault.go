@@ -123,10 +123,14 @@ func (a *arena) try(ctx context.Context, kind string, t trial) (Trial, error) {
 		result.Stayed = !a.moves(ctx, t, stream, f.target.link, false)
 	}
 	result.Repaired = a.recovers(ctx, stream)
-	if kind == Return {
+	// Traffic that is on a bypass has yet to leave it, and what that loses counts too.
+	if kind != Cost && kind != Node {
 		if err := a.awaitBypassesLeft(ctx, f.neighbours); err != nil {
 			return result, err
 		}
+		result.Repaired = result.Repaired && (a.contender.protocol == "" || a.recovers(ctx, stream))
+	}
+	if kind == Return {
 		// A flow that the cut has stopped loses all until the link is back in use.
 		stream.Reset()
 		if err := errors.Join(f.restore(), a.settle(ctx, f.neighbours)); err != nil {

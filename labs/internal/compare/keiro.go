@@ -66,8 +66,7 @@ func keiroWhole(ctx context.Context, n *node) error {
 	return enough("neighbours", up, n.neighbours)
 }
 
-// awaitBypassesLeft returns when keiro has given a failed link up altogether, so
-// that its return is that of a link which has been away for long.
+// awaitBypassesLeft returns when keiro has given a failed link up altogether.
 func (a *arena) awaitBypassesLeft(ctx context.Context, routers []*node) error {
 	ctx, cancel := a.patience(ctx)
 	defer cancel()
