@@ -31,8 +31,9 @@ func (n *Node) linkBypass(a *adjacency, active bool) {
 		a.Bypassed = n.now
 		n.Timers.Set(t, n.now+minDrain+n.users.Lag()+a.slack())
 	} else {
-		a.Bypassed, a.Returned = 0, true
+		a.Bypassed, a.Drained, a.Returned = 0, false, true
 		n.Timers.Stop(t)
+		n.choose(a)
 		n.want(a, gatherTime)
 	}
 	n.reassess(a)
@@ -45,10 +46,17 @@ func (a *adjacency) slack() time.Duration {
 	return 0
 }
 
-func (n *Node) endDrain(a *adjacency) {
+// checkDrain runs once the least time is over, and then every drainQuiet.
+func (n *Node) checkDrain(a *adjacency) {
 	talking := n.now < min(n.users.Spoke(a.port())+drainQuiet+a.slack(), a.Bypassed+maxDrain)
-	if talking || n.users.Held(a.port()) {
-		n.Timers.Set(task{Kind: taskClose, Port: a.port()}, n.now+drainQuiet)
+	a.Drained, n.changed = !talking && !n.users.Held(a.port()), true
+	n.Timers.Set(task{Kind: taskClose, Port: a.port()}, n.now+drainQuiet)
+	n.closeIfDrained(a)
+}
+
+// closeIfDrained waits for both ends, as their protocols may differ in what they need.
+func (n *Node) closeIfDrained(a *adjacency) {
+	if !a.Drained || !a.Theirs.Drained {
 		return
 	}
 	n.dropAll(a, tearDone)

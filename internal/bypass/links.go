@@ -30,7 +30,9 @@ func (n *Node) linkUp(nb proto.Neighbor) {
 func (n *Node) linkDown(a *adjacency) {
 	i, _ := n.place(a.port())
 	n.Links = slices.Delete(n.Links, i, i+1)
-	delete(n.byLink, a.link())
+	if n.byLink[a.link()] == a {
+		delete(n.byLink, a.link())
+	}
 	delete(n.byHop, Hop(a.port()))
 	a.Probe.Crossed = false
 	n.dropAll(a, tearDone)
@@ -50,6 +52,7 @@ func (n *Node) onHello(a *adjacency, m hello) {
 		n.reconsider(a)
 	}
 	n.reassess(a)
+	n.closeIfDrained(a)
 }
 
 // reassess follows a change to what makes a link usable.
@@ -109,7 +112,7 @@ func (n *Node) review() {
 	}
 	n.changed = false
 	for _, a := range n.Links {
-		m := hello{Hop: Hop(a.port()), Tag: a.Ours.Tag, Class: n.Class, Crossed: a.Probe.Crossed, Verdict: a.Verdict}
+		m := hello{Hop: Hop(a.port()), Tag: a.Ours.Tag, Class: n.Class, Crossed: a.Probe.Crossed, Verdict: a.Verdict, Drained: a.Drained}
 		if a.Probe.Tries > maxProbes {
 			m.Verdict = blocked
 		}

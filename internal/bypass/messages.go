@@ -36,6 +36,8 @@ type hello struct {
 	Crossed bool
 	// Verdict is that of the sender's last search for this link.
 	Verdict verdict
+	// Drained means that the link has failed, and the sender is done with its bypass.
+	Drained bool
 }
 
 func (m hello) encode() []byte {
@@ -45,11 +47,12 @@ func (m hello) encode() []byte {
 	w.Byte(m.Class)
 	w.Bool(m.Crossed)
 	w.Byte(byte(m.Verdict))
+	w.Bool(m.Drained)
 	return w
 }
 
 func readHello(r *wire.Reader) hello {
-	return hello{Hop: readHop(r), Tag: r.Uint32(), Class: r.Byte(), Crossed: r.Bool(), Verdict: verdict(r.Byte())}
+	return hello{Hop: readHop(r), Tag: r.Uint32(), Class: r.Byte(), Crossed: r.Bool(), Verdict: verdict(r.Byte()), Drained: r.Bool()}
 }
 
 func readHop(r *wire.Reader) uint16 {

@@ -15,6 +15,7 @@ type rig struct {
 	now  proto.Time
 	ways map[proto.Port]Way
 	sent []proto.Message
+	held bool
 }
 
 func (r *rig) Protect(port proto.Port, way Way, _ time.Duration) { r.ways[port] = way }
@@ -22,7 +23,7 @@ func (r *rig) Unprotect(port proto.Port, _ string)               { delete(r.ways
 func (r *rig) Probe(Way, []byte)                                 {}
 func (r *rig) Lag() time.Duration                                { return 0 }
 func (r *rig) Spoke(proto.Port) proto.Time                       { return 0 }
-func (r *rig) Held(proto.Port) bool                              { return false }
+func (r *rig) Held(proto.Port) bool                              { return r.held }
 
 func newRig(links int) *rig {
 	r := &rig{Node: Definition.New().(*Node), now: time.Second, ways: map[proto.Port]Way{}}
@@ -82,6 +83,29 @@ func TestABypassCountsOnlyOnceProbesHaveCrossedBothWays(t *testing.T) {
 		}
 		if r.do(proto.LinkDown{Port: 1}); len(r.ways) > 0 || r.count(2, msgTear) != 1 {
 			t.Errorf("with its first link gone the ways are %v, and it sent %v", r.ways, r.sent)
+		}
+	}
+}
+
+func TestADrainEndsOnlyWhenBothEndsAreDone(t *testing.T) {
+	for _, holder := range []string{"this end", "the far end"} {
+		r := newRig(2)
+		r.hear(1, arriving(9, 2))
+		r.do(proto.Packet{In: 2, Data: probe{Link: 2, Path: 9}.encode(probeMark)})
+		r.hear(2, probe{Link: 2, Path: 9}.encode(msgCrossed))
+		r.do(proto.LinkBypass{Port: 2, Active: true})
+		r.held = holder == "this end"
+		r.hear(2, hello{Hop: 7, Drained: r.held}.encode())
+		for range 10 {
+			r.wait(time.Second)
+		}
+		if !r.ways[2].Exists() {
+			t.Errorf("it closed while %s held it", holder)
+		}
+		r.held = false
+		r.hear(2, hello{Hop: 7, Drained: true}.encode())
+		if r.wait(time.Second); r.ways[2].Exists() {
+			t.Errorf("it stays open after %s has let go", holder)
 		}
 	}
 }

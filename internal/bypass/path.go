@@ -2,7 +2,6 @@ package bypass
 
 import (
 	"slices"
-	"strings"
 
 	"keiro/proto"
 )
@@ -22,7 +21,7 @@ func (n *Node) propose(a *adjacency, cycle []step, adopted bool) {
 		return
 	}
 	a.Returned = a.Returned && adopted
-	p := &path{ID: m.ID, Way: Way{First: first.port()}, Cost: m.cost()}
+	p := &path{ID: m.ID, Way: Way{First: first.port()}, Interface: first.Neighbor.Interface, Cost: m.cost()}
 	// The probe's timer also ends a path that is never accepted.
 	p.Probe.Took = a.Neighbor.RTT * proto.Time(len(cycle)) / 2
 	n.add(a, p)
@@ -63,7 +62,7 @@ func (n *Node) onSetup(in *adjacency, m *setup) {
 		return
 	}
 	if last {
-		p := &path{ID: m.ID, Way: Way{First: in.port()}, Cost: m.cost()}
+		p := &path{ID: m.ID, Way: Way{First: in.port()}, Interface: in.Neighbor.Interface, Cost: m.cost()}
 		for _, v := range slices.Backward(m.Trail) {
 			p.Way.Hops, p.Names = append(p.Way.Hops, v.Back), append(p.Names, v.Name)
 		}
@@ -132,7 +131,7 @@ func (n *Node) choose(a *adjacency) {
 		return
 	}
 	if best.ID != a.Using {
-		n.out.Notef("the link to %s on %s is protected, %s", a.Neighbor.Name, a.Neighbor.Interface, n.through(best))
+		n.out.Notef("the link to %s on %s is protected, %s", a.Neighbor.Name, a.Neighbor.Interface, Protection{Path: best.Names, Interface: best.Interface}.Through())
 	}
 	a.Using, a.Failures = best.ID, 0
 	if a.Verdict != undecided {
@@ -144,21 +143,4 @@ func (n *Node) choose(a *adjacency) {
 			n.drop(a, p, tearDone, proto.Local)
 		}
 	}
-}
-
-func (n *Node) through(p *path) string {
-	return Protection{Path: p.Names, Interface: n.at(p.Way.First).Neighbor.Interface}.Through()
-}
-
-// Through says in a few words where a bypass runs.
-func (p Protection) Through() string {
-	if len(p.Path) < 2 {
-		return "by " + p.Interface
-	}
-	const most = 6
-	between := p.Path[:len(p.Path)-1]
-	if len(between) > most {
-		between = slices.Concat(between[:most/2], []string{"..."}, between[len(between)-most/2:])
-	}
-	return "through " + strings.Join(between, " ")
 }

@@ -122,7 +122,7 @@ func (n *Node) run(t task) {
 	case t.Kind == taskWant:
 		a.Wanted, n.changed = true, true
 	case t.Kind == taskClose:
-		n.endDrain(a)
+		n.checkDrain(a)
 	case t.Path == 0:
 		n.probeLink(a)
 	case a.path(t.Path) != nil:

@@ -66,6 +66,8 @@ type adjacency struct {
 	Using pathID
 	// Bypassed is when the link failed, or zero while it works.
 	Bypassed proto.Time
+	// Drained means that no protocol here needs the bypass any more.
+	Drained bool
 	// Returned means that the link is back, and has yet to send a SETUP round its
 	// cycle, for the links that lost their bypasses with it.
 	Returned bool
@@ -85,7 +87,9 @@ type path struct {
 	Cost uint64
 	// Names holds the nodes after this one.
 	Names []string
-	Probe prober
+	// Interface is that of Way.First.
+	Interface string
+	Probe     prober
 	// Heard means that the far end's probe has arrived.
 	Heard bool
 }

@@ -2,6 +2,7 @@ package bypass
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -42,6 +43,19 @@ func (p Protection) Text() string {
 	return p.State
 }
 
+// Through says in a few words where a bypass runs.
+func (p Protection) Through() string {
+	if len(p.Path) < 2 {
+		return "by " + p.Interface
+	}
+	const most = 6
+	between := p.Path[:len(p.Path)-1]
+	if len(between) > most {
+		between = slices.Concat(between[:most/2], []string{"..."}, between[len(between)-most/2:])
+	}
+	return "through " + strings.Join(between, " ")
+}
+
 // Protection describes the link at a port. It reports false if the neighbour does
 // not run this protocol.
 func (n *Node) Protection(port proto.Port) (Protection, bool) {
@@ -55,7 +69,7 @@ func (n *Node) Protection(port proto.Port) (Protection, bool) {
 			state = StateInUse
 		}
 		return Protection{
-			State: state, Path: p.Names, Interface: n.at(p.Way.First).Neighbor.Interface,
+			State: state, Path: p.Names, Interface: p.Interface,
 			RTTMillis: float64(a.roundTrip(p).Round(time.Microsecond)) / float64(time.Millisecond),
 		}, true
 	}
