@@ -70,7 +70,7 @@ func (o *origins) chooseSources() {
 		l := o.interfaces.monitor.Links[index]
 		for _, a := range l.Addresses {
 			switch addr := a.Prefix.Addr(); {
-			case !l.Up || a.Tentative || !addr.IsGlobalUnicast():
+			case !l.Up || !o.interfaces.inside(l) || a.Tentative || !addr.IsGlobalUnicast():
 			case global(a) && o.announces(addr):
 				reachable = append(reachable, a)
 			default:

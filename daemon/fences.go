@@ -67,9 +67,8 @@ func (s *fences) InterfacesChanged() {
 }
 
 func (s *fences) connected() (subnets, unrouted []netip.Prefix) {
-	links := s.interfaces.monitor.Links
-	for _, l := range links {
-		if master := links[l.Master]; !l.Up || !l.Carrier || master != nil && master.Kind == "vrf" {
+	for _, l := range s.interfaces.monitor.Links {
+		if !l.Up || !l.Carrier || !s.interfaces.inside(l) {
 			continue
 		}
 		for _, a := range l.Addresses {
@@ -113,10 +112,11 @@ func (s *fences) Decided(bool) {
 			}
 		}
 	}
-	if s.elsewhere {
+	// Thrown out of a VRF, a lookup would end in the host's own routes.
+	if s.elsewhere && s.interfaces.vrf == 0 {
 		throw(s.origins.redistributed)
 	}
-	if s.config.Table != fib.MainTable {
+	if s.config.Table != s.interfaces.homeTable() {
 		throw(s.subnets)
 		throw(s.ranges)
 	} else {
@@ -126,7 +126,9 @@ func (s *fences) Decided(bool) {
 }
 
 func (s *fences) fenceMain(next overrides) {
-	relevant := func(r fib.Route) bool { return holdsAny(r.Prefix, s.ranges) || holdsAny(r.Prefix, s.subnets) }
+	relevant := func(r fib.Route) bool {
+		return r.Table == s.config.Table && (holdsAny(r.Prefix, s.ranges) || holdsAny(r.Prefix, s.subnets))
+	}
 	for _, p := range s.subnets {
 		if s.kernel.table.Best(p) == nil {
 			continue

@@ -26,6 +26,8 @@ type interfaces struct {
 	active map[int]link.Interface
 	// states holds, by name, every one that the config names.
 	states map[string]control.Interface
+	// vrf is the index of the VRF that keiro runs in, or 0.
+	vrf int
 	// carried holds, by index, the tunnels that keiro's own routes carry.
 	carried map[int]bool
 	// reloadAt is when to try again to read them, or zero.
@@ -51,7 +53,7 @@ func (f *interfaces) read() fib.Hints {
 
 // settingsOf returns the config's entry for an interface, or nil.
 func (f *interfaces) settingsOf(l *fib.Link) *config.Interface {
-	if l.Loopback || isOwn(l.Name) {
+	if l.Loopback || l.Kind == "vrf" || isOwn(l.Name) {
 		return nil
 	}
 	return f.config.Interface(l.Name)
@@ -60,6 +62,7 @@ func (f *interfaces) settingsOf(l *fib.Link) *config.Interface {
 // follow returns the interfaces that can carry datagrams now.
 func (f *interfaces) follow() (usable []link.Interface) {
 	states, active := map[string]control.Interface{}, map[int]link.Interface{}
+	f.vrf = f.findVRF()
 	for _, index := range sorted.Keys(f.monitor.Links) {
 		l := f.monitor.Links[index]
 		settings := f.settingsOf(l)
@@ -130,6 +133,8 @@ func (f *interfaces) speakFrom(l *fib.Link) (addr netip.Addr, problem string) {
 		return addr, "the interface has no carrier"
 	case master != nil && master.Kind != "vrf":
 		return addr, "the interface is a port of " + master.Name + "; run keiro on that instead"
+	case !f.inside(l):
+		return addr, f.whyOutside(l)
 	}
 	return linkLocal(l, f.active[l.Index].Addr)
 }

@@ -36,6 +36,7 @@ func (o *origins) source(dst netip.Addr) netip.Addr { return o.sources[dst.BitLe
 
 // read reads everything again, and reports whether announced changed.
 func (o *origins) read() bool {
+	o.interfaces.vrf = o.interfaces.findVRF() // At a start or a reload, this comes first.
 	o.readRedistributed()
 	o.attached = o.attachedPrefixes()
 	return o.gather()
@@ -86,7 +87,7 @@ func (o *origins) attachedPrefixes() (prefixes []netip.Prefix) {
 }
 
 func (o *origins) announcesSubnetsOf(l *fib.Link) bool {
-	if l.Loopback {
+	if o.interfaces.isLoopback(l) {
 		return o.config.Announce == nil
 	}
 	settings := o.interfaces.settingsOf(l)

@@ -101,7 +101,7 @@ func (o *otherRoutes) longest(p netip.Prefix, keep func(fib.Route) bool) *fib.Ro
 
 func (o *otherRoutes) read(keep func(fib.Route) bool) {
 	began := time.Now()
-	routes, err := o.writer.Foreign(func(r fib.Route) bool { return r.Table == fib.MainTable && !r.LinkDown && keep(r) })
+	routes, err := o.writer.Foreign(func(r fib.Route) bool { return !r.LinkDown && keep(r) })
 	o.routes, o.took = map[netip.Prefix]*fib.Route{}, time.Since(began)
 	for i, r := range slices.Backward(routes) {
 		if known := o.routes[r.Prefix]; known == nil || r.Metric <= known.Metric {

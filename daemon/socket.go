@@ -18,7 +18,9 @@ import (
 // Its calls never block, so they are made raw. That spares the runtime from
 // waking its monitor thread, which is most of what an idle daemon would do.
 type socket struct {
-	fd       int
+	fd int
+	// vrf is the index of the VRF that it was told to serve, or 0.
+	vrf      int
 	offLink  uint64
 	failures sendFailures
 
@@ -58,7 +60,7 @@ func openSocket() (*socket, error) {
 		return nil, fmt.Errorf("keiro needs IPv6 in the kernel, even to route IPv4: %w", err)
 	}
 	for option, value := range map[int]int{
-		unix.IPV6_V6ONLY: 1, unix.IPV6_RECVHOPLIMIT: 1, unix.IPV6_MULTICAST_LOOP: 0,
+		unix.IPV6_V6ONLY: 1, unix.IPV6_RECVPKTINFO: 1, unix.IPV6_RECVHOPLIMIT: 1, unix.IPV6_MULTICAST_LOOP: 0,
 		unix.IPV6_UNICAST_HOPS: onLink, unix.IPV6_MULTICAST_HOPS: onLink, unix.IPV6_TCLASS: networkControl,
 	} {
 		err = errors.Join(err, unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, option, value))
@@ -96,16 +98,18 @@ func (b *slot) header(data []byte, controlSize int) unix.Msghdr {
 	return h
 }
 
-// cmsg returns the slot's first control message, and where its data lies.
-func (b *slot) cmsg() (*unix.Cmsghdr, unsafe.Pointer) {
-	start := unsafe.Pointer(&b.control)
+var infoSpace = unix.CmsgSpace(unix.SizeofInet6Pktinfo)
+
+// cmsg returns the slot's control message at an offset, and where its data lies.
+func (b *slot) cmsg(offset int) (*unix.Cmsghdr, unsafe.Pointer) {
+	start := unsafe.Add(unsafe.Pointer(&b.control), offset)
 	return (*unix.Cmsghdr)(start), unsafe.Add(start, unix.CmsgLen(0))
 }
 
 // receive passes on one batch of datagrams, and reports whether more may wait.
 func (s *socket) receive(each func(index int, from netip.Addr, data []byte)) (more bool) {
 	for i := range s.slots {
-		s.headers[i].Msghdr = s.slots[i].header(s.slots[i].data[:], unix.CmsgSpace(4))
+		s.headers[i].Msghdr = s.slots[i].header(s.slots[i].data[:], infoSpace+unix.CmsgSpace(4))
 	}
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.headers)), receiveBatch, 0, 0, 0)
 	if errno != 0 {
@@ -114,13 +118,15 @@ func (s *socket) receive(each func(index int, from netip.Addr, data []byte)) (mo
 	for i := range n {
 		b, h := &s.slots[i], &s.headers[i]
 		from := netip.AddrFrom16(b.addr.Addr)
-		cmsg, hops := b.cmsg()
-		if h.Controllen == 0 || cmsg.Type != unix.IPV6_HOPLIMIT || *(*int32)(hops) != onLink || !from.IsLinkLocalUnicast() {
+		// The kernel puts the packet's info first, and then its hop limit.
+		_, info := b.cmsg(0)
+		cmsg, hops := b.cmsg(infoSpace)
+		if int(h.Controllen) <= infoSpace || cmsg.Type != unix.IPV6_HOPLIMIT || *(*int32)(hops) != onLink || !from.IsLinkLocalUnicast() {
 			s.offLink++
 			continue
 		}
-		// A link-local sender's scope is the interface of arrival.
-		each(int(b.addr.Scope_id), from, b.data[:h.size])
+		// The sender's scope would name a VRF, and not its member.
+		each(int((*unix.Inet6Pktinfo)(info).Ifindex), from, b.data[:h.size])
 	}
 	return n == receiveBatch
 }
@@ -132,11 +138,11 @@ func (s *socket) send(index int, from, to netip.Addr, data []byte, alive bool) u
 	b := &s.out
 	b.addr = unix.RawSockaddrInet6{Family: unix.AF_INET6, Addr: to.As16(), Scope_id: uint32(index)}
 	binary.BigEndian.PutUint16((*[2]byte)(unsafe.Pointer(&b.addr.Port))[:], link.UDPPort)
-	cmsg, info := b.cmsg()
+	cmsg, info := b.cmsg(0)
 	cmsg.Level, cmsg.Type = unix.IPPROTO_IPV6, unix.IPV6_PKTINFO
 	cmsg.SetLen(unix.CmsgLen(unix.SizeofInet6Pktinfo))
 	*(*unix.Inet6Pktinfo)(info) = unix.Inet6Pktinfo{Addr: from.As16(), Ifindex: uint32(index)}
-	h, flags := b.header(data, unix.CmsgSpace(unix.SizeofInet6Pktinfo)), 0
+	h, flags := b.header(data, infoSpace), 0
 	if alive {
 		flags = unix.MSG_CONFIRM
 	}

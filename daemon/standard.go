@@ -112,6 +112,11 @@ func (s *standard) receive() {
 func (s *standard) Written() {
 	for _, socket := range s.sockets {
 		if s.stale {
+			if vrf := s.interfaces.vrf; vrf != 0 {
+				if err := enterVRF(socket.FD(), vrf); err != nil {
+					s.log.Error(err.Error())
+				}
+			}
 			if err := socket.Join(s.usable); err != nil {
 				s.log.Warn("no neighbour will be heard by multicast", "error", err)
 			}

@@ -92,7 +92,8 @@ func (s *tunnels) readEnds() {
 	known := map[int]*tunnelState{}
 	for index := range s.interfaces.active {
 		l := s.interfaces.monitor.Links[index]
-		if l == nil || !tunnel.Is(l) {
+		// A tunnel's own packets travel outside its VRF.
+		if l == nil || !tunnel.Is(l) || s.interfaces.vrf != 0 {
 			continue
 		}
 		t := s.known[index]
@@ -183,7 +184,7 @@ func (s *tunnels) mayEnter(e *router.Entry, index int) bool {
 
 func (s *tunnels) liesBeneath(r fib.Route) bool {
 	for index, t := range s.known {
-		if r.Type == unix.RTN_UNICAST && slices.ContainsFunc(t.ends, r.Prefix.Contains) && !slices.ContainsFunc(r.Hops, func(h fib.Hop) bool { return h.Index == index }) {
+		if r.Table == fib.MainTable && r.Type == unix.RTN_UNICAST && slices.ContainsFunc(t.ends, r.Prefix.Contains) && !slices.ContainsFunc(r.Hops, func(h fib.Hop) bool { return h.Index == index }) {
 			return true
 		}
 	}

@@ -106,6 +106,13 @@ func (d *daemon) followInterfaces() {
 			d.health.soon()
 		}
 	}
+	if vrf := d.interfaces.vrf; vrf != d.links.socket.vrf {
+		d.links.socket.vrf = vrf
+		d.kernel.writer.LookIn(vrf)
+		if err := enterVRF(d.links.socket.fd, vrf); err != nil {
+			d.log.Error(err.Error())
+		}
+	}
 	d.sysctls.follow()
 	d.links.with(func(l *link.Layer) { l.SetInterfaces(d.loop.now, usable, d.interfaces.whyUnusable) })
 	d.services.each(service.Service.InterfacesChanged)

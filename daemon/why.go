@@ -98,7 +98,7 @@ func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 		return verdict(true, "it holds no route of keiro's for the address; %s", takes)
 	case x.Route.Error != "":
 		return verdict(false, "it refused the route (%s); %s", x.Route.Error, takes)
-	case !ours && v.config.Table != fib.MainTable && (err != nil || actual.Table != v.config.Table):
+	case !ours && v.config.Table != v.interfaces.homeTable() && (err != nil || actual.Table != v.config.Table):
 		return verdict(false, "%s; keiro's route is in table %d, which needs a rule such as \"ip rule add lookup %[2]d\"", takes, v.config.Table)
 	case err == nil && !ours && actual.Prefix.Bits() >= x.Route.Prefix.Bits():
 		return verdict(false, "%s, which shadows keiro's route; keiro leaves it alone", takes)

@@ -24,6 +24,8 @@ type Link struct {
 	ParentAway        bool
 	Up, Carrier       bool
 	Loopback, NoMulti bool
+	// Table is a VRF's routing table.
+	Table uint32
 	// Remote is the far end of a tunnel, if the interface is one and has one.
 	Remote    netip.Addr
 	Addresses []Address
@@ -56,6 +58,9 @@ func (l *Link) update(from netlink.Link) {
 		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP,
 		Parent: a.ParentIndex, ParentAway: a.NetNsID >= 0,
 		Loopback: a.RawFlags&unix.IFF_LOOPBACK != 0, NoMulti: a.RawFlags&unix.IFF_MULTICAST == 0,
+	}
+	if vrf, ok := from.(*netlink.Vrf); ok {
+		l.Table = vrf.Table
 	}
 	if remote := addrOf(remoteOf(from)); !remote.IsUnspecified() && !remote.IsMulticast() {
 		l.Remote = remote

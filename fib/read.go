@@ -114,10 +114,13 @@ func (w *Writer) Foreign(keep func(Route) bool) (routes []Route, err error) {
 	return routes, err
 }
 
+// LookIn has Lookup ask inside the VRF with this index, or with 0 in none.
+func (w *Writer) LookIn(vrf int) { w.vrf = vrf }
+
 // Lookup returns the route that the kernel takes for addr, whoever owns it. For
 // a route of keiro's in a large table it gives only the hop that a packet takes.
 func (w *Writer) Lookup(addr netip.Addr) (Route, error) {
-	r, err := w.conn.lookup(addr, true)
+	r, err := w.conn.lookup(addr, w.vrf, true)
 	if err != nil {
 		return r, err
 	}
@@ -128,7 +131,7 @@ func (w *Writer) Lookup(addr netip.Addr) (Route, error) {
 		r.Prefix = w.longest(addr, r.Prefix)
 	}
 	if grouped || len(r.Hops) == 0 {
-		taken, err := w.conn.lookup(addr, false)
+		taken, err := w.conn.lookup(addr, w.vrf, false)
 		r.Hops = taken.Hops
 		return r, err
 	}
@@ -145,8 +148,8 @@ func (w *Writer) longest(addr netip.Addr, otherwise netip.Prefix) netip.Prefix {
 }
 
 // lookup returns the whole matching route, or else the one hop that a packet takes.
-func (s *socket) lookup(addr netip.Addr, match bool) (Route, error) {
-	found, err := s.RouteGetWithOptions(addr.AsSlice(), &netlink.RouteGetOptions{FIBMatch: match})
+func (s *socket) lookup(addr netip.Addr, vrf int, match bool) (Route, error) {
+	found, err := s.RouteGetWithOptions(addr.AsSlice(), &netlink.RouteGetOptions{FIBMatch: match, OifIndex: vrf})
 	if err != nil {
 		return Route{}, err
 	} else if len(found) == 0 {

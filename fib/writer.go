@@ -45,6 +45,8 @@ type Stats struct {
 // Writer makes the kernel's routes match what is wanted. It is not safe for
 // concurrent use. Its times are readings of any one monotonic clock.
 type Writer struct {
+	// vrf is the index of the VRF that lookups are made in, or 0.
+	vrf   int
 	Stats Stats
 
 	conn *socket
