@@ -182,6 +182,7 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.kernel = &kernel{writer: writer, table: &d.routing.router.Table, links: d.links, origins: d.origins}
 	d.repair = &repair{node: d.node, loop: d.loop, links: d.links, routing: d.routing, kernel: d.kernel}
 	d.repair.open()
+	d.routing.kernel, d.kernel.detourTo = d.kernel, d.repair.detourTo
 	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, standard: d.standard, services: d.services}
 	d.sysctls = &sysctls{log: d.log, interfaces: d.interfaces, origins: d.origins}
 	d.health = &health{

@@ -12,10 +12,11 @@ import (
 
 // kernel turns the router's table into the routes that the kernel should hold.
 type kernel struct {
-	writer  *fib.Writer
-	table   *router.Table
-	links   *links
-	origins *origins
+	writer   *fib.Writer
+	table    *router.Table
+	links    *links
+	origins  *origins
+	detourTo func(*proto.Detour) (fib.Hop, bool)
 	// tun is the index of the interface that label and catch routes lead into. The
 	// label service sets it.
 	tun int
@@ -54,18 +55,18 @@ func (k *kernel) wantBest(p netip.Prefix, w *fib.Want) {
 		if g.Backup.Interface != 0 {
 			w.Backup = append(w.Backup, fib.Hop{Index: g.Backup.Interface, Gateway: g.Backup.Addr})
 		}
-	case len(e.Via) > 0 || e.Group != 0:
-		wantPorts(e, k.links, w)
+	case len(e.Via) > 0 || e.Group != 0 || e.Detour != nil:
+		k.wantPorts(e, w)
 	case k.tun != 0:
 		w.Via = append(w.Via, fib.Hop{Index: k.tun})
 	}
 }
 
 // wantPorts fills in the next hops of an entry that names ports.
-func wantPorts(e *router.Entry, l *links, w *fib.Want) {
+func (k *kernel) wantPorts(e *router.Entry, w *fib.Want) {
 	hops := func(into []fib.Hop, ports []proto.Port) []fib.Hop {
 		for _, port := range ports {
-			if a, up := l.ports[port]; up {
+			if a, up := k.links.ports[port]; up {
 				into = append(into, fib.Hop{Index: a.Index, Gateway: a.Addr, Port: uint16(port)})
 			}
 		}
@@ -73,6 +74,11 @@ func wantPorts(e *router.Entry, l *links, w *fib.Want) {
 	}
 	if w.Via, w.Backup = hops(w.Via, e.Via), hops(w.Backup, e.Backup); len(w.Via) == 0 {
 		w.Via, w.Backup = w.Backup, w.Via
+	}
+	if e.Detour != nil {
+		if h, ok := k.detourTo(e.Detour); ok {
+			w.Via, w.Backup = append(w.Via[:0], h), w.Backup[:0]
+		}
 	}
 	if e.Group != 0 {
 		w.Group = uint64(e.Protocol.Number)<<32 | uint64(e.Group)
@@ -84,6 +90,6 @@ func (r *routing) Groups() bool { return r.writer.Objects() }
 
 func (r *routing) Regrouped(e *router.Entry) {
 	var w fib.Want
-	wantPorts(e, r.links, &w)
+	r.kernel.wantPorts(e, &w)
 	r.writer.SetGroup(&w)
 }

@@ -27,7 +27,8 @@ type repair struct {
 	// unavailable is why there is no forwarder, on a node that runs without one.
 	unavailable error
 	// uses counts the link failures that a bypass has taken over.
-	uses uint64
+	uses    uint64
+	detours detours
 }
 
 func (r *repair) open() {

@@ -24,6 +24,7 @@ type routing struct {
 	links    *links
 	store    *state.Dir
 	writer   *fib.Writer
+	kernel   *kernel
 	services *services
 
 	router *router.Router

@@ -52,7 +52,9 @@ func (b bypasses) resolve(via, backup []Hop, into [2][]Hop) [2][]Hop {
 
 func (b bypasses) live(into, hops []Hop) []Hop {
 	for _, h := range hops {
-		if h.Port == 0 || !b[h.Port].Active {
+		if !h.Gateway.IsValid() {
+			into = append(into, h)
+		} else if !b[h.Port].Active {
 			into = append(into, Hop{Index: h.Index, Gateway: h.Gateway})
 		}
 	}

@@ -31,6 +31,10 @@ type BypassMessage = struct {
 // tunnel id ("encap ip id HOP dev keiro0").
 func (f *Forwarder) SetBypass(port proto.Port, b Bypass) { f.inner.SetBypass(port, forward.Bypass(b)) }
 
+// SetPath makes a tunnel id that is no port's label.Hop lead along a path to any
+// node, which takes the label off.
+func (f *Forwarder) SetPath(id uint16, b Bypass) { f.inner.SetPath(id, forward.Bypass(b)) }
+
 // Divert says whether a port's link is dead, whatever its carrier shows.
 func (f *Forwarder) Divert(port proto.Port, dead bool) { f.inner.Divert(port, dead) }
 

@@ -26,7 +26,7 @@ type Hop struct {
 	// Gateway is taken to be on the link. An IPv6 one also serves IPv4 routes.
 	Gateway netip.Addr
 	// Port, if not 0, names the neighbour for [Writer.Protect]. In a hop without
-	// a gateway it marks the way into that neighbour's bypass.
+	// a gateway it is the tunnel id by which the forwarder knows a bypass or a path.
 	Port uint16
 }
 

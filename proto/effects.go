@@ -27,9 +27,23 @@ type Route struct {
 	// would otherwise follow a shorter prefix.
 	Unreachable bool
 	// Group, if not 0, is the protocol's own number for routes that always have the
-	// same Cost, Via and Backup, and no other field. The first route of a group gives
+	// same Cost, Via, Backup and Detour, and no other field. Its first route gives
 	// those, and only [Effects.SetGroup] changes them. See [Config.Groups].
 	Group uint32
+	// Detour, if set, carries the traffic in place of Via and Backup. A host that
+	// cannot follow it uses those.
+	Detour *Detour
+}
+
+// Detour is a path to another node, over links that carry labels ([LinkLabels]).
+// That node takes the label off, and routes the packet as usual. A protocol may
+// have 256 different ones in use at one time.
+type Detour struct {
+	// First is the port by which it leaves this node.
+	First Port
+	// Hops has the label.Hop of each further node's port onward, and last that of
+	// any open port of the node where it ends.
+	Hops []uint16
 }
 
 // Effects collects what a protocol wants done. Protocols call its methods, and
@@ -85,8 +99,8 @@ func (e *Effects) Transmit(d Datagram) { e.Datagrams = append(e.Datagrams, d) }
 // SetRoute adds or replaces the protocol's route to a prefix.
 func (e *Effects) SetRoute(r Route) { e.Routes = append(e.Routes, r) }
 
-// SetGroup gives the Cost, Via and Backup of r to all the routes of r.Group, in
-// time that does not depend on their number. With no Via they drop their traffic.
+// SetGroup gives the cost and next hops of r to all the routes of r.Group, in
+// time that does not depend on their number. With none they drop their traffic.
 func (e *Effects) SetGroup(r Route) { e.Groups = append(e.Groups, r) }
 
 // Withdraw removes the protocol's route to a prefix, if it has one.

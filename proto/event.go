@@ -50,6 +50,13 @@ type LinkBypass struct {
 	Active bool
 }
 
+// LinkLabels says that labelled packets are known to cross a port's link both ways,
+// or no longer are. A port opens without, and stays so where no bypasses are kept.
+type LinkLabels struct {
+	Port    Port
+	Carried bool
+}
+
 // Message is a neighbour's [Effects.Send]. Data is never empty. It may be kept,
 // but not changed.
 type Message struct {
@@ -101,6 +108,7 @@ func (Start) event()       {}
 func (Reconfigure) event() {}
 func (LinkUp) event()      {}
 func (LinkDown) event()    {}
+func (LinkLabels) event()  {}
 func (LinkCost) event()    {}
 func (LinkDelay) event()   {}
 func (LinkBypass) event()  {}

@@ -63,7 +63,7 @@ type groupKey struct {
 
 // set adds, replaces or withdraws one protocol's offer.
 func (t *Table) set(e Entry) {
-	if !e.Catches() && len(e.Via) == 0 && len(e.Label) == 0 && e.Gateways == nil && !e.Unreachable && e.Group == 0 {
+	if !e.Catches() && len(e.Via) == 0 && len(e.Label) == 0 && e.Gateways == nil && !e.Unreachable && e.Group == 0 && e.Detour == nil {
 		t.remove(e.Prefix, e.Protocol)
 		return
 	}
@@ -99,7 +99,8 @@ func (t *Table) share(e Entry) *Entry {
 // alike reports whether two entries differ in no more than their prefix.
 func (e *Entry) alike(o *Entry) bool {
 	return e.Protocol == o.Protocol && e.Cost == o.Cost && slices.Equal(e.Via, o.Via) && slices.Equal(e.Backup, o.Backup) &&
-		bytes.Equal(e.Label, o.Label) && e.Cached == o.Cached && e.Gateways == o.Gateways && e.Unreachable == o.Unreachable && e.Group == o.Group
+		bytes.Equal(e.Label, o.Label) && e.Cached == o.Cached && e.Gateways == o.Gateways && e.Unreachable == o.Unreachable && e.Group == o.Group &&
+		e.Detour == o.Detour
 }
 
 func (t *Table) remove(p netip.Prefix, def *proto.Definition) {
@@ -140,7 +141,7 @@ func (r *Router) setGroup(def *proto.Definition, route proto.Route) {
 	if g == nil {
 		return
 	}
-	g.Cost, g.Via, g.Backup = route.Cost, route.Via, route.Backup
+	g.Cost, g.Via, g.Backup, g.Detour = route.Cost, route.Via, route.Backup, route.Detour
 	if host, ok := r.host.(GroupHost); ok {
 		host.Regrouped(&g.Entry)
 	}

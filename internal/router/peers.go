@@ -33,6 +33,8 @@ type peer struct {
 	Introduced bool
 	// Bypassed means that the link has failed, and a bypass carries the session.
 	Bypassed bool
+	// Labels means that the protocols were told that the link carries labels.
+	Labels bool
 	// spoke is when a configured protocol last had a message from it.
 	spoke proto.Time
 }
@@ -88,6 +90,9 @@ func (r *Router) LinkDelay(now proto.Time, port proto.Port, rtt time.Duration) {
 // introduce opens a port for one protocol.
 func (r *Router) introduce(now proto.Time, in *instance, p *peer) {
 	r.handle(now, in, proto.LinkUp{Neighbor: p.Neighbor})
+	if p.Labels && in.routes() {
+		r.handle(now, in, proto.LinkLabels{Port: p.Neighbor.Port, Carried: true})
+	}
 	if p.Bypassed {
 		r.handle(now, in, proto.LinkBypass{Port: p.Neighbor.Port, Active: true})
 	}

@@ -141,6 +141,7 @@ func (r *Router) Flush(now proto.Time) (active bool) {
 			r.handle(now, in, proto.Tick{})
 		}
 	}
+	r.noticeLabels(now)
 	// Refused packets only move to later protocols, so one pass sees them all.
 	for _, in := range r.running {
 		r.passRefused(now)

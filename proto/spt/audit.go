@@ -38,7 +38,9 @@ func (n *node) audit(now proto.Time, out *proto.Effects) {
 		n.table.splits = 0
 		n.timers.By(taskAudit, now+auditDelay)
 	}
+	n.endDetours()
 	n.rename()
+	n.pruneAtlas()
 	n.checkDuplicates(now, out)
 }
 

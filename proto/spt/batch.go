@@ -80,6 +80,9 @@ func (b *batch) write() {
 	if h.ask {
 		h.flags |= flagAsk
 	}
+	if h.detour {
+		h.flags |= flagDetour
+	}
 	record.Byte(h.flags)
 	if h.path == "" {
 		record.Uint(0)

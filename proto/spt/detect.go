@@ -41,12 +41,17 @@ func (n *node) linkDown(port proto.Port) {
 	}
 }
 
-func (n *node) linkCost(port proto.Port, cost uint32) {
-	n.neighbors.Get(port).Cost = cost
+func (n *node) touchThrough(port proto.Port) {
 	for _, d := range n.table.rows {
-		if d.offerFrom(port) != nil {
+		if d.offerFrom(port) != nil || d.Detour != nil {
 			n.table.touch(d)
 		}
+	}
+}
+
+func (n *node) linksChanged(now proto.Time) {
+	if n.atlas.ways = nil; n.atlas.Pages != nil || slices.ContainsFunc(n.neighbors, (*neighbor).leads) {
+		n.timers.By(taskPage, now+pageDelay)
 	}
 }
 

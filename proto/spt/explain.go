@@ -29,6 +29,9 @@ func (n *node) Explain(addr netip.Addr) []string {
 	for _, nb := range n.neighbors {
 		lines = append(lines, fmt.Sprintf("%s on %s %s.", nb.Name, nb.Interface, n.judge(d, nb)))
 	}
+	if d.Detour != nil {
+		lines = append(lines, fmt.Sprintf("Its next hop has failed, so for now traffic takes a labelled detour of %d links to the origin.", len(d.Detour.Hops)))
+	}
 	if d.Waiting != nil {
 		lines = append(lines, fmt.Sprintf("The route is changing, and waits to hear from %s.", strings.Join(n.namesAt(d.Waiting), ", ")))
 	}

@@ -17,6 +17,7 @@ const (
 	msgAck     = 4
 	msgRefresh = 5
 	msgName    = 6
+	msgLinks   = 7
 )
 
 const (
@@ -28,6 +29,8 @@ const (
 	// flagMember adds the name of the prefixes listed. Every list of named prefixes has
 	// it, as the neighbour may have had no room for them when they were first named.
 	flagMember = 8
+	// flagDetour says that the sender has no path, but still passes traffic on to a detour.
+	flagDetour = 16
 
 	// maxDistance leaves room to add link costs without overflow.
 	maxDistance = 1 << 48
@@ -35,9 +38,9 @@ const (
 
 // entry is what a run of prefixes have in common. EXIST and ACK use only ask.
 type entry struct {
-	ask  bool
-	dist uint64
-	path path
+	ask, detour bool
+	dist        uint64
+	path        path
 }
 
 // subject is a set of prefixes by name, and the number of a request for an ACK about it.
@@ -57,6 +60,7 @@ type message struct {
 	kind    byte
 	sender  token
 	records []record
+	pages   []pageRecord
 }
 
 type record struct {
@@ -70,11 +74,17 @@ func decode(data []byte) (message, error) {
 	if m.kind == msgUp {
 		m.sender = token(r.Uint64())
 	}
+	for m.kind == msgLinks && r.More() {
+		rec, err := decodePage(r.Bytes())
+		if m.pages = append(m.pages, rec); err != nil {
+			r.Fail()
+		}
+	}
 	var all []netip.Prefix
 	for m.kind >= msgUp && m.kind <= msgName && m.kind != msgRefresh && r.More() {
 		body := wire.NewReader(r.Bytes())
 		e := head{flags: body.Byte()}
-		e.ask, e.dist = e.flags&flagAsk != 0, infinite
+		e.ask, e.detour, e.dist = e.flags&flagAsk != 0, e.flags&flagDetour != 0, infinite
 		if raw := body.Bytes(); len(raw) > 0 {
 			if e.path, e.dist = path(raw), body.UintMax(maxDistance); !validPath(raw) {
 				body.Fail()
@@ -102,6 +112,9 @@ func describe(data []byte) string {
 	m, err := decode(data)
 	if err != nil {
 		return err.Error()
+	}
+	if m.kind == msgLinks {
+		return fmt.Sprintf("the links of %d nodes", len(m.pages))
 	}
 	const shown = 4
 	var parts []string

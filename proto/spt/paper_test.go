@@ -216,7 +216,7 @@ func TestWireFormat(t *testing.T) {
 }
 
 func FuzzMessages(f *testing.F) {
-	for kind := range byte(msgName + 1) {
+	for kind := range byte(msgLinks + 1) {
 		f.Add(encode(msgChange, 1, entry{dist: 5, path: through(3)}, target), encode(kind, 2, entry{ask: true, dist: 50, path: through()}, target))
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte) {

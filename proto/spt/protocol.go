@@ -10,7 +10,7 @@ import (
 var Definition = &proto.Definition{
 	Name: "spt", Summary: "shortest paths and the fastest repair",
 	Number: 1, Preference: 20,
-	Messages: map[byte]string{msgUp: "UP", msgChange: "CHANGE", msgExist: "EXIST", msgAck: "ACK", msgRefresh: "REFRESH", msgName: "NAME"},
+	Messages: map[byte]string{msgUp: "UP", msgChange: "CHANGE", msgExist: "EXIST", msgAck: "ACK", msgRefresh: "REFRESH", msgName: "NAME", msgLinks: "LINKS"},
 	Describe: describe,
 	New:      func() proto.Protocol { return &node{} },
 }
@@ -28,6 +28,7 @@ type node struct {
 	neighbors  neighbors.Table[*neighbor]
 	table      table
 	routes     routes
+	atlas      atlas
 	duplicates duplicates
 	timers     timer.Heap[task]
 	// serial numbers the requests for an ACK that go by name.
@@ -42,6 +43,7 @@ type task uint8
 const (
 	taskAudit task = iota
 	taskDuplicates
+	taskPage
 )
 
 func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
@@ -56,8 +58,21 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		n.linkUp(ev.Neighbor)
 	case proto.LinkDown:
 		n.linkDown(ev.Port)
+		n.linksChanged(now)
 	case proto.LinkCost:
-		n.linkCost(ev.Port, ev.Cost)
+		n.neighbors.Get(ev.Port).Cost = ev.Cost
+		n.touchThrough(ev.Port)
+		n.linksChanged(now)
+	case proto.LinkBypass:
+		n.neighbors.Get(ev.Port).Bypassed = ev.Active
+		n.touchThrough(ev.Port)
+		n.linksChanged(now)
+	case proto.LinkLabels:
+		nb := n.neighbors.Get(ev.Port)
+		if nb.Labels = ev.Carried; nb.Labels {
+			n.sendAtlas(nb)
+		}
+		n.linksChanged(now)
 	case proto.LinkDelay:
 		n.neighbors.Get(ev.Port).RTT = ev.RTT
 	case proto.Message:
@@ -68,6 +83,9 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		}
 		if n.timers.At(taskDuplicates) <= now {
 			n.checkDuplicates(now, out)
+		}
+		if n.timers.Rings(taskPage, now) {
+			n.writePage()
 		}
 	case proto.Flush:
 		n.flush(now, out)

@@ -20,7 +20,14 @@ func (n *node) receive(now proto.Time, ev proto.Message, out *proto.Effects) {
 	}
 	switch m.kind {
 	case msgUp:
-		nb.Token = m.sender
+		if nb.Token != m.sender {
+			nb.Token = m.sender
+			n.linksChanged(now)
+		}
+	case msgLinks:
+		for _, rec := range m.pages {
+			n.takePage(nb, rec.of, rec.page)
+		}
 	case msgAck:
 		nb.Deaf = false
 	case msgRefresh:
@@ -68,7 +75,7 @@ func (n *node) store(nb *neighbor, rec record, out *proto.Effects) {
 		}
 	}
 	for _, d := range known.carve() {
-		d.offer(nb.Port).learn(entry{ask: rec.ask, dist: infinite}, 0)
+		d.offer(nb.Port).learn(entry{ask: rec.ask, detour: rec.detour, dist: infinite}, 0)
 	}
 }
 

@@ -25,7 +25,8 @@ type routes struct {
 	LastGroup uint32
 	// sizes counts the prefixes in each group. The parts of a split row share its
 	// group for as long as their next hops stay the same.
-	sizes map[uint32]int
+	sizes   map[uint32]int
+	grouped int
 }
 
 // publish gives a settled row its next hops, and joins it with its twin.
@@ -34,10 +35,11 @@ func (n *node) publish(d *row, cost uint64, out *proto.Effects) {
 	if len(n.via) == 0 {
 		cost = 0
 	}
-	changed := cost != d.Cost || !slices.Equal(n.via, d.Via) || !slices.Equal(n.backup, d.Backup)
+	detour := n.detourFor(d)
+	changed := cost != d.Cost || detour != d.Detour || !slices.Equal(n.via, d.Via) || !slices.Equal(n.backup, d.Backup)
 	if changed {
 		hops := slices.Concat(n.via, n.backup)
-		d.Via, d.Backup, d.Cost = hops[:len(n.via):len(n.via)], hops[len(n.via):], cost
+		d.Via, d.Backup, d.Detour, d.Cost = hops[:len(n.via):len(n.via)], hops[len(n.via):], detour, cost
 	}
 	twin := n.table.twin(d)
 	if twin != nil && len(twin.Prefixes) >= len(d.Prefixes) {
@@ -58,7 +60,7 @@ func (n *node) regroup(d *row, changed bool, out *proto.Effects) {
 	r, size := &n.routes, len(d.Prefixes)
 	least := max(groupSize, n.table.learned/groupShare)
 	// A row that waits will most likely have a next hop again in a moment.
-	useful := n.config.Groups && (len(d.Via) > 0 || d.Group != 0 && d.Waiting != nil)
+	useful := n.config.Groups && (len(d.Via) > 0 || d.Group != 0 && (d.Waiting != nil || d.Detour != nil))
 	switch {
 	case useful && d.Group != 0 && !changed:
 	case useful && size == r.sizes[d.Group] && size >= least/2:
@@ -90,6 +92,7 @@ func (r *routes) count(group uint32, more int) {
 	if r.sizes == nil {
 		r.sizes = map[uint32]int{}
 	}
+	r.grouped += more
 	if r.sizes[group] += more; r.sizes[group] == 0 {
 		delete(r.sizes, group)
 	}
@@ -126,5 +129,5 @@ func (r *routes) state(t *table, out *proto.Effects) bool {
 }
 
 func (d *row) route() proto.Route {
-	return proto.Route{Cost: d.Cost, Via: d.Via, Backup: d.Backup, Group: d.Group}
+	return proto.Route{Cost: d.Cost, Via: d.Via, Backup: d.Backup, Detour: d.Detour, Group: d.Group}
 }

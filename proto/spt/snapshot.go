@@ -23,14 +23,15 @@ type snapshot struct {
 	Filter     filter
 	Routes     routes
 	Serial     uint64
+	Pages      map[token]*page
 	Duplicates []proto.NodeID
 }
 
 func (n *node) Snapshot() ([]byte, error) {
-	return versioned.Freeze(snapshotVersion, &snapshot{n.token, n.table.rows, n.neighbors, n.filter, n.routes, n.serial, n.duplicates.Reported})
+	return versioned.Freeze(snapshotVersion, &snapshot{n.token, n.table.rows, n.neighbors, n.filter, n.routes, n.serial, n.atlas.Pages, n.duplicates.Reported})
 }
 
-func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
+func (n *node) Resume(now proto.Time, config proto.Config, data []byte) error {
 	var s snapshot
 	thaw := func(data []byte) error { return versioned.Thaw(snapshotVersion, data, &s) }
 	if len(data) > 0 && data[0] == 1 {
@@ -41,6 +42,10 @@ func (n *node) Resume(_ proto.Time, config proto.Config, data []byte) error {
 	}
 	n.config, n.token, n.neighbors, n.filter, n.routes, n.serial = config, s.Token, s.Neighbors, s.Filter, s.Routes, s.Serial
 	n.duplicates.Reported = s.Duplicates
+	for of, p := range s.Pages {
+		n.atlas.put(of, p)
+	}
+	n.linksChanged(now)
 	for _, d := range s.Table {
 		n.table.enter(d)
 		if n.routes.count(d.Group, len(d.Prefixes)); !d.Own {

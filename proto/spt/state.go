@@ -21,6 +21,8 @@ type neighbor struct {
 	Token token
 	// Names means that it understands names; keiro 0.1 does not.
 	Names bool
+	// Labels means that the link carries labels, and Bypassed that it has failed.
+	Labels, Bypassed bool
 	// Refused counts its entries that were not kept. Truncated means that some
 	// were refused only for lack of room.
 	Refused   uint64
@@ -34,7 +36,7 @@ type neighbor struct {
 	// Outbox holds the messages that wait until the host has the routes they speak of.
 	Outbox [][]byte
 
-	change, exist, ack batch
+	change, exist, ack, pages batch
 }
 
 func (nb *neighbor) Key() proto.Port { return nb.Port }
@@ -61,8 +63,9 @@ type row struct {
 	// Offers is sorted by port.
 	Offers []offer
 
-	// Via, Backup, Cost and Group are as last published.
+	// Via, Backup, Detour, Cost and Group are as last published.
 	Via, Backup []proto.Port
+	Detour      *proto.Detour
 	Cost        uint64
 	Group       uint32
 
@@ -80,6 +83,8 @@ type offer struct {
 	Serial      uint64
 	Dist, Floor uint64
 	Path        path
+	// Detour means that it has no path, but passes traffic on to a detour.
+	Detour bool
 	// Name is the neighbour's own for these prefixes, or zero.
 	Name token
 }
@@ -106,7 +111,7 @@ func (d *row) offer(port proto.Port) *offer {
 }
 
 func (o *offer) learn(e entry, serial uint64) {
-	o.Dist, o.Path = e.dist, e.path
+	o.Dist, o.Path, o.Detour = e.dist, e.path, e.detour
 	if e.ask {
 		o.Asked, o.Serial = true, serial
 	}
@@ -132,6 +137,6 @@ func (d *row) stopWaiting(port proto.Port) bool {
 // sameState reports whether two rows can become one.
 func (d *row) sameState(o *row) bool {
 	return d.Own == o.Own && d.Name == o.Name && d.Dist == o.Dist && d.Path == o.Path && d.Primary == o.Primary && d.Floor == o.Floor &&
-		d.Serial == o.Serial && d.Cost == o.Cost && slices.Equal(d.Waiting, o.Waiting) && slices.Equal(d.Offers, o.Offers) &&
+		d.Serial == o.Serial && d.Cost == o.Cost && d.Detour == o.Detour && slices.Equal(d.Waiting, o.Waiting) && slices.Equal(d.Offers, o.Offers) &&
 		slices.Equal(d.Via, o.Via) && slices.Equal(d.Backup, o.Backup)
 }

@@ -29,7 +29,7 @@ func (n *node) flush(now proto.Time, out *proto.Effects) {
 	for _, nb := range n.neighbors {
 		n.repay(nb)
 		// An ACK goes last, so that the asker has our new entry when its wait ends.
-		nb.Outbox = nb.ack.end(nb.exist.end(nb.change.end(nb.Outbox)))
+		nb.Outbox = nb.pages.end(nb.ack.end(nb.exist.end(nb.change.end(nb.Outbox))))
 		if stated {
 			for _, message := range nb.Outbox {
 				out.Send(nb.Port, message)
@@ -58,10 +58,13 @@ func (n *node) settle(now proto.Time, d *row, out *proto.Effects) {
 	}
 	n.acknowledge(d)
 	d.Offers = slices.DeleteFunc(d.Offers, func(o offer) bool { return o.Dist == infinite && !o.Asked && o.Name == 0 })
-	if d.Dist == infinite && d.Waiting == nil && !d.Own && len(d.Offers) == 0 && d.Name == 0 {
+	if d.Dist == infinite && d.Waiting == nil && !d.Own && len(d.Offers) == 0 && d.Name == 0 && d.Detour == nil {
 		n.routes.move(d, 0, len(d.Via) > 0)
 		n.table.remove(d)
 		return
+	}
+	if len(n.via) == 0 && n.holdOn(d) {
+		best.dist = d.Cost
 	}
 	n.publish(d, best.dist, out)
 }
@@ -92,6 +95,7 @@ func (n *node) announce(d *row, best choice, ask bool) {
 	if best.dist == d.Dist && best.path == d.Path && !ask {
 		return
 	}
+	detour := best.path == "" && n.hasDetour(d)
 	byName, except := n.table.shorthand(d)
 	if ask && byName.Name != 0 {
 		n.serial++
@@ -105,7 +109,8 @@ func (n *node) announce(d *row, best choice, ask bool) {
 		if best.path.holds(nb.Token) {
 			b, kind, e = &nb.exist, msgExist, entry{}
 		}
-		if e.ask = ask && slices.Contains(d.Waiting, nb.Port); nb.Names && byName.Name != 0 {
+		e.ask, e.detour = ask && slices.Contains(d.Waiting, nb.Port), detour
+		if nb.Names && byName.Name != 0 {
 			b.addNamed(kind, n.token, e, byName, except)
 		} else {
 			b.addRow(kind, n.token, e, d)

@@ -80,9 +80,9 @@ func (w *worker) sendLabelled(port *neighbor) {
 // sendPlain takes the packet in hand, which has no label, round a port.
 func (w *worker) sendPlain(hop uint16) {
 	var first *neighbor
-	port := w.portOfHop(hop)
-	if port != nil {
-		first = w.firstOf(&port.bypass)
+	way := w.wayOf(hop)
+	if way != nil {
+		first = w.firstOf(way)
 	}
 	if first == nil {
 		w.drop(reasonNoBypass)
@@ -90,7 +90,7 @@ func (w *worker) sendPlain(hop uint16) {
 	}
 	w.pushed.Add(uint64(w.packet.Count()))
 	w.bypassed.Add(uint64(w.packet.Count()))
-	w.send(first, w.packet.Class(), &w.packet, w.enter(port.bypass.Hops, label.CargoIP))
+	w.send(first, w.packet.Class(), &w.packet, w.enter(way.Hops, label.CargoIP))
 }
 
 // follow takes the next hop of the bypass whose header has just been decoded.

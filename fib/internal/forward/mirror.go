@@ -31,6 +31,7 @@ type mirror struct {
 	done      chan struct{}
 
 	ports map[proto.Port]mirroredPort
+	paths map[uint16]kernel.Step
 	// unattached holds the indexes of the interfaces that wait for the program.
 	unattached map[int]bool
 	routes     map[netip.Prefix]*entry

@@ -45,6 +45,7 @@ func (m *mirror) setPorts(wanted map[proto.Port]*neighbor) {
 	for _, n := range wanted {
 		m.protect(n)
 	}
+	m.setPaths()
 	maps.DeleteFunc(m.unattached, func(index int, _ bool) bool { return !inUse[index] })
 	m.program.PromoteOnly(inUse)
 }

@@ -35,6 +35,8 @@ type portTable struct {
 	ports   map[proto.Port]*neighbor
 	senders map[udp.Peer]*neighbor
 	hops    map[uint16]*neighbor
+	// paths holds where the tunnel ids lead that are no port's.
+	paths map[uint16]*Bypass
 	// protected counts the ports that have a bypass, and failed those whose link
 	// is dead.
 	protected, failed int

@@ -142,6 +142,8 @@ func (d *node) route(p *Probe, in *side, again bool) {
 	case e.Catches():
 		d.router.Catch(n.now, p.packet(proto.Local))
 		d.touch()
+	case e.Detour != nil:
+		d.detour(p, e.Detour)
 	case e.Label != nil:
 		p.header.Protocol, p.header.Label = e.Protocol.Number, bytes.Clone(e.Label)
 		d.switchLabel(p, proto.Local)

@@ -76,3 +76,12 @@ func BenchmarkDeath(b *testing.B) {
 		})
 	}
 }
+
+// A dead node takes with it what is on its way in and on its way out: 20 ms.
+func TestADeathLosesOnlyWhatWasInFlight(t *testing.T) {
+	for _, source := range []string{"ring:8", "abilene"} {
+		if losses := deathLosses(t, source); len(losses) < 10 || losses[len(losses)-1] > 24 {
+			t.Errorf("flows on %s lost %v ms", source, losses)
+		}
+	}
+}
