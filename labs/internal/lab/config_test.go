@@ -192,3 +192,18 @@ func FuzzNames(f *testing.F) {
 		}
 	})
 }
+
+func TestOSPFIsNoWayRoundAGapInKeiro(t *testing.T) {
+	s := newState(mustPlan(t, "../../ospf-border.gml"), defaultMTU)
+	for i := 1; i <= 3; i++ {
+		s.Nodes[i].adopt(Config{})
+	}
+	const coreToB1, b1ToR1 = 1, 3
+	if s.Links[b1ToR1].Down = true; !s.reach().Connected("alice", "bob") || !s.reach().Connected("b1", "r1") {
+		t.Error("one border is not enough")
+	}
+	s.Links[b1ToR1].Down, s.Links[coreToB1].Down = false, true
+	if r := s.reach(); r.Connected("b1", "b2") || !r.Connected("alice", "b2") || !r.Connected("r1", "bob") {
+		t.Errorf("the parts are %v", r.parts)
+	}
+}

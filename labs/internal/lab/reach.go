@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"slices"
 )
 
@@ -35,32 +36,54 @@ func (r Reach) Connected(a, b string) bool {
 }
 
 func (s *state) reach() (r Reach) {
-	neighbours := map[string][]string{}
-	for _, k := range s.Links {
-		if k.Carries() {
-			neighbours[k.A], neighbours[k.B] = append(neighbours[k.A], k.B), append(neighbours[k.B], k.A)
-		}
-	}
 	var protocols []string
 	for _, n := range s.Nodes {
 		protocols = append(protocols, n.Protocols...)
 	}
 	slices.Sort(protocols)
+	// A peer whose config the lab wrote is joined to whatever keiro runs. Of one
+	// with the user's config, nothing is known.
+	generated := func(n Node) bool { return n.Kind == Peer && len(n.Protocols) > 0 }
+	// A border gives no prefix back to the side that it came from, so neither side
+	// is a way round a gap in the other.
+	joined := !slices.ContainsFunc(s.Nodes, func(n Node) bool { return n.Kind == Router && n.Program != "" }) ||
+		s.whole(generated) && s.whole(func(n Node) bool { return n.Kind == Router })
 	for _, protocol := range slices.Compact(protocols) {
 		if protocol != pinned {
-			r.parts = append(r.parts, s.parts(protocol, neighbours))
+			r.parts = append(r.parts, s.parts(LinkState.Carries, func(n Node) bool {
+				return !n.Stopped && (slices.Contains(n.Protocols, protocol) || joined && generated(n))
+			}))
 		}
 	}
 	return r
 }
 
-func (s *state) parts(protocol string, neighbours map[string][]string) map[string]int {
+// whole reports whether the running routers of some kind are joined among
+// themselves as they were built.
+func (s *state) whole(kind func(Node) bool) bool {
+	built := s.parts(func(LinkState) bool { return true }, kind)
+	now := s.parts(LinkState.Carries, func(n Node) bool { return kind(n) && !n.Stopped })
+	became := map[int]int{}
+	return !slices.ContainsFunc(s.Nodes, func(n Node) bool {
+		if !kind(n) || n.Stopped {
+			return false
+		}
+		became[built[n.Name]] = cmp.Or(became[built[n.Name]], now[n.Name])
+		return became[built[n.Name]] != now[n.Name]
+	})
+}
+
+// parts numbers the parts that some links make of some routers, with their hosts.
+func (s *state) parts(works func(LinkState) bool, routes func(Node) bool) map[string]int {
+	neighbours := map[string][]string{}
+	for _, k := range s.Links {
+		if works(k) {
+			neighbours[k.A], neighbours[k.B] = append(neighbours[k.A], k.B), append(neighbours[k.B], k.A)
+		}
+	}
 	unseen := map[string]bool{}
 	for _, n := range s.Nodes {
-		// A peer whose config the lab wrote is joined to whatever keiro runs. Of one
-		// with the user's config, nothing is known.
-		joined := n.Kind == Peer && len(n.Protocols) > 0 || slices.Contains(n.Protocols, protocol)
-		unseen[n.Name] = n.Kind == LAN || !n.Stopped && joined
+		unseen[n.Name] = n.Kind == LAN || routes(n)
 	}
 	part := map[string]int{}
 	for i, n := range s.Nodes {
@@ -72,7 +95,7 @@ func (s *state) parts(protocol string, neighbours map[string][]string) map[strin
 		}
 	}
 	for _, n := range s.Nodes {
-		if n.Gateway != "" && !slices.ContainsFunc(n.Uplinks, func(link int) bool { return !s.Links[link].Carries() }) {
+		if n.Gateway != "" && !slices.ContainsFunc(n.Uplinks, func(link int) bool { return !works(s.Links[link]) }) {
 			part[n.Name] = part[n.Gateway]
 		}
 	}

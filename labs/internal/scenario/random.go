@@ -62,7 +62,9 @@ func (c *chaos) fault() Step {
 	if len(p.Links) > 0 && c.random.IntN(3) > 0 {
 		l := p.Links[c.random.IntN(len(p.Links))]
 		s := Step{Verb: []Verb{Cut, Cut, Silence, Cost}[c.random.IntN(4)], Nodes: []string{p.Nodes[l.A].Name, p.Nodes[l.B].Name}}
-		if s.Verb == Cost {
+		if s.Verb == Cost && (p.Nodes[l.A].Host || p.Nodes[l.B].Host) {
+			s.Verb = Cut // a host's link has no cost
+		} else if s.Verb == Cost {
 			s.Number = 1 + c.random.Uint32N(100)
 		}
 		return s
