@@ -242,7 +242,7 @@ func FuzzMessages(f *testing.F) {
 				describe(data)
 				out := l.feed(proto.Message{Port: proto.Port(1 + i/3), Data: data})
 				for _, r := range out.Routes {
-					if !l.self.Config.Accepts(r.Prefix) {
+					if !l.self.Accepts(r.Prefix) {
 						t.Fatalf("it set a route to %v", r.Prefix)
 					}
 				}

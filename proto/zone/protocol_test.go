@@ -97,7 +97,7 @@ func FuzzMessages(f *testing.F) {
 			t.Fatal("the node has not come to rest")
 		}
 		for p := range b.routes.published {
-			if !b.self.Config.Accepts(p) {
+			if !b.self.Accepts(p) {
 				t.Fatalf("published %s", p)
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/pin"
@@ -18,13 +19,17 @@ func (v *server) actOnLink(g *graph, r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	verb := r.URL.Query().Get("action")
-	act, err := lab.ParseLinkAction(verb)
+	verb, value := r.URL.Query().Get("action"), r.URL.Query().Get("value")
+	act, err := lab.ParseLinkAction(verb, strings.Fields(value)...)
 	if err != nil {
 		return nil, mistake{err}
 	}
 	k, done := g.Links[i], map[string]string{"down": "Cut", "silence": "Silenced", "up": "Restored"}[verb]
-	return nil, v.flow.across(fmt.Sprintf("%s %s – %s", done, k.A, k.B), func() error { return act(v.ctx, v.lab.LinkOf(k)) })
+	cause := fmt.Sprintf("%s %s – %s", done, k.A, k.B)
+	if done == "" {
+		cause = fmt.Sprintf("Set %s %s on %s – %s", verb, value, k.A, k.B)
+	}
+	return nil, v.flow.across(cause, func() error { return act(v.ctx, v.lab.LinkOf(k)) })
 }
 
 func (v *server) actOnNode(g *graph, r *http.Request) (any, error) {
@@ -76,6 +81,9 @@ func (v *server) pin(g *graph, r *http.Request) (any, error) {
 	from, to, err := ends(g, r)
 	if err != nil {
 		return nil, err
+	}
+	if from, to = g.routerOf(from), g.routerOf(to); from == to || from == none || to == none {
+		return nil, mistakef("a circuit joins two routers; pick nodes at different ones")
 	}
 	s := &sketch{graph: g, ctx: v.ctx, server: v, protocol: "circuit"}
 	id, preference, taken := uint32(1), uint32(1), map[int]bool{}

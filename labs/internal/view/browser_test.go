@@ -163,10 +163,12 @@ func (b *browser) click(selector string) {
 }
 
 // activate presses a button by key, for one that moves as its panel changes.
-func (b *browser) activate(selector string) {
+func (b *browser) activate(selector string) { b.t.Helper(); b.activateKey(selector, kb.Enter) }
+
+func (b *browser) activateKey(selector, keys string) {
 	b.t.Helper()
 	evaluate[any](b, fmt.Sprintf("document.querySelector(%q).focus()", selector))
-	b.press(kb.Enter)
+	b.press(keys)
 }
 
 func (b *browser) clickNode(i int)   { b.t.Helper(); b.click(fmt.Sprintf("[data-node='%d'] .dot", i)) }

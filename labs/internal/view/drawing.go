@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
@@ -65,8 +66,10 @@ type sketch struct {
 	server   *server
 	protocol string
 	// from is the source or the selected node, and to the destination. Either may
-	// be none.
+	// be none. For a host they are its router.
 	from, to int
+	// address is the destination's own.
+	address netip.Addr
 	// silent counts the daemons that did not answer.
 	silent int
 }
@@ -75,6 +78,10 @@ func (v *server) drawing(g *graph, r *http.Request) (any, error) {
 	s := &sketch{graph: g, ctx: r.Context(), server: v, protocol: r.URL.Query().Get("protocol")}
 	s.from, _ = index(r, "from", len(g.Nodes))
 	s.to, _ = index(r, "to", len(g.Nodes))
+	if s.to != none {
+		s.address = g.Nodes[s.to].Addr(lab.AnyFamily)
+	}
+	s.from, s.to = g.routerOf(s.from), g.routerOf(s.to)
 	switch s.protocol {
 	case "spt":
 		s.drawSPT()

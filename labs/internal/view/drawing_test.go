@@ -46,6 +46,7 @@ func (s *simulated) Status() (lab.Status, error) {
 	for i, k := range s.plan.Links {
 		status.Links = append(status.Links, lab.LinkState{
 			Index: i, A: s.plan.Nodes[k.A].Name, B: s.plan.Nodes[k.B].Name, IfaceA: k.IfaceA, IfaceB: k.IfaceB, Cost: k.Cost,
+			Shape: lab.Shape{DelayMS: k.Delay.Seconds() * 1000},
 		})
 	}
 	return status, nil

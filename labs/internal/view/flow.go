@@ -66,8 +66,11 @@ type flowState struct {
 	flowReport
 	asked time.Time
 	// whole is the latest path that arrived, first seen at since.
-	whole  []step
-	since  time.Time
+	whole []step
+	since time.Time
+	// flight is how many probes are on that path at a time. An action may lose them,
+	// though they were sent before it.
+	flight int
 	stream stream
 	// next is the first probe that is not yet counted.
 	next             int
@@ -138,7 +141,7 @@ func (s *flowState) begin(cause string) {
 	s.count()
 	e := episode{Cause: cause}
 	if s.stream != nil {
-		e.first = s.stream.Sent()
+		e.first = s.stream.Sent() - s.flight
 	}
 	s.Episodes = append(s.Episodes[max(0, len(s.Episodes)+1-maxEpisodes):], e)
 }

@@ -2,6 +2,7 @@ package view
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -78,7 +79,12 @@ func (s *flowState) traced(g *graph, names []string, failure error) {
 		}
 	}
 	s.Path, s.Steps, s.Problem = slices.Compact(slices.Clone(names)), g.along(names), ""
-	if failure != nil {
+	if failure == nil {
+		s.flight = 0
+		for _, step := range s.Steps { // A probe leaves each millisecond.
+			s.flight += int(math.Ceil(g.Links[step.Link].DelayMS + g.Links[step.Link].JitterMS))
+		}
+	} else {
 		if s.Problem = failure.Error(); !g.joined(s.From, s.To) {
 			s.Problem = "No working links join these two nodes."
 		}

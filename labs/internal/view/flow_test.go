@@ -71,3 +71,18 @@ func TestTheFormerPathIsTheOneBeforeTheRepair(t *testing.T) {
 		}
 	}
 }
+
+func TestProbesInFlightBelongToTheCutThatLosesThem(t *testing.T) {
+	status, _ := (&simulated{plan: labtest.Delayed(labtest.Plan(t, "a b; b c;"), 10*time.Millisecond)}).Status()
+	s, f := new(script), &flow{state: &flowState{flowReport: flowReport{Episodes: []episode{{Cause: "Started"}}}}}
+	f.state.attach(s)
+	f.state.traced(newGraph(status), []string{"a", "b", "c"}, nil)
+	s.add(100, true)
+	s.pending = 20
+	_ = f.across("Cut", func() error { return nil })
+	s.add(10, false)
+	s.add(90, true)
+	if got := f.report().Episodes; got[0].Lost != 0 || got[1].Lost != 10 {
+		t.Errorf("got %+v", got)
+	}
+}

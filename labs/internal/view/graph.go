@@ -48,6 +48,18 @@ func (g *graph) runs(node int, protocol string) bool {
 	return node != none && g.Nodes[node].State == "running" && slices.Contains(g.Nodes[node].Protocols, protocol)
 }
 
+// routerOf returns the router that a host's default route leads to, or none. Any
+// other node stands for itself.
+func (g *graph) routerOf(node int) int {
+	if node == none || g.Nodes[node].Kind != lab.Host {
+		return node
+	}
+	if router := g.find(g.Nodes[node].Gateway); router != none || len(g.arcs[node]) == 0 {
+		return router
+	}
+	return g.arcs[node][0].To // In a lab of release 0.1.0, a host hangs on its router.
+}
+
 func (g *graph) iface(link, node int) string {
 	if k := g.Links[link]; k.A == g.Nodes[node].Name {
 		return k.IfaceA
@@ -63,7 +75,7 @@ func (g *graph) weight(link int) uint32 {
 	if !g.Links[link].Carries() {
 		return lastResort + g.Links[link].Cost
 	}
-	return g.Links[link].Cost
+	return max(g.Links[link].Cost, 1) // A host's link has no cost.
 }
 
 // hop returns the way from a node to its neighbour: one link, or two across a
@@ -113,7 +125,7 @@ func (g *graph) joined(from, to int) bool {
 
 // wishes says what a way should be like, besides short.
 type wishes struct {
-	// pass picks the nodes that it may pass. A LAN always may be.
+	// pass picks the nodes that it may pass. A LAN always may be, and a host never.
 	pass func(node int) bool
 	// shunned links are crossed only if they must be, and liked steps break ties.
 	shunned map[int]bool
@@ -122,7 +134,12 @@ type wishes struct {
 
 // shortest returns the best way between two nodes, or nil.
 func (g *graph) shortest(from, to int, w wishes) (steps []step) {
-	open := func(node int) bool { return g.Nodes[node].Kind == lab.LAN || w.pass(node) }
+	open := func(node int) bool {
+		if kind := g.Nodes[node].Kind; kind == lab.LAN || kind == lab.Host && node != from && node != to {
+			return kind == lab.LAN
+		}
+		return w.pass(node)
+	}
 	arcs := make(plan.Graph, len(g.arcs))
 	for node := range g.arcs {
 		for _, arc := range g.arcs[node] {

@@ -23,6 +23,9 @@ type node struct {
 	State     string     `json:"state,omitempty"`
 	Address   netip.Addr `json:"address,omitzero"`
 	Protocols []string   `json:"protocols,omitempty"`
+	// Program is the daemon of a peer, and Gateway the router of a host.
+	Program string `json:"program,omitempty"`
+	Gateway string `json:"gateway,omitempty"`
 }
 
 type link struct {
@@ -33,12 +36,13 @@ type link struct {
 	Cost      uint32 `json:"cost"`
 	Condition string `json:"condition"`
 	Carries   bool   `json:"carries"`
+	lab.Shape
 }
 
 func (v *server) network(g *graph, _ *http.Request) (any, error) {
 	n := network{Name: g.Name, Protocols: append([]string{}, v.plan.Protocols...), Links: []link{}}
 	for _, s := range g.Nodes {
-		n.Nodes = append(n.Nodes, node{s.Name, s.Kind, s.State, s.Addr(lab.AnyFamily), s.Protocols})
+		n.Nodes = append(n.Nodes, node{s.Name, s.Kind, s.State, s.Addr(lab.AnyFamily), s.Protocols, s.Program, s.Gateway})
 		for _, protocol := range s.Protocols {
 			if !slices.Contains(n.Protocols, protocol) {
 				n.Protocols = append(n.Protocols, protocol)
@@ -46,7 +50,10 @@ func (v *server) network(g *graph, _ *http.Request) (any, error) {
 		}
 	}
 	for _, k := range g.Links {
-		n.Links = append(n.Links, link{g.find(k.A), g.find(k.B), k.IfaceA, k.IfaceB, k.Cost, k.Condition(), k.Carries()})
+		if g.Nodes[g.find(k.A)].Kind == lab.Host || g.Nodes[g.find(k.B)].Kind == lab.Host {
+			k.Cost = 0 // No path depends on it.
+		}
+		n.Links = append(n.Links, link{g.find(k.A), g.find(k.B), k.IfaceA, k.IfaceB, k.Cost, k.Condition(), k.Carries(), k.Shape})
 	}
 	n.placing = v.places.of(g, v.plan.Topology)
 	return n, nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"keiro/labs/internal/lab"
 	"keiro/labs/internal/topo"
 )
 
@@ -56,13 +57,17 @@ func (p *places) move(node int, to point) {
 
 func (p *places) project(g *graph, t *topo.Topology) []point {
 	given, south, north, earthly := map[int]point{}, 90.0, -90.0, true
+	hosts := 0
 	for i, n := range t.Nodes {
+		if !n.Placed && g.Nodes[i].Kind == lab.Host {
+			hosts++
+		}
 		if n.Placed {
 			given[i], south, north = point{n.X, n.Y}, min(south, n.Y), max(north, n.Y)
 			earthly = earthly && math.Abs(n.X) <= 180 && math.Abs(n.Y) <= 90
 		}
 	}
-	if 2*len(given) <= len(t.Nodes) {
+	if 2*len(given) <= len(t.Nodes)-hosts {
 		return nil
 	}
 	at, low, high := make([]point, len(g.Nodes)), point{math.Inf(1), math.Inf(1)}, point{math.Inf(-1), math.Inf(-1)}
@@ -87,6 +92,7 @@ func (p *places) project(g *graph, t *topo.Topology) []point {
 		at[i] = point{(at[i][0] - low[0]) / extent, (at[i][1] - low[1]) / extent}
 	}
 	fillIn(g, at, slices.Collect(maps.Keys(given)))
+	setHostsApart(g, at, given)
 	gap, displaced := min(0.05, 0.3/math.Sqrt(float64(len(at)))), 0
 	apart := separate(slices.Clone(at), gap)
 	for i := range at {
@@ -114,6 +120,34 @@ func fillIn(g *graph, at []point, placed []int) {
 				sum = point{sum[0] + at[arc.To][0], sum[1] + at[arc.To][1]}
 			}
 			at[i] = point{sum[0] / float64(len(arcs)), sum[1] / float64(len(arcs))}
+		}
+	}
+}
+
+// setHostsApart moves each host without coordinates off its router or LAN, to the
+// side that is furthest from other nodes and links.
+func setHostsApart(g *graph, at []point, given map[int]point) {
+	reach := min(0.09, 0.4/math.Sqrt(float64(len(at))))
+	for i, arcs := range g.arcs {
+		if _, placed := given[i]; placed || g.Nodes[i].Kind != lab.Host || len(arcs) != 1 {
+			continue
+		}
+		home, others := at[arcs[0].To], slices.Clone(at)
+		for _, arc := range g.arcs[arcs[0].To] {
+			if dx, dy := at[arc.To][0]-home[0], at[arc.To][1]-home[1]; dx != 0 || dy != 0 {
+				others = append(others, point{home[0] + reach*dx/math.Hypot(dx, dy), home[1] + reach*dy/math.Hypot(dx, dy)})
+			}
+		}
+		least := math.Inf(1)
+		for turn := range 16 {
+			sin, cos := math.Sincos(float64(turn) * math.Pi / 8)
+			place, crowding := point{home[0] + reach*cos, home[1] + reach*sin}, 0.0
+			for _, p := range others {
+				crowding += 1 / (1e-9 + math.Pow(math.Hypot(p[0]-place[0], p[1]-place[1]), 3))
+			}
+			if crowding < least {
+				at[i], least = place, crowding
+			}
 		}
 	}
 }

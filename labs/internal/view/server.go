@@ -48,6 +48,7 @@ func (v *server) routes() http.Handler {
 	for pattern, answer := range map[string]func(*graph, *http.Request) (any, error){
 		"GET /api/network":   v.network,
 		"GET /api/drawing":   v.drawing,
+		"GET /api/ways":      v.ways,
 		"GET /api/table":     v.table,
 		"POST /api/link":     v.actOnLink,
 		"POST /api/node":     v.actOnNode,
@@ -130,9 +131,13 @@ func (v *server) forgetGraph() {
 const answerTime = 3 * time.Second
 
 func (v *server) show(ctx context.Context, node, topic string) (*control.Report, error) {
+	return v.call(ctx, node, control.Request{Verb: control.Show, Subject: topic})
+}
+
+func (v *server) call(ctx context.Context, node string, request control.Request) (*control.Report, error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTime)
 	defer cancel()
-	return v.source.Call(ctx, node, control.Request{Verb: control.Show, Subject: topic})
+	return v.source.Call(ctx, node, request)
 }
 
 // table answers with what "keiro show TOPIC" prints at a node, or why it cannot.

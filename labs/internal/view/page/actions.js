@@ -33,7 +33,13 @@ export function pickNode(node) {
   refresh();
 }
 
+export function chooseLink(link) {
+  update({ link });
+  refresh();
+}
+
 export function toggleLink(link) {
+  update({ link });
   act('link', { link, action: state.network.links[link].condition === 'up' ? byId('cutting').value : 'up' });
 }
 

@@ -2,24 +2,25 @@
 
 import { state, update } from './state.js';
 
-const margin = [70, 56];
-
 // at holds each node's place, and bends how far each link bows out.
-// weight is 1 on a roomy map and less on a crowded one.
-export const scene = { at: [], bends: [], weight: 1, radius: 8 };
+// weight is 1 on a roomy map and less on a full one. A crowded one has no room for labels.
+export const scene = { at: [], bends: [], weight: 1, radius: 8, crowded: false };
 
 export function measure() {
   const { network, camera, size } = state;
-  const places = state.placing === 'coordinates' && network.coordinates || network.layout;
+  // A layout lies flat, and is stood up for a narrow window.
+  const places = state.placing === 'coordinates' && network.coordinates || network.layout.map(([x, y]) => size[0] < size[1] ? [y, x] : [x, y]);
+  const narrow = size[0] < 600, margin = narrow ? [34, 34] : [70, 40];
   const low = [0, 1].map(axis => Math.min(...places.map(p => p[axis])));
   const span = [0, 1].map(axis => Math.max(...places.map(p => p[axis])) - low[axis]);
   const fit = [0, 1].map(axis => Math.max(40, size[axis] - 2 * margin[axis]) / (span[axis] || 1e-9));
   // A little stretching fills the window and keeps the shape.
-  const scale = fit.map(own => Math.min(own, 1.6 * Math.min(...fit)) * camera.zoom);
-  const shift = [camera.x, camera.y - 14];
+  const scale = fit.map(own => Math.min(own, (narrow ? 2.6 : 1.6) * Math.min(...fit)) * camera.zoom);
+  const shift = [camera.x, camera.y];
   scene.at = places.map(p => [0, 1].map(axis => size[axis] / 2 + shift[axis] + (p[axis] - low[axis] - span[axis] / 2) * scale[axis]));
   const room = camera.zoom * Math.sqrt(size[0] * size[1] / places.length);
   scene.weight = Math.max(0.5, Math.min(1, room / 100));
+  scene.crowded = room < 52;
   scene.radius = 8 * scene.weight;
 
   const seen = new Map();
@@ -60,6 +61,14 @@ export function course(link, from, aside = 0) {
     middle: beside(centre, aside + bend),
     heading: back ? along.map(v => -v) : along,
   };
+}
+
+// pointOn returns the place and the direction of a link at a share of its way.
+export function pointOn(link, share) {
+  const { a, b } = state.network.links[link], { middle } = course(link), [p, q] = [scene.at[a], scene.at[b]];
+  const bow = middle.map((v, axis) => 4 * (v - (p[axis] + q[axis]) / 2));
+  const slope = p.map((v, axis) => q[axis] - v + (1 - 2 * share) * bow[axis]), length = Math.hypot(...slope) || 1;
+  return { at: p.map((v, axis) => v + share * (q[axis] - v + (1 - share) * bow[axis])), along: slope.map(v => v / length) };
 }
 
 // outline is the path data of steps. Those that follow on are one line.

@@ -1,6 +1,6 @@
 // The keys of the map, which is one stop for Tab.
 
-import { clearPair, sendFrom, sendTo } from './actions.js';
+import { chooseLink, clearPair, sendFrom, sendTo } from './actions.js';
 import { byId } from './dom.js';
 import { bringIntoView, fit, scene, zoomBy } from './geometry.js';
 import { linkElement, nodeElement } from './map.js';
@@ -42,12 +42,19 @@ function nextLink(current, by) {
   if (own.length) linkElement(own.at((Math.max(own.indexOf(current), by < 0 ? 0 : -1) + by) % own.length)).focus({ preventScroll: true });
 }
 
+// edit waits for the key to rise, or its repeats would be typed into the field.
+function edit(link) {
+  chooseLink(link);
+  addEventListener('keyup', () => { byId('delay').focus(); byId('delay').select(); }, { once: true });
+}
+
 map.addEventListener('keydown', event => {
   const target = targetOf(event.target);
   const action = {
     arrowleft: () => move(-1, 0), arrowright: () => move(1, 0), arrowup: () => move(0, -1), arrowdown: () => move(0, 1),
     enter: () => event.repeat || activate(target), ' ': () => event.repeat || activate(target),
     l: () => nextLink(target.link, event.shiftKey ? -1 : 1),
+    e: () => target.link !== undefined && edit(target.link),
     f: () => sendFrom(home), t: () => sendTo(home),
     escape: () => target.link === undefined ? clearPair() : goTo(home),
     '+': () => zoomBy(1.5, scene.at[home]), '=': () => zoomBy(1.5, scene.at[home]), '-': () => zoomBy(1 / 1.5, scene.at[home]), 0: fit,

@@ -5,12 +5,13 @@ import { byId } from './dom.js';
 import { measure, scene } from './geometry.js';
 import { placeLabels } from './labels.js';
 import { drawLinks, drawNodes } from './map.js';
-import { drawFlow, drawStructure } from './overlay.js';
+import { drawBypasses, drawFlow, drawStructure } from './overlay.js';
 import { state, update, watch } from './state.js';
 import { askTable } from './tables.js';
 import './header.js';
 import './hint.js';
 import './keyboard.js';
+import './link.js';
 import './packets.js';
 import './protocol.js';
 
@@ -19,10 +20,11 @@ const placed = ['network', 'placing', 'camera', 'size'];
 watch(placed, () => {
   measure();
   byId('stage').style.setProperty('--weight', scene.weight.toFixed(2));
-  drawLinks();
 });
+watch([...placed, 'link'], drawLinks);
 watch([...placed, 'drawing'], drawStructure);
-watch([...placed, 'course'], drawFlow);
+watch([...placed, 'course', 'ways'], drawFlow);
+watch([...placed, 'ways'], drawBypasses);
 watch([...placed, 'drawing', 'course', 'selected', 'from', 'to'], () => { drawNodes(); placeLabels(); });
 
 // A flow's counts change all the time, and its course on the map seldom.
@@ -36,7 +38,9 @@ async function askNetwork() {
   const network = await get('network');
   if (state.network) return { network, lost: '' };
   const selected = Math.max(0, network.nodes.findIndex(node => node.kind === 'router'));
-  const placing = byId('placing').value = network.crowded ? 'layout' : 'coordinates';
+  // A narrow window has no room for the clusters that coordinates make.
+  const crowded = network.crowded || stageSize()[0] < 600 && network.nodes.length > 16;
+  const placing = byId('placing').value = crowded ? 'layout' : 'coordinates';
   update({ network, selected, placing, protocol: network.protocols[0], size: stageSize() });
   refresh();
   return {};
@@ -45,6 +49,11 @@ async function askNetwork() {
 async function askDrawing() {
   if (!state.network) return {};
   return { drawing: await get('drawing', { protocol: state.protocol, from: state.from ?? state.selected, to: state.to ?? '' }) };
+}
+
+async function askWays() {
+  if (!state.network) return {};
+  return { ways: await get('ways', { from: state.from ?? '', to: state.to ?? '', link: state.pointed ?? state.link ?? '' }) };
 }
 
 // The server has one flow, so a page that is opened or reloaded takes it up.
@@ -58,5 +67,6 @@ async function askFlow() {
 
 poll(1000, askNetwork);
 poll(700, askDrawing);
+poll(500, askWays);
 poll(1000, askTable);
 poll(250, askFlow, { whenHidden: true });

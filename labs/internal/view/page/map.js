@@ -9,18 +9,29 @@ export const linkElement = link => byId('links').children[link];
 
 export const rolesOf = node => (state.drawing.badges ?? []).filter(badge => badge.node === node).map(badge => badge.role);
 
-export const isOff = ({ kind, state }) => kind === 'router' && state !== 'running';
+export const hasDaemon = ({ kind }) => kind === 'router' || kind === 'peer';
+export const isOff = ({ kind, state }) => hasDaemon({ kind }) && state !== 'running';
 
 export function describeNode(i) {
   const node = state.network.nodes[i];
   const zones = (state.drawing.regions ?? []).filter(region => region.nodes.includes(i)).map(region => `zone ${region.name}`);
-  return [node.name, node.kind === 'lan' ? 'LAN' : node.kind, ...rolesOf(i), ...zones, isOff(node) && node.state,
+  return [node.name, { lan: 'LAN', peer: `router that runs ${node.program}` }[node.kind] ?? node.kind, ...rolesOf(i), ...zones, isOff(node) && node.state,
     i === state.from && 'source', i === state.to && 'destination'].filter(Boolean).join(', ');
 }
 
 export function describeLink(i) {
   const link = state.network.links[i];
-  return `${nameOf(link.a)} ${link.a_interface} – ${nameOf(link.b)} ${link.b_interface}, cost ${link.cost}, ${link.condition}`;
+  const [cost, shape] = figuresOf(link);
+  return [`${nameOf(link.a)} ${link.a_interface} – ${nameOf(link.b)} ${link.b_interface}`, cost && `cost ${cost}`, shape, link.condition].filter(Boolean).join(', ');
+}
+
+const brief = number => String(Number(number.toPrecision(number < 100 ? 2 : 3)));
+
+// figuresOf returns a link's cost and its shape, either of which may be empty.
+export function figuresOf({ cost, delay_ms = 0, jitter_ms, rate_mbit }) {
+  const delay = (delay_ms || jitter_ms) && `${brief(delay_ms)}${jitter_ms ? `±${brief(jitter_ms)}` : ''} ms`;
+  const rate = rate_mbit && (rate_mbit >= 1000 ? `${brief(rate_mbit / 1000)} Gbit/s` : `${brief(rate_mbit)} Mbit/s`);
+  return [cost ? String(cost) : '', [delay, rate].filter(Boolean).join(' · ')];
 }
 
 export const crossAt = point => `M${xy(point)}m-4.5 -4.5l9 9m0 -9l-9 9`;
@@ -32,6 +43,7 @@ export function drawLinks() {
       svg('g', { class: 'link', role: 'button', tabindex: -1, 'data-link': i }, svg('path', { class: 'reach' })));
     const [reach, ...cross] = element.children, step = { link: i, from: link.a };
     set(element, { 'aria-label': describeLink(i) });
+    element.classList.toggle('chosen', i === state.link);
     reach.setAttribute('d', outline([step]));
     cross.forEach(part => part.remove());
     if (!link.carries) element.append(...['cross-ground', 'cross'].map(part => svg('path', { class: part, d: crossAt(course(i).middle) })));
@@ -43,7 +55,7 @@ export function drawLinks() {
 // dot is round for a router, square for a host and a bar for a LAN.
 export function dot(kind, r) {
   const [w, h] = kind === 'lan' ? [1.3 * r, 0.55 * r] : kind === 'host' ? [0.8 * r, 0.8 * r] : [r, r];
-  return { class: 'dot', x: -w, y: -h, width: 2 * w, height: 2 * h, rx: kind === 'router' ? r : 1.5 };
+  return { class: 'dot', x: -w, y: -h, width: 2 * w, height: 2 * h, rx: hasDaemon({ kind }) ? r : 1.5 };
 }
 
 export function drawNodes() {
@@ -52,7 +64,7 @@ export function drawNodes() {
       svg('g', { class: 'node', role: 'button', tabindex: i ? -1 : 0, 'data-node': i }, svg('circle', { class: 'halo' }), svg('rect'), svg('text')));
     const [halo, shape, text] = element.children, roles = rolesOf(i), end = i === state.from || i === state.to;
     const radius = scene.radius + (end || roles.length ? 2 : 0), letters = [...node.name];
-    const classes = { end, role: roles.length > 0, selected: i === state.selected, off: isOff(node), lan: node.kind === 'lan' };
+    const classes = { end, role: roles.length > 0, selected: i === state.selected, off: isOff(node), lan: node.kind === 'lan', peer: node.kind === 'peer' };
     for (const [name, on] of Object.entries(classes)) element.classList.toggle(name, on);
     set(element, { transform: `translate(${xy(scene.at[i])})`, 'aria-label': describeNode(i) });
     set(shape, dot(node.kind, radius));

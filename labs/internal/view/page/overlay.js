@@ -1,7 +1,7 @@
 // What lies between the links and the nodes: the protocol's drawing and the flow.
 
 import { byId, svg, tinted } from './dom.js';
-import { course, hull, outline, scene, xy } from './geometry.js';
+import { course, hull, outline, pointOn, scene, xy } from './geometry.js';
 import { state } from './state.js';
 
 function arrowheads(steps = []) {
@@ -46,7 +46,7 @@ function clearing(points, corners, obstacles) {
 }
 
 function regionShapes(regions) {
-  const obstacles = regions.length ? [...scene.at, ...scene.bends.map((_, link) => course(link).middle)] : [];
+  const obstacles = regions.length ? [...scene.at, ...scene.bends.flatMap((_, link) => [0.2, 0.35, 0.5, 0.65, 0.8].map(share => pointOn(link, share).at))] : [];
   const names = [...new Set(regions.map(region => region.name))];
   return regions.map(({ name, nodes }) => {
     const points = nodes.map(node => scene.at[node]).filter(Boolean), corners = hull(points);
@@ -65,6 +65,12 @@ export function drawStructure() {
 
 export function drawFlow() {
   const { steps, former, arriving } = state.flow ?? {}, d = outline(steps);
-  byId('bands').replaceChildren(svg('path', { class: 'band former', d: outline(former) }), svg('path', { class: 'band', d }));
+  byId('bands').replaceChildren(
+    svg('path', { class: 'band former', d: outline(former) }), svg('path', { class: 'band equal', d: outline(state.ways.equal) }), svg('path', { class: 'band', d }));
   byId('packets').setAttribute('d', arriving ? d : '');
+}
+
+export function drawBypasses() {
+  byId('bypasses').replaceChildren(...(state.ways.bypasses ?? []).filter(({ steps }) => steps).map(({ steps, in_use }) =>
+    svg('path', { class: `bypass ${in_use ? 'used' : 'ready'}`, d: outline(steps) })));
 }

@@ -35,6 +35,8 @@ function drawChart(shares) {
   byId('chart-lost').setAttribute('d', shares.map((share, i) => share ? `M${first + i} 30v${-Math.max(5, 30 * share)}h1V30Z` : '').join(''));
 }
 
+watch(['ways'], () => setText(byId('equal'), state.ways.paths ? `One of ${count(state.ways.paths, 'path')} of equal cost.` : ''));
+
 watch(['network', 'flow'], () => {
   const { flow } = state;
   byId('flow').hidden = !flow;

@@ -1,6 +1,6 @@
 // The mouse and touch on the map: click, drag and wheel.
 
-import { pickNode, toggleLink } from './actions.js';
+import { chooseLink, pickNode, toggleLink } from './actions.js';
 import { byId } from './dom.js';
 import { panBy, zoomBy } from './geometry.js';
 
@@ -35,7 +35,12 @@ addEventListener('pointermove', event => {
 for (const type of ['pointerup', 'pointercancel']) addEventListener(type, () => { held = null; });
 
 // A drag that ends on a link must not cut it.
-map.addEventListener('click', event => dragged || activate(targetOf(event.target)));
+map.addEventListener('click', event => {
+  const target = targetOf(event.target);
+  if (dragged) return;
+  if (event.shiftKey && target.link !== undefined) chooseLink(target.link);
+  else activate(target);
+});
 
 map.addEventListener('wheel', event => {
   event.preventDefault();

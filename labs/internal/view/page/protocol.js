@@ -29,24 +29,28 @@ byId('pin').onclick = () => act('pin', { from: state.from, to: state.to });
 
 // legend lists what the map shows now, as pairs of a meaning and a swatch's maker.
 function legend() {
-  const { strokes = [], badges = [], regions } = state.drawing, { nodes, links } = state.network;
+  const { strokes = [], badges = [], regions } = state.drawing, { nodes, links } = state.network, { equal, bypasses = [] } = state.ways;
   const roles = [...new Set(badges.map(badge => badge.role))].sort().join(', ');
   return [
     ...strokes.map(({ meaning, style }) => [meaning, () => swatch(line(`stroke ${style}`))]).reverse(),
     roles && [roles, () => nodeSwatch('role')],
     regions && ['zone, with its name', () => tinted(swatch(line('region', 9)), 0)],
     ['path that the packets take', () => swatch(line('band', 9), line('packets', 0))],
+    equal && ['other paths of equal cost', () => swatch(line('band equal', 9))],
+    bypasses.some(bypass => bypass.steps && bypass.in_use) && ['bypass in use', () => swatch(line('bypass used'))],
+    bypasses.some(bypass => bypass.steps && !bypass.in_use) && ['bypass that is ready for the link', () => swatch(line('bypass ready'))],
     state.flow?.former && ['their path before', () => swatch(line('band former', 9))],
-    ['link', () => swatch(line('wire'))],
+    [links.some(link => link.delay_ms) ? 'link, with its cost and delay' : 'link, with its cost', () => swatch(line('wire'))],
     ['cut link', () => swatch(line('wire cut'), svg('path', { class: 'cross', d: crossAt([0, 0]) }))],
     links.some(link => link.carries && link.condition !== 'up') && ['lossy link', () => swatch(line('wire lossy'))],
     nodes.some(isOff) && ['router without its daemon', () => nodeSwatch('off')],
     nodes.some(node => node.kind === 'lan') && ['LAN', () => nodeSwatch('lan', 'lan')],
+    nodes.some(node => node.kind === 'peer') && ['router that runs another daemon', () => nodeSwatch('peer')],
     nodes.some(node => node.kind === 'host') && ['host', () => nodeSwatch('', 'host')],
   ].filter(Boolean);
 }
 
-watch(['network', 'drawing', 'flow'], () => {
+watch(['network', 'drawing', 'flow', 'ways'], () => {
   const entries = legend();
   rebuild(byId('legend'), entries, () => entries.map(([meaning, make]) => html('li', {}, make(), meaning)));
 });

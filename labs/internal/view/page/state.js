@@ -2,11 +2,13 @@
 
 export const state = {
   // From the server.
-  network: null, drawing: {}, flow: null, table: '',
+  network: null, drawing: {}, ways: {}, flow: null, table: '',
   // The part of the flow that the map shows.
   course: null,
   // The user's choices.
-  protocol: null, topic: 'routes', placing: 'coordinates', selected: null, from: null, to: null,
+  protocol: null, topic: 'routes', placing: 'coordinates', selected: null, link: null, from: null, to: null,
+  // The link that is pointed at, and how many labels in view have found no room.
+  pointed: null, missing: 0,
   // The map's zoom, its shift in pixels, and its size.
   camera: { zoom: 1, x: 0, y: 0 }, size: [0, 0],
   // lost says why the server cannot be asked, and refusal why an action failed.

@@ -3,7 +3,7 @@
 import { addressed, sendFrom, sendTo } from './actions.js';
 import { act, get, refresh } from './api.js';
 import { byId, setText, tabs } from './dom.js';
-import { isOff } from './map.js';
+import { hasDaemon, isOff } from './map.js';
 import { state, update, watch } from './state.js';
 
 const topics = ({ kind, protocols = [] }) => kind === 'router' ? ['routes', 'neighbors', ...protocols, 'events'] : [];
@@ -11,8 +11,10 @@ const topics = ({ kind, protocols = [] }) => kind === 'router' ? ['routes', 'nei
 export async function askTable() {
   const node = state.network?.nodes[state.selected];
   if (!node) return {};
-  if (node.kind !== 'router') return { table: `A ${node.kind === 'lan' ? 'LAN is a bridge' : 'host has a default route'}, and runs no daemon.` };
+  if (node.kind === 'lan') return { table: 'A LAN is a bridge, and runs no daemon.' };
+  if (node.kind === 'host') return { table: `A host runs no daemon. Its default route leads to ${node.gateway ?? 'its router'}.` };
   if (isOff(node)) return { table: `The daemon is ${node.state}.` };
+  if (node.kind === 'peer') return { table: `This router runs ${node.program}. Look at it with "keiro lab exec" and "keiro lab logs".` };
   return { table: await get('table', { node: state.selected, topic: state.topic }) };
 }
 
@@ -21,9 +23,10 @@ watch(['network', 'selected', 'topic', 'table'], () => {
   setText(byId('node-name'), node.name);
   setText(byId('node-facts'), node.address ?? '');
   setText(byId('table'), state.table);
+  byId('table').classList.toggle('prose', node.kind !== 'router');
   tabs(byId('topics'), topics(node), state.topic, topic => { update({ topic, table: '' }); refresh(); });
   byId('send-from').hidden = byId('send-to').hidden = !addressed(state.selected);
-  byId('daemon').hidden = node.kind !== 'router';
+  byId('daemon').hidden = !hasDaemon(node);
   setText(byId('daemon'), isOff(node) ? 'Start' : 'Stop');
 });
 
