@@ -16,8 +16,9 @@ const (
 	firstQuota = 2
 	maxQuota   = 32
 	maxAsked   = 128
-	// polishRounds is how long a search goes on for a cheaper way than it has.
-	polishRounds = 3
+	// A search that has found a way goes on for a cheaper one: for one round, and
+	// then while it has taken in fewer records than this.
+	polishBudget = 32
 	// unfit is the cost from which a link carries no bypass: its node is stopping, or
 	// it is a tunnel that keiro's own routes carry.
 	unfit = proto.MaxCost - 1
@@ -36,8 +37,9 @@ type search struct {
 
 type goal struct {
 	*adjacency
-	edge   int
-	avoid  avoidance
+	edge  int
+	avoid avoidance
+	// polish counts the rounds that have begun with a way in hand.
 	polish int
 }
 
@@ -126,7 +128,7 @@ func (n *Node) pursue(g *goal) bool {
 	// A cheaper way would have to leave what is known on one side, and come back
 	// into it on the other.
 	certain := len(near.open) == 0 || len(far.open) == 0 || found && near.nearest()+far.nearest() >= near.cost
-	if !certain && s.spent < searchBudget && g.polish <= polishRounds {
+	if !certain && s.spent < searchBudget && (g.polish <= 1 || s.spent < polishBudget) {
 		askedNear, askedFar := n.askSide(&near, far.nearest()), n.askSide(&far, near.nearest())
 		if askedNear || askedFar {
 			return false
