@@ -54,7 +54,7 @@ func compactMessages(p *Paper) error {
 	table := p.table("Messages for one change", "Square grids, in which Δ is 4. Each of the root's links fails and returns, and the worst of these counts. "+
 		"The directory's messages are included.", "nodes", "messages", "n(Δ + log₂n)")
 	order := func(n float64) float64 { return n * (4 + math.Log2(n)) }
-	for _, side := range scale(p, []int{6, 12}, []int{8, 12, 16, 24, 32}) {
+	for _, side := range scale(p, []int{6, 20}, []int{8, 12, 16, 24, 32}) {
 		n, err := generated(fmt.Sprintf("grid:%dx%d", side, side), "compact", compactOptions)
 		if err != nil {
 			return err
