@@ -93,7 +93,7 @@ func (n *node) setCost(nb *neighbor, cost uint16, reason string) {
 	nb.Cost, nb.Drift, nb.changed, n.sweep = cost, 0, true, true
 	switch {
 	case !wasUp:
-		nb.Since = n.now
+		nb.Since, nb.returned = n.now, true
 		n.out.Notef("neighbour %s is up, at cost %d", nb, cost)
 		// Either side may have missed updates.
 		n.tell(nb, routeRequestTLV(netip.Prefix{}))

@@ -34,8 +34,9 @@ type neighbor struct {
 	Refused uint64
 
 	link *link
-	// changed means that its routes must be settled again.
-	changed bool
+	// changed means that its routes must be settled again, and returned that its link
+	// has just come up.
+	changed, returned bool
 	// outbox holds the TLVs that go to it by unicast when the batch ends.
 	outbox []byte
 }

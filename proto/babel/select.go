@@ -14,6 +14,8 @@ const (
 	maxSources = 8
 	// minLife keeps a stall from expiring the routes of a neighbour with quick updates.
 	minLife = 2 * time.Second
+	// catchUpTime is how long a full update is waited for, after a time of deafness.
+	catchUpTime = time.Second
 	// calmTime is the least time between triggered updates for small changes.
 	calmTime = time.Second
 )
@@ -28,6 +30,14 @@ func (r *route) deadlines() (ask, expire proto.Time) {
 	}
 	life := routeLife(r.Interval)
 	return r.Heard + life*5/7, r.Heard + life
+}
+
+// doubt has a route asked for soon, unless it is repeated first. Its retraction may
+// have been missed.
+func (r *route) doubt(now proto.Time) {
+	if ask, _ := r.deadlines(); ask != proto.Never {
+		r.Heard, r.Asked = r.Heard+now+catchUpTime-ask, false
+	}
 }
 
 // metric adds the link's cost to a neighbour's metric (section 3.5.2).
@@ -48,13 +58,18 @@ func (n *node) settleAll() {
 	if n.sweep {
 		for _, d := range n.Table {
 			for i := range d.Routes {
-				if nb := n.Neighbors.Get(d.Routes[i].Port); nb == nil || nb.changed {
+				r := &d.Routes[i]
+				nb := n.Neighbors.Get(r.Port)
+				if nb == nil || nb.changed {
 					n.touch(d)
+				}
+				if nb != nil && nb.returned && r.Heard < n.now {
+					r.doubt(n.now)
 				}
 			}
 		}
 		for _, nb := range n.Neighbors {
-			nb.changed = false
+			nb.changed, nb.returned = false, false
 		}
 		n.sweep = false
 	}

@@ -136,7 +136,9 @@ func (n *node) updates(l *link, w *writer) {
 	}
 	for len(l.dump) > 0 && w.ready() {
 		d := l.dump[0]
-		if l.dump = l.dump[1:]; !d.Held && (!d.reachable() || !n.tells(l, d)) {
+		// A neighbour that asks may have missed a retraction, while its link was down.
+		retracted := !d.reachable() && (d.Held || l.dumpAsked && len(d.Sources) > 0)
+		if l.dump = l.dump[1:]; !retracted && (!d.reachable() || !n.tells(l, d)) {
 			continue
 		}
 		how := delivery{Confirm: l.dumpAsked && len(l.neighbors) <= fewNeighbors}

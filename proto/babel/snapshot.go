@@ -10,12 +10,7 @@ import (
 	"keiro/proto"
 )
 
-const (
-	snapshotVersion = 1
-	// catchUpTime is how long after a warm restart the neighbours' full updates are
-	// waited for. A route that they leave out is then asked for.
-	catchUpTime = time.Second
-)
+const snapshotVersion = 1
 
 // pause promises the next hello, IHU and update for so late that every
 // implementation waits out a warm restart.
@@ -63,10 +58,7 @@ func (n *node) Resume(now proto.Time, config proto.Config, snapshot []byte) erro
 	}
 	for _, d := range n.Table {
 		for i := range d.Routes {
-			r := &d.Routes[i]
-			if ask, _ := r.deadlines(); ask != proto.Never {
-				r.Heard, r.Asked = r.Heard+now+catchUpTime-ask, false
-			}
+			d.Routes[i].doubt(now)
 		}
 		n.touch(d)
 	}
