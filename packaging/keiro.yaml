@@ -30,6 +30,7 @@
 #  compact: {}                      # little state in a large network
 #  zone: {id: west}                 # or {position: [120, 40], size: 100}
 #  demand: {manager: true}          # routes only where traffic flows; one node manages
+#  babel: {}                        # the standard of babeld, BIRD and FRR
 #  circuit:                         # paths pinned by hand
 #    routes:
 #      - {id: 7, links: [eth1], carry: [10.255.0.5/32]}

@@ -66,7 +66,7 @@ type Definition struct {
 	// New returns an instance that waits for [Start], or for [Resumer.Resume].
 	New func() Protocol
 	// Wire is set by a standard protocol, which does without the link layer.
-	// Describe is then given whole datagrams.
+	// Describe is then given a datagram, and returns a line for each of its messages.
 	Wire *Wire
 }
 

@@ -22,6 +22,9 @@ type Wire struct {
 	// Split yields a datagram's messages for counting. Each begins with its type,
 	// which [Definition.Messages] names.
 	Split func(datagram []byte) iter.Seq[[]byte]
+	// Greetings holds the types that only find and keep neighbours. A capture calls
+	// a datagram a hello if it has no others.
+	Greetings []byte
 }
 
 // Interface is a network interface that can carry datagrams now.

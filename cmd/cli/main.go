@@ -53,7 +53,7 @@ var nodeCommands = []func() *cobra.Command{
 }
 
 func newRoot(args []string) *cobra.Command {
-	root := command.Group("keiro", "A routing daemon with five protocols, and a lab to try them in", []func() *cobra.Command{runCommand})
+	root := command.Group("keiro", "A routing daemon with six protocols, and a lab to try them in", []func() *cobra.Command{runCommand})
 	// A daemon starts sooner without the others.
 	if len(args) == 0 || args[0] != "run" {
 		for _, member := range nodeCommands {

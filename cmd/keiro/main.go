@@ -1,4 +1,4 @@
-// Command keiro is a Linux routing daemon with five protocols, and the lab
+// Command keiro is a Linux routing daemon with six protocols, and the lab
 // that runs, breaks and compares them.
 package main
 

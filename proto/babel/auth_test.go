@@ -72,7 +72,7 @@ func TestAReplayIsNotBelieved(t *testing.T) {
 		p.b.wait(wait)
 		for _, d := range p.heard {
 			if p.b.do(d); p.b.Peering().Peers[0].Up {
-				t.Fatalf("after %v, %s brought the neighbour back", wait, describe(d.Data))
+				t.Fatalf("after %v, %s brought the neighbour back", wait, render(d.Data))
 			}
 		}
 	}

@@ -5,36 +5,24 @@ import (
 	"strings"
 )
 
-// describe renders a datagram for a capture.
+// describe renders a datagram for a capture, a line for each TLV.
 func describe(data []byte) string {
-	body, trailer, ok := frame(data)
-	if !ok {
-		return "malformed"
-	}
 	// The sender's address is not at hand, and any stands in for it.
 	p := parser{nextV6: linkLocal.Addr()}
-	var parts []string
-	for tlv := range tlvs(body) {
-		name, known := tlvNames[tlv[0]]
-		if !known {
-			name = fmt.Sprint("TLV_", tlv[0])
-		}
+	var lines []string
+	for tlv := range split(data) {
+		var line string
 		switch m, v := p.parse(tlv); {
 		case v == malformed:
-			name += " (malformed)"
+			line = "(malformed)"
 		case v == understood:
-			name += " " + m.String()
+			line = m.String()
 		case m.kind == tlvUpdate:
-			name += " (ignored)"
+			line = "(ignored)"
 		}
-		parts = append(parts, name)
+		lines = append(lines, line)
 	}
-	for tlv := range tlvs(trailer) {
-		if tlv[0] == tlvMAC {
-			parts = append(parts, tlvNames[tlvMAC])
-		}
-	}
-	return strings.Join(parts, ", ")
+	return strings.Join(lines, "\n")
 }
 
 func (m *message) String() string {

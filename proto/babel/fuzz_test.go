@@ -45,7 +45,7 @@ func (r *rig) wantBounded() {
 
 func FuzzReceive(f *testing.F) {
 	f.Add(update(far, someone, 1, 10), update(far, someone, 1, 300), seqnoRequestTLV(far, someone, 2, 5))
-	f.Add(slices.Concat(helloTLV(99, 1, 7), ihuTLV(self, 1, 1, 8, 9)), retractionTLV(netip.Prefix{}, 1), routeRequestTLV(own))
+	f.Add(slices.Concat(helloTLV(99, 1, 7), ihuTLV(self, 1, 1, 8, 9)), retractAllTLV(1), routeRequestTLV(own))
 	f.Add(raw(idTLV+"0706 0100 c0000201 080d 0180 1800 0190 0001 0002 0a0102"), raw("0206 0000 0001 0001 03020001"), raw("1202abcd 1302abcd 110400000001"))
 	f.Fuzz(func(t *testing.T, first, second, third []byte) {
 		r := newRig(t, func(c *proto.Config) {
@@ -55,7 +55,7 @@ func FuzzReceive(f *testing.F) {
 		}).meet(left, right)
 		r.links[1].Interface.AutoCost = true
 		for i, body := range [][]byte{first, second, third, first} {
-			_ = describe(body)
+			_ = render(body)
 			r.hear([]proto.Gateway{left, right}[i%2], body)
 			r.wait(time.Duration(len(body)) * 10 * time.Millisecond)
 			r.wantBounded()

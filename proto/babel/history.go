@@ -3,6 +3,8 @@ package babel
 import (
 	"math/bits"
 	"time"
+
+	"keiro/proto"
 )
 
 const historySize = 16
@@ -14,6 +16,10 @@ type history struct {
 	Count    int
 	Expected seqno
 	Interval time.Duration
+	// Pace is the interval as far as the gaps between hellos bear it out, so that the
+	// long promise before a warm restart does not count. Last is when one last came.
+	Pace time.Duration
+	Last proto.Time
 	// Deaf means that this node was not listening, so a gap proves nothing.
 	Deaf bool
 }
@@ -33,6 +39,16 @@ func (h *history) hear(s seqno) bool {
 	}
 	h.Bits, h.Count, h.Expected, h.Deaf = h.Bits<<1|1, min(h.Count+1, historySize), s+1, false
 	return true
+}
+
+// promise takes the interval of a scheduled hello.
+func (h *history) promise(now proto.Time, interval time.Duration) {
+	if h.Pace == 0 {
+		h.Pace = interval
+	} else if now-h.Last >= h.Pace/2 {
+		h.Pace *= 2
+	}
+	h.Interval, h.Pace, h.Last = interval, min(h.Pace, interval), now
 }
 
 func (h *history) miss() {

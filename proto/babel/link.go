@@ -75,7 +75,7 @@ func (n *node) followConfig(l *link) {
 	if len(n.options.Interfaces) > 0 && !matches(n.options.Interfaces, name) {
 		if l.Active {
 			w := n.writer(l, group)
-			w.add(retractionTLV(netip.Prefix{}, n.updateInterval()))
+			w.add(retractAllTLV(n.updateInterval()))
 			w.flush()
 		}
 		n.deactivate(l, "the config no longer runs babel on the interface")

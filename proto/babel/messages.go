@@ -165,9 +165,12 @@ func encodePrefix(p netip.Prefix) (ae, bits byte, octets []byte) {
 	return ae, byte(p.Bits()), p.Addr().AsSlice()[:(p.Bits()+7)/8]
 }
 
-func retractionTLV(p netip.Prefix, interval uint16) []byte {
-	ae, bits, octets := encodePrefix(p)
-	return appendTLV(nil, tlvUpdate, []byte{ae, 0, bits, 0}, words(interval, 0, infinite), octets)
+func appendRouterID(b []byte, id routerID) []byte {
+	return be.AppendUint64(append(b, tlvRouterID, 10, 0, 0), uint64(id))
+}
+
+func retractAllTLV(interval uint16) []byte {
+	return appendTLV(nil, tlvUpdate, []byte{aeWildcard, 0, 0, 0}, words(interval, 0, infinite))
 }
 
 func routeRequestTLV(p netip.Prefix) []byte {

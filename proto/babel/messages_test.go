@@ -37,7 +37,7 @@ func TestTheParserFollowsTheRFC(t *testing.T) {
 		{"a seqno request with no hops left", "0a0f 0108 0001 0000 0102030405060708 0a", "SEQNO_REQUEST (malformed)"},
 		{"a body that is cut short", "0406 0000 0007", "malformed"},
 	} {
-		if got := describe(datagram(raw(c.body))); got != c.want {
+		if got := render(datagram(raw(c.body))); got != c.want {
 			t.Errorf("%s:\n got %s\nwant %s", c.name, got, c.want)
 		}
 	}
@@ -73,7 +73,7 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 			p := parser{nextV6: self}
 			for tlv := range tlvs(body) {
 				if m, v := p.parse(tlv); v != understood || len(d.Data) > 1500-udpOverIPv6 {
-					t.Fatalf("seed %d: %d bytes of %s", seed, len(d.Data), describe(d.Data))
+					t.Fatalf("seed %d: %d bytes of %s", seed, len(d.Data), render(d.Data))
 				} else if m.kind == tlvUpdate {
 					got = append(got, m)
 				}

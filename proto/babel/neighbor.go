@@ -111,7 +111,7 @@ func (n *node) hearHello(nb *neighbor, m *message) {
 		nb.link.hurry = 1
 	}
 	if m.interval != 0 {
-		h.Interval = duration(m.interval)
+		h.promise(n.now, duration(m.interval))
 		n.timers.Set(nb.task(kind), n.now+h.Interval*3/2)
 		n.timers.Stop(nb.task(forgetMute))
 	} else if h.Interval == 0 {

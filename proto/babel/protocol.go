@@ -19,7 +19,10 @@ var Definition = &proto.Definition{
 	Describe:  describe,
 	NewConfig: func() any { return defaults() },
 	New:       func() proto.Protocol { return &node{} },
-	Wire:      &proto.Wire{UDPPort: udpPort, Group: group, HopLimit: 1, Split: split},
+	Wire: &proto.Wire{
+		UDPPort: udpPort, Group: group, HopLimit: 1, Split: split,
+		Greetings: []byte{tlvPad1, tlvPadN, tlvHello, tlvIHU, tlvCounter, tlvMAC},
+	},
 }
 
 var errNoCommands = errors.New("babel takes no commands")
@@ -170,7 +173,7 @@ func (n *node) leave() {
 	for _, l := range n.Links {
 		if l.Active {
 			w := n.writer(l, group)
-			w.add(retractionTLV(netip.Prefix{}, n.updateInterval()))
+			w.add(retractAllTLV(n.updateInterval()))
 			for _, nb := range l.neighbors {
 				w.add(ihuTLV(nb.Addr, infinite, centiseconds(n.timing.hello)))
 			}

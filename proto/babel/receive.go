@@ -148,7 +148,9 @@ func (n *node) hearRouteRequest(nb *neighbor, p netip.Prefix) {
 	case d != nil:
 		n.enqueue(nb.link, d, delivery{})
 	default:
-		n.tell(nb, retractionTLV(p, n.updateInterval()))
+		w := n.writer(nb.link, nb.Addr)
+		w.update(p, distance{Metric: infinite}, delivery{})
+		n.tell(nb, w.body)
 	}
 }
 

@@ -29,8 +29,11 @@ var retryPauses = [...]time.Duration{firstRetry, 300 * time.Millisecond, time.Se
 type request struct {
 	Origin routerID
 	Seqno  seqno
-	// Port is the neighbour that it goes to first.
+	// Port is the neighbour that it goes to first, and Has the seqno of its route.
+	// An origin that has lost its seqno adds one for each request, so any progress is
+	// met with another.
 	Port  proto.Port
+	Has   seqno
 	Tries int
 	// At is when it is next sent. For a forwarded one it is when that was.
 	At proto.Time
@@ -58,12 +61,12 @@ func (n *node) ask(d *destination, selected, backup *route) {
 	}
 	// The seqno that this node has is enough for a route that only lags behind.
 	known := d.source(wanted.Distance.Origin).Distance
-	q := request{Origin: known.Origin, Seqno: known.Seqno, Port: wanted.Port}
+	q := request{Origin: known.Origin, Seqno: known.Seqno, Port: wanted.Port, Has: wanted.Distance.Seqno}
 	if max(wanted.Distance.Metric, wanted.Worse) >= known.Metric {
 		q.Seqno++
 	}
 	old := d.Asking
-	if old == nil || old.Origin != q.Origin || old.Seqno != q.Seqno || old.Port != q.Port || old.Tries > maxTries && wanted.Heard > old.At {
+	if old == nil || old.Origin != q.Origin || old.Seqno != q.Seqno || old.Port != q.Port || q.Has.after(old.Has) || old.Tries > maxTries && wanted.Heard > old.At {
 		if !needed && !n.extras.Allow(n.now, extrasPerSecond, extrasPerSecond) {
 			d.Asking = nil
 			return

@@ -34,6 +34,16 @@ func TestALinkNeedsHellosAndAnIHU(t *testing.T) {
 	}
 }
 
+func TestHellosKeepPaceWithASlowNeighbourButNotWithAPause(t *testing.T) {
+	r := newRig(t, func(c *proto.Config) { c.Liveness = 100 * time.Millisecond })
+	r.hear(left, helloTLV(1, 400))
+	r.hear(right, helloTLV(1, 10))
+	r.hear(right, helloTLV(2, 600))
+	if slow, quick := r.helloInterval(r.links[1]), r.helloInterval(r.links[2]); slow != 3500*time.Millisecond || quick != 100*time.Millisecond {
+		t.Errorf("%v and %v", slow, quick)
+	}
+}
+
 func TestAWirelessCostIsETX(t *testing.T) {
 	r := newRig(t, func(c *proto.Config) { c.Options.(*Config).Wireless = []string{"eth*"} })
 	for s := range uint16(40) {
@@ -54,7 +64,7 @@ func TestOnlyAFeasibleRouteIsUsedAndStarvationAsksForASeqno(t *testing.T) {
 	r.hear(right, update(far, someone, 0xffff, 106))
 	r.wantRoute(far, left, none)
 
-	r.hear(left, retractionTLV(far, 1600))
+	r.hear(left, update(far, someone, 0, infinite))
 	if r.wantSaid("fe80::b: SEQNO_REQUEST fd00:1::/48 seqno 0", "fd00:1::/48 retracted"); !r.routes[far].Unreachable {
 		t.Fatalf("%+v", r.routes[far])
 	}
@@ -76,6 +86,17 @@ func TestARouteThatGetsWorseCarriesOnWhileASeqnoIsFetched(t *testing.T) {
 	if r.wait(5 * time.Second); r.routes[far].Gateways != nil {
 		t.Fatal("it keeps the route though no seqno comes")
 	}
+}
+
+func TestAnOriginThatLostItsSeqnoIsWalkedBackUp(t *testing.T) {
+	r := newRig(t).meet(left)
+	r.hear(left, update(far, someone, 20, 0))
+	for s := range seqno(20) {
+		r.hear(left, update(far, someone, s, 0))
+		r.wantSaid("SEQNO_REQUEST fd00:1::/48 seqno 20")
+	}
+	r.hear(left, update(far, someone, 20, 0))
+	r.wantRoute(far, left, none)
 }
 
 func TestSeqnoRequests(t *testing.T) {
@@ -101,7 +122,7 @@ func TestSeqnoRequests(t *testing.T) {
 func TestRouteRequestsAndAcknowledgments(t *testing.T) {
 	r := newRig(t).meet(left)
 	r.hear(left, routeRequestTLV(far), routeRequestTLV(own), raw("0206 0000 04d2 0001"))
-	r.wantSaid("fe80::a: UPDATE fd00:1::/48 retracted, ACK 1234", "UPDATE 10.0.0.1/32 metric 0")
+	r.wantSaid("fe80::a: ROUTER_ID "+r.id().String()+", UPDATE fd00:1::/48 retracted, ACK 1234", "UPDATE 10.0.0.1/32 metric 0")
 	r.hear(left, update(far, someone, 1, 10))
 	r.wait(41 * time.Second)
 	r.wantSaid("fe80::a: ROUTE_REQUEST fd00:1::/48")
@@ -115,7 +136,7 @@ func TestAHoldEndsWithTheAcknowledgmentsOrWithTheRoutesLife(t *testing.T) {
 	for _, answers := range []bool{true, false} {
 		r := newRig(t).meet(left, right)
 		r.hear(left, update(far, someone, 1, 10))
-		r.hear(left, retractionTLV(netip.Prefix{}, 1600))
+		r.hear(left, retractAllTLV(1600))
 		if r.acknowledge(left); !r.routes[far].Unreachable {
 			t.Fatal("the prefix is not held")
 		}
@@ -136,7 +157,7 @@ func TestARetractionThatALinksOutageSwallowedIsMadeGood(t *testing.T) {
 	other := netip.MustParsePrefix("fd00:2::/48")
 	r.hear(left, update(far, someone, 1, 10))
 	r.hear(right, update(other, someone, 1, 10), ihuTLV(self, infinite, 60000))
-	r.hear(left, retractionTLV(far, 1600))
+	r.hear(left, update(far, someone, 0, infinite))
 	r.acknowledge(left)
 	r.wait(5 * time.Second)
 	r.said()
@@ -188,6 +209,15 @@ func TestAColdStartContinuesTheStoredSeqnoAndACloneTakesANewID(t *testing.T) {
 	if r.id() == old || !slices.ContainsFunc(r.notes, func(note string) bool { return strings.Contains(note, "copied") }) {
 		t.Errorf("%s, after %q", r.id(), r.notes)
 	}
+}
+
+func TestARetractionHasARouterIDAndANextHop(t *testing.T) {
+	r := newRig(t).meet(left)
+	r.do(proto.InterfaceUp{Interface: proto.Interface{Index: 1, Name: "eth1", Addr: self, IPv4: netip.MustParseAddr("192.0.2.1")}})
+	config := r.config
+	config.Announce = nil
+	r.do(proto.Reconfigure{Config: config})
+	r.wantSaid("NEXT_HOP 192.0.2.1, ROUTER_ID " + r.id().String() + ", UPDATE 10.0.0.1/32 retracted")
 }
 
 func TestListedNeighboursGetHellosByUnicast(t *testing.T) {

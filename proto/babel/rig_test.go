@@ -1,7 +1,9 @@
 package babel
 
 import (
+	"cmp"
 	"encoding/hex"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -108,15 +110,24 @@ func update(p netip.Prefix, origin routerID, s seqno, metric uint16) []byte {
 	if ae == aeIPv4 {
 		ae = aeV4ViaV6
 	}
-	return appendTLV(appendTLV(nil, tlvRouterID, words(0), be.AppendUint64(nil, uint64(origin))),
-		tlvUpdate, []byte{ae, 0, bits, 0}, words(1600, uint16(s), metric), octets)
+	return appendTLV(appendRouterID(nil, origin), tlvUpdate, []byte{ae, 0, bits, 0}, words(1600, uint16(s), metric), octets)
+}
+
+// render puts a datagram on one line.
+func render(data []byte) string {
+	var parts []string
+	details := strings.Split(describe(data), "\n")
+	for tlv := range split(data) {
+		parts = append(parts, strings.TrimSpace(cmp.Or(tlvNames[tlv[0]], fmt.Sprint("TLV_", tlv[0]))+" "+details[len(parts)]))
+	}
+	return cmp.Or(strings.Join(parts, ", "), "malformed")
 }
 
 // said returns and forgets what the node has sent, a line for each datagram.
 func (r *rig) said() string {
 	var lines []string
 	for _, d := range r.sent {
-		lines = append(lines, r.links[d.Interface].Interface.Name+" "+d.To.String()+": "+describe(d.Data))
+		lines = append(lines, r.links[d.Interface].Interface.Name+" "+d.To.String()+": "+render(d.Data))
 	}
 	r.sent = nil
 	return strings.Join(lines, "\n")

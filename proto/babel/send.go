@@ -2,7 +2,6 @@ package babel
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -19,14 +18,28 @@ const (
 	dumpBurst      = 4
 	// quickHello is the pause before a hello that a new neighbour waits for.
 	quickHello = 10 * time.Millisecond
+	// slowestPace bounds how far a neighbour can slow the hellos down.
+	slowestPace = 2 * usualHello
 	// ihuEvery is how many hellos share an IHU on a clean link.
 	ihuEvery = 3
 )
 
-// helloInterval and updateInterval are the promises in what is sent. Before a
-// warm restart they are long enough for neighbours to wait it out.
-func (n *node) helloInterval() time.Duration { return max(n.timing.hello, n.pausedFor*2/5) }
+// helloInterval is the time between an interface's hellos. Unless the user has set
+// it, it keeps pace with the slowest neighbour: FRR reads its clock only as often as
+// it sends, and takes much quicker hellos for lost. Staying an eighth below lets two
+// nodes that follow each other come back down.
+func (n *node) helloInterval(l *link) time.Duration {
+	interval := n.timing.hello
+	for _, nb := range l.neighbors {
+		if n.options.HelloInterval == 0 {
+			interval = max(interval, (min(nb.Hellos[missMulticast].Pace, slowestPace) * 7 / 8).Truncate(centisecond))
+		}
+	}
+	return interval
+}
 
+// updateInterval is the promise in updates. Like that in hellos, it is long enough
+// before a warm restart for the neighbours to wait it out.
 func (n *node) updateInterval() uint16 { return centiseconds(max(n.timing.update, n.pausedFor/2)) }
 
 func (n *node) sendAll() {
@@ -53,13 +66,13 @@ func (n *node) sendAll() {
 func (n *node) speak(l *link) {
 	w := n.writer(l, group)
 	// A periodic update shares the last hello before its time, and its datagram.
-	periodic := n.now >= l.NextDump || l.helloDue && n.now+n.timing.hello > l.NextDump
+	periodic := n.now >= l.NextDump || l.helloDue && n.now+n.helloInterval(l) > l.NextDump
 	if l.helloDue {
 		n.hello(l, w)
 	}
 	if l.fresh {
 		// The neighbours may hold routes from before a crash, which are no longer safe.
-		w.add(retractionTLV(netip.Prefix{}, n.updateInterval()))
+		w.add(retractAllTLV(n.updateInterval()))
 		l.fresh = false
 	}
 	more := task{sendMore, l.Interface.Index}
@@ -90,8 +103,10 @@ func (n *node) hello(l *link, w *writer) {
 	if l.Interface.AutoCost {
 		stamps = []uint32{stamp(n.now)}
 	}
+	interval := n.helloInterval(l)
+	promise := max(interval, n.pausedFor*2/5)
 	l.HelloSeqno++
-	w.addRoutine(helloTLV(l.HelloSeqno, centiseconds(n.helloInterval()), stamps...))
+	w.addRoutine(helloTLV(l.HelloSeqno, centiseconds(promise), stamps...))
 	for _, nb := range l.neighbors {
 		lossy := nb.Hellos[missMulticast].missed(historySize) > 0 || l.measured()
 		if !l.ihuDue && !lossy && nb.up() && l.HelloSeqno%ihuEvery != 0 {
@@ -105,10 +120,10 @@ func (n *node) hello(l *link, w *writer) {
 			stamps = []uint32{nb.Clock.Origin, nb.Clock.Received}
 		}
 		// Some hold an IHU for only 1.5 intervals, so the promise allows for one loss.
-		w.addRoutine(ihuTLV(nb.Addr, cost, centiseconds(2*ihuEvery*n.helloInterval()), stamps...))
+		w.addRoutine(ihuTLV(nb.Addr, cost, centiseconds(2*ihuEvery*promise), stamps...))
 	}
 	// The jitter keeps the routers on a link from falling into step.
-	pause := n.timing.hello - proto.Time(n.random()%uint64(n.timing.hello/32))
+	pause := interval - proto.Time(n.random()%uint64(interval/32))
 	if l.helloDue, l.ihuDue = false, l.hurry > 0; l.hurry > 0 {
 		if l.hurry--; l.greetings.Allow(n.now, 5, 8) {
 			pause = min(pause, quickHello)

@@ -1,6 +1,7 @@
 package babel
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -13,11 +14,21 @@ import (
 type status struct {
 	RouterID     string              `json:"router_id"`
 	Seqno        seqno               `json:"seqno"`
-	HelloMillis  int64               `json:"hello_interval_ms"`
 	UpdateMillis int64               `json:"update_interval_ms"`
 	Keys         int                 `json:"keys"`
+	Interfaces   []interfaceStatus   `json:"interfaces"`
 	Neighbors    []neighborStatus    `json:"neighbors"`
 	Destinations []destinationStatus `json:"destinations"`
+}
+
+type interfaceStatus struct {
+	Name    string     `json:"name"`
+	Address netip.Addr `json:"address"`
+	// IPv4 is the next hop in IPv4 routes. Without one they go by RFC 9229.
+	IPv4        netip.Addr `json:"ipv4,omitzero"`
+	Cost        int        `json:"cost"`
+	Wireless    bool       `json:"wireless"`
+	HelloMillis int64      `json:"hello_interval_ms"`
 }
 
 type neighborStatus struct {
@@ -60,8 +71,13 @@ type routeStatus struct {
 
 func (n *node) Status() proto.Report {
 	s := status{
-		RouterID: n.id().String(), Seqno: n.Self.Seqno, HelloMillis: n.timing.hello.Milliseconds(), UpdateMillis: n.timing.update.Milliseconds(),
-		Keys: len(n.macs), Neighbors: []neighborStatus{}, Destinations: []destinationStatus{},
+		RouterID: n.id().String(), Seqno: n.Self.Seqno, UpdateMillis: n.timing.update.Milliseconds(),
+		Keys: len(n.macs), Interfaces: []interfaceStatus{}, Neighbors: []neighborStatus{}, Destinations: []destinationStatus{},
+	}
+	for _, l := range n.Links {
+		if i := &l.Interface; l.Active {
+			s.Interfaces = append(s.Interfaces, interfaceStatus{i.Name, i.Addr, i.IPv4, n.nominalCost(l), l.Wireless, n.helloInterval(l).Milliseconds()})
+		}
 	}
 	routes := map[proto.Port]int{}
 	for _, d := range n.Table {
@@ -135,7 +151,11 @@ func (d *destinationStatus) hop(role string) string {
 }
 
 func (s status) Text() string {
-	var neighbors, destinations columns.Table
+	var interfaces, neighbors, destinations columns.Table
+	interfaces.Row("INTERFACE", "COST", "HELLO", "IPV4 NEXT HOP")
+	for _, i := range s.Interfaces {
+		interfaces.Row(i.Name, i.Cost, time.Duration(i.HelloMillis)*time.Millisecond, cmp.Or(i.IPv4, i.Address))
+	}
 	neighbors.Row("NEIGHBOUR", "INTERFACE", "HELLOS", "RXCOST", "TXCOST", "COST", "RTT", "ROUTES", "")
 	for _, nb := range s.Neighbors {
 		rtt := "-"
@@ -148,8 +168,8 @@ func (s status) Text() string {
 	for _, d := range s.Destinations {
 		destinations.Row(d.Prefix, d.State, d.RouterID, d.Seqno, metricText(d.Metric), d.hop("selected"), d.hop("backup"))
 	}
-	return fmt.Sprintf("router-id %s, seqno %d, a hello every %v and a full update every %v\n\n%s\n%s", s.RouterID, s.Seqno,
-		time.Duration(s.HelloMillis)*time.Millisecond, time.Duration(s.UpdateMillis)*time.Millisecond, &neighbors, &destinations)
+	return fmt.Sprintf("router-id %s, seqno %d, a full update every %v\n\n%s\n%s\n%s", s.RouterID, s.Seqno,
+		time.Duration(s.UpdateMillis)*time.Millisecond, &interfaces, &neighbors, &destinations)
 }
 
 func (n *node) Peering() proto.Peering {

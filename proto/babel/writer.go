@@ -1,6 +1,7 @@
 package babel
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -68,15 +69,17 @@ func (w *writer) update(p netip.Prefix, said distance, how delivery) {
 		w.receipt.Prefixes, w.receipt.Resends = append(w.receipt.Prefixes, p), min(w.receipt.Resends, how.Resends)
 	}
 	ae, bits, octets := encodePrefix(p)
-	if said.Metric != infinite {
-		if own := w.link.Interface.IPv4; ae == aeIPv4 && !own.IsValid() {
-			ae = aeV4ViaV6
-		} else if ae == aeIPv4 && w.state.nextV4 != own {
-			w.body, w.state.nextV4 = appendTLV(w.body, tlvNextHop, []byte{aeIPv4, 0}, own.AsSlice()), own
-		}
-		if w.state.origin != said.Origin {
-			w.body, w.state.origin = be.AppendUint64(append(w.body, tlvRouterID, 10, 0, 0), uint64(said.Origin)), said.Origin
-		}
+	// A retraction needs neither a next hop nor a router-id, but FRR drops one without them.
+	if own := w.link.Interface.IPv4; ae == aeIPv4 && !own.IsValid() && said.Metric != infinite {
+		ae = aeV4ViaV6
+	} else if ae == aeIPv4 && w.state.nextV4 != own {
+		w.body, w.state.nextV4 = appendTLV(w.body, tlvNextHop, []byte{aeIPv4, 0}, own.AsSlice()), own
+	}
+	if said.Metric == infinite {
+		said.Origin = cmp.Or(w.state.origin, said.Origin, w.n.id())
+	}
+	if w.state.origin != said.Origin {
+		w.body, w.state.origin = appendRouterID(w.body, said.Origin), said.Origin
 	}
 	flags, omitted := w.compress(ae, p.Addr(), octets)
 	w.body = append(w.body, tlvUpdate, byte(10+len(octets)-omitted), ae, flags, bits, byte(omitted))

@@ -91,6 +91,8 @@ func (d *Decoder) Decode(frame Frame) []Packet {
 		d.control(&p, stream{frame.Interface, ip.src, ip.dst}, udp.Payload)
 	case udp != nil && udp.DstPort == label.UDPPort:
 		return labelled(p, udp.Payload)
+	case udp != nil && standardAt(uint16(udp.DstPort)) != nil:
+		standard(&p, standardAt(uint16(udp.DstPort)), ip.dst, udp.Payload)
 	default:
 		p.Summary = ip.String()
 	}

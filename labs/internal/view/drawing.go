@@ -93,6 +93,8 @@ func (v *server) drawing(g *graph, r *http.Request) (any, error) {
 		s.drawZones()
 	case "demand":
 		s.drawDemand()
+	case "babel":
+		s.drawBabel()
 	default:
 		s.Summary = "There is no drawing of this protocol. Select a node for its tables."
 	}

@@ -46,7 +46,7 @@ func TestExamplesRunInContainers(t *testing.T) {
 			if first.ID != second.ID || len(second.Problems) > 0 {
 				t.Errorf("the id was %s and is %s, with the problems %q", first.ID, second.ID, second.Problems)
 			}
-			if e.protocol != "spt" {
+			if e.protocol != "spt" && e.protocol != "babel" {
 				wantText(t, a.sh("keiro show dataplane --json"), `"forwarder": "ebpf"`)
 			}
 		})

@@ -14,7 +14,7 @@ import (
 // example is the lab in labs/ for a protocol, and the router that a sends to there.
 type example struct{ protocol, target string }
 
-var examples = []example{{"spt", "c"}, {"circuit", "c"}, {"compact", "c"}, {"zone", "f"}, {"demand", "c"}}
+var examples = []example{{"spt", "c"}, {"circuit", "c"}, {"compact", "c"}, {"zone", "f"}, {"demand", "c"}, {"babel", "c"}}
 
 func (e example) file() string { return top + "/labs/" + e.protocol + ".clab.yml" }
 

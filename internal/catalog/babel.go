@@ -1,0 +1,5 @@
+package catalog
+
+import "keiro/proto/babel"
+
+func init() { Register(babel.Definition) }
