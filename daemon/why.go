@@ -96,6 +96,8 @@ func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 		return verdict(false, "%s, which an earlier run left and which will be swept", takes)
 	case x.Route == nil:
 		return verdict(true, "it holds no route of keiro's for the address; %s", takes)
+	case x.Route.Unreachable && x.Route.Installed && (err != nil || ours):
+		return verdict(true, "it refuses the address")
 	case x.Route.Error != "":
 		return verdict(false, "it refused the route (%s); %s", x.Route.Error, takes)
 	case !ours && v.config.Table != v.interfaces.homeTable() && (err != nil || actual.Table != v.config.Table):

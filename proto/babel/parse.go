@@ -71,9 +71,10 @@ func (p *parser) parse(tlv []byte) (m message, v verdict) {
 		m.origin = p.origin
 	case tlvNextHop:
 		m.addr, rest, v = parseAddr(b[0], rest)
-		if b[0] == aeIPv4 {
+		switch b[0] {
+		case aeIPv4:
 			p.nextV4 = m.addr
-		} else if b[0] == aeIPv6 || b[0] == aeLinkLocal {
+		case aeIPv6, aeLinkLocal:
 			p.nextV6 = m.addr
 		}
 	case tlvUpdate:

@@ -47,16 +47,21 @@ type contender struct {
 
 var peers = []*contender{&frr, &bird, &babeld, &yggdrasil}
 
-// Contenders lists keiro's protocols, and then the peers, installed or not.
+// Contenders lists keiro's own protocols, the peers, installed or not, and then the
+// standard protocols, so that scripts find each earlier contender in its place.
 func Contenders() []string {
-	var names []string
+	var names, standard []string
 	for _, def := range slices.SortedFunc(slices.Values(catalog.All()), func(a, b *proto.Definition) int { return cmp.Compare(a.Number, b.Number) }) {
-		names = append(names, def.Name)
+		if def.Wire == nil {
+			names = append(names, def.Name)
+		} else {
+			standard = append(standard, def.Name)
+		}
 	}
 	for _, c := range peers {
 		names = append(names, c.name)
 	}
-	return names
+	return append(names, standard...)
 }
 
 func findContender(name string) *contender {

@@ -1,6 +1,7 @@
 package compare
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,9 @@ func keiro(protocol string) *contender {
 	switch protocol {
 	case "demand":
 		c.limit = "It has one manager here, and finds no new path while that router is down."
+	case "babel":
+		c.prepare = prepareBabel
+		c.tuning = "babeld's timers: hellos at the liveness interval, and full updates at every fourth."
 	case pinned:
 		c.limit = "A pair has no way round a link or router that both its circuits cross."
 		c.tuning = "Every pair has a circuit on a shortest path, and a standby that shares as little with it as the graph allows."
@@ -36,6 +40,11 @@ func prepareKeiro(_ context.Context, a *arena, n *node) error {
 	n.files[filepath.Base(files.Config)], n.socket = string(config), files.Socket
 	n.run("keiro", "keiro", "run", "--config", files.Config, "--socket", files.Socket, "--state-dir", files.StateDir)
 	return err
+}
+
+func prepareBabel(ctx context.Context, a *arena, n *node) error {
+	err := a.lab.EditConfig(ctx, n.name, func(c lab.Config) { c.Protocol("babel")["update_interval"] = (4 * a.options.Interval).String() })
+	return cmp.Or(err, prepareKeiro(ctx, a, n))
 }
 
 func recostKeiro(ctx context.Context, a *arena, n *node, p port) error {

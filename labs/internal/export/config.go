@@ -14,7 +14,10 @@ const maxConfigBytes = 128<<10 - 64
 
 // configText writes a config as a person would, and checks it as the daemon will.
 func configText(c lab.Config) (string, error) {
-	if interfaces, ok := c["interfaces"].([]any); ok {
+	// Babel has another default cost, so there the usual one must stay.
+	protocols, _ := c["protocols"].(map[string]any)
+	_, babel := protocols["babel"]
+	if interfaces, ok := c["interfaces"].([]any); ok && !babel {
 		for i, item := range interfaces {
 			fields, _ := item.(map[string]any)
 			if len(fields) == 2 && fields["name"] != nil && fields["cost"] == json.Number(strconv.Itoa(config.DefaultCost)) {
