@@ -64,7 +64,7 @@ func (n *Net) settings(i int) (router.Settings, error) {
 	planned := &n.Plan.Nodes[i]
 	s := router.Settings{Config: proto.Config{
 		ID: planned.ID, Name: planned.Name, Networks: n.Plan.Networks, MaxPrefixes: maxPrefixes,
-		Liveness: Liveness, Misses: Misses,
+		Liveness: Liveness, Misses: n.standardMisses(),
 		Announce: slices.SortedFunc(slices.Values(planned.Announce), netip.Prefix.Compare),
 	}}
 	for _, name := range sorted.Keys(planned.Protocols) {

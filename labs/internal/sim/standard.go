@@ -13,6 +13,15 @@ import (
 
 const mtu = 1500
 
+// standardMisses is raised where all links lose datagrams, as a user would. Only the
+// link layer asks again before it gives a neighbour up.
+func (n *Net) standardMisses() int {
+	if n.options.Loss > 0 {
+		return 16
+	}
+	return Misses
+}
+
 // setStandardInterfaces gives the standard protocols the links that have a carrier.
 // An interface's index is its link's, plus one.
 func (d *node) setStandardInterfaces() {
