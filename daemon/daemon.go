@@ -154,6 +154,7 @@ func (d *daemon) open() error {
 		return err
 	}
 	d.closers = append(d.closers, writer.Close)
+	writer.AllowObjects(d.config.Objects)
 	monitor, err := fib.NewMonitor(writer)
 	if err != nil {
 		return err

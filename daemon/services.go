@@ -28,6 +28,7 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 		{"dataplane", labels},
 		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
 		{"fences", newFences(d.node, d.loop, d.interfaces, d.origins, d.kernel)},
+		{"memory", &memory{loop: d.loop, origins: d.origins, kernel: d.kernel}},
 		{"metrics", exporter},
 		{"position", &position{node: d.node, loop: d.loop, routing: d.routing, hangUp: func() {}}},
 		{"standard", d.standard},

@@ -3,6 +3,7 @@ package fib
 import (
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -116,4 +117,17 @@ func prefixOf(n *net.IPNet) netip.Prefix {
 		addr = addr.Unmap()
 	}
 	return netip.PrefixFrom(addr, bits)
+}
+
+// setAddress adds, changes or removes an address.
+func (l *Link) setAddress(a Address, exists bool) {
+	i := slices.IndexFunc(l.Addresses, func(other Address) bool { return other.Prefix == a.Prefix && other.Peer == a.Peer })
+	switch {
+	case i >= 0 && exists:
+		l.Addresses[i] = a
+	case i >= 0:
+		l.Addresses = slices.Delete(l.Addresses, i, i+1)
+	case exists && a.Prefix.IsValid():
+		l.Addresses = append(l.Addresses, a)
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"syscall"
 
 	"github.com/vishvananda/netlink"
@@ -42,8 +41,8 @@ type Monitor struct {
 	events   *nl.NetlinkSocket
 	requests *socket
 	buf      []byte
-	// The next Read lists again what is stale.
-	staleLinks, staleAddresses bool
+	// stale means that the next Read must list the interfaces again.
+	stale bool
 }
 
 // NewMonitor starts to follow the calling thread's network namespace. It does
@@ -60,7 +59,7 @@ func NewMonitor(w *Writer) (*Monitor, error) {
 		return nil, fmt.Errorf("subscribing to the kernel's events: %w", err)
 	}
 	growBuffers(events.GetFd())
-	m := &Monitor{Links: map[int]*Link{}, events: events, requests: requests, buf: make([]byte, datagramSize), staleLinks: true}
+	m := &Monitor{Links: map[int]*Link{}, events: events, requests: requests, buf: make([]byte, datagramSize), stale: true}
 	if w != nil {
 		err = ignoreSender(events.GetFd(), w.conn.portID)
 	}
@@ -104,7 +103,7 @@ const readLimit = 4096
 
 // Read applies the events that are waiting. After an error, call it again soon.
 func (m *Monitor) Read() (h Hints, err error) {
-	h.Overrun = m.staleLinks
+	h.Overrun = m.stale
 	// After an overrun the queue is emptied, as it is older than the dump.
 	for i := 0; i < readLimit || h.Overrun && i < 64*readLimit; i++ {
 		messages, err := receive(m.FD(), m.buf)
@@ -117,10 +116,10 @@ func (m *Monitor) Read() (h Hints, err error) {
 		}
 	}
 	if h.Overrun {
-		m.staleLinks, h.Sysctls = true, true
+		m.stale, h.Sysctls = true, true
 		h.anyRoute()
 	}
-	h.Links = h.Links || m.staleLinks || m.staleAddresses
+	h.Links = h.Links || m.stale
 	return h, m.load()
 }
 
@@ -163,7 +162,10 @@ func (m *Monitor) apply(msg syscall.NetlinkMessage, h *Hints) {
 			m.Links[link.Attrs().Index] = m.updated(link)
 		}
 	case unix.RTM_NEWADDR, unix.RTM_DELADDR:
-		m.staleAddresses, h.Routes = true, h.Routes || kind == unix.RTM_DELADDR
+		if a, ok := parseAddress(msg.Data); ok && m.Links[a.LinkIndex] != nil {
+			m.Links[a.LinkIndex].setAddress(addressOf(a), kind == unix.RTM_NEWADDR)
+			h.Links, h.Routes = true, h.Routes || kind == unix.RTM_DELADDR
+		}
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 		if r, ok := parseRoute(msg.Data); ok {
 			h.Others[r.Protocol] = true
@@ -186,59 +188,28 @@ func (m *Monitor) updated(from netlink.Link) *Link {
 	return l
 }
 
-// load lists what is stale.
+// load lists the interfaces and their addresses, if they are stale.
 func (m *Monitor) load() error {
-	if m.staleLinks {
-		if err := whole(m.loadLinks); err != nil {
-			return err
-		}
+	if !m.stale {
+		return nil
 	}
-	if m.staleAddresses {
-		return whole(m.loadAddresses)
+	var links []netlink.Link
+	var addresses []netlink.Addr
+	err := whole(func() (err error) { links, err = m.requests.LinkList(); return err })
+	if err == nil {
+		err = whole(func() (err error) { addresses, err = m.requests.AddrList(nil, netlink.FAMILY_ALL); return err })
 	}
-	return nil
-}
-
-func (m *Monitor) loadLinks() error {
-	list, err := m.requests.LinkList()
 	if err != nil {
 		return err
 	}
-	links := make(map[int]*Link, len(list))
-	for _, link := range list {
-		links[link.Attrs().Index] = m.updated(link)
+	m.Links, m.stale = make(map[int]*Link, len(links)), false
+	for _, link := range links {
+		m.Links[link.Attrs().Index] = m.updated(link)
 	}
-	m.Links, m.staleLinks, m.staleAddresses = links, false, true
-	return nil
-}
-
-func (m *Monitor) loadAddresses() error {
-	list, err := m.requests.AddrList(nil, netlink.FAMILY_ALL)
-	if err != nil {
-		return err
-	}
-	found := map[int][]Address{}
-	for _, a := range list {
-		if address := addressOf(a); address.Prefix.IsValid() {
-			found[a.LinkIndex] = append(found[a.LinkIndex], address)
+	for _, a := range addresses {
+		if l, address := m.Links[a.LinkIndex], addressOf(a); l != nil && address.Prefix.IsValid() {
+			l.Addresses = append(l.Addresses, address)
 		}
 	}
-	for index, l := range m.Links {
-		l.Addresses = oldestFirst(found[index], l.Addresses)
-	}
-	m.staleAddresses = false
 	return nil
-}
-
-// oldestFirst keeps known addresses ahead of new ones, which the kernel lists
-// first for IPv6, so that a choice of "the first" does not change for nothing.
-func oldestFirst(addresses, known []Address) []Address {
-	rank := make(map[Address]int, len(known))
-	for i, a := range known {
-		rank[Address{Prefix: a.Prefix}] = i - len(known)
-	}
-	slices.SortStableFunc(addresses, func(a, b Address) int {
-		return rank[Address{Prefix: a.Prefix}] - rank[Address{Prefix: b.Prefix}]
-	})
-	return addresses
 }

@@ -35,8 +35,10 @@ func TestAddressesComeWithScopeDeprecationAndPeer(t *testing.T) {
 		{Prefix: p("10.1.0.1/32"), Peer: p("10.2.0.0/24")},
 		{Prefix: p("fd00::1/64"), Deprecated: true},
 	} {
-		if got := m.Links[11].Addresses; !slices.Contains(got, want) {
-			t.Errorf("%+v is not among %+v", want, got)
+		for _, from := range []*Monitor{m, monitor(t, nil)} {
+			if got := from.Links[11].Addresses; !slices.Contains(got, want) {
+				t.Errorf("%+v is not among %+v", want, got)
+			}
 		}
 	}
 	if l := m.Links[12]; l.MTU != 1400 || m.Links[l.Master].Kind != "bridge" {

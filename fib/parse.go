@@ -1,14 +1,16 @@
 package fib
 
-// The library's own parser of routes is private, and drops a route's next-hop
-// object and source prefix.
+// The library's own parsers of routes and addresses are private, and the first
+// drops a route's next-hop object and source prefix.
 
 import (
 	"encoding/binary"
+	"net"
 	"net/netip"
 	"slices"
 	"syscall"
 
+	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -97,4 +99,29 @@ func parseHop(index int, list []syscall.NetlinkRouteAttr) Hop {
 		}
 	}
 	return h
+}
+
+// parseAddress reads an event into what the library's AddrList would give.
+func parseAddress(body []byte) (netlink.Addr, bool) {
+	if len(body) < unix.SizeofIfAddrmsg {
+		return netlink.Addr{}, false
+	}
+	header := nl.DeserializeIfAddrmsg(body)
+	a := netlink.Addr{LinkIndex: int(header.Index), Scope: int(header.Scope), Flags: int(header.Flags)}
+	var local net.IP
+	for _, attribute := range attributes(body[unix.SizeofIfAddrmsg:]) {
+		switch value := attribute.Value; attribute.Attr.Type {
+		case unix.IFA_ADDRESS:
+			a.IPNet = &net.IPNet{IP: value, Mask: net.CIDRMask(int(header.Prefixlen), 8*len(value))}
+		case unix.IFA_LOCAL:
+			local = value
+		case unix.IFA_FLAGS:
+			a.Flags = int(number(value))
+		}
+	}
+	// On a point-to-point link IFA_ADDRESS is the far end's.
+	if local != nil && (a.IPNet == nil || header.Family != unix.AF_INET || !local.Equal(a.IP)) {
+		a.IPNet, a.Peer = &net.IPNet{IP: local, Mask: net.CIDRMask(8*len(local), 8*len(local))}, a.IPNet
+	}
+	return a, a.IPNet != nil
 }

@@ -38,6 +38,9 @@ func FuzzKernelMessages(f *testing.F) {
 			t.Fatalf("%x gave %+v", data, r)
 		}
 		parseObject(data)
+		if a, ok := parseAddress(data); ok {
+			addressOf(a)
+		}
 		_ = errorOf(syscall.NetlinkMessage{Header: syscall.NlMsghdr{Type: unix.NLMSG_ERROR}, Data: data})
 	})
 }

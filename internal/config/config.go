@@ -32,6 +32,7 @@ type Config struct {
 	Protocols    Protocols      `json:"protocols"`
 	Dataplane    string         `json:"dataplane"`
 	Bypass       bool           `json:"bypass"`
+	Objects      bool           `json:"nexthop_objects"`
 	Liveness     Liveness       `json:"liveness"`
 	Keys         []Key          `json:"keys"`
 	Table        uint32         `json:"table"`
@@ -135,7 +136,7 @@ const defaultInterfaces = "eth[1-9]*"
 func defaults() *Config {
 	name, _ := os.Hostname()
 	return &Config{
-		Name: name, Dataplane: "auto", Bypass: true, Table: fib.MainTable,
+		Name: name, Dataplane: "auto", Bypass: true, Objects: true, Table: fib.MainTable,
 		Liveness: Liveness{Interval: 100 * time.Millisecond, Misses: 3},
 		Limits:   Limits{Neighbors: 4096, Prefixes: 1_000_000, QueuedBytes: 64 << 20},
 	}

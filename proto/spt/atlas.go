@@ -25,6 +25,8 @@ const (
 type atlas struct {
 	Pages map[token]*page
 	size  int
+	// lost holds the neighbours that were given up since the last audit.
+	lost []token
 	// ways holds the detours as of now, or is nil; given counts those in use.
 	ways  map[token]*way
 	given int

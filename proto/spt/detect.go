@@ -31,7 +31,9 @@ func (n *node) sendTable(nb *neighbor) {
 }
 
 func (n *node) linkDown(port proto.Port) {
-	n.neighbors.Remove(port)
+	if nb := n.neighbors.Remove(port); !slices.Contains(n.atlas.lost, nb.Token) {
+		n.atlas.lost = append(n.atlas.lost, nb.Token)
+	}
 	for _, d := range n.table.rows {
 		offers := len(d.Offers)
 		d.Offers = slices.DeleteFunc(d.Offers, func(o offer) bool { return o.Port == port })

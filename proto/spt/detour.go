@@ -46,6 +46,9 @@ func (n *node) survey() map[token]*way {
 			frontier.Push(len(found)-1, w.cost)
 		}
 	}
+	for _, t := range n.atlas.lost {
+		ways[t] = &way{}
+	}
 	for _, nb := range n.neighbors {
 		if nb.Bypassed {
 			ways[nb.Token] = &way{}
@@ -74,7 +77,21 @@ func (n *node) detourFor(d *row) *proto.Detour {
 		return d.Detour
 	case len(n.via) == 0 || slices.ContainsFunc(n.via, func(port proto.Port) bool { return !n.neighbors.Get(port).Bypassed }):
 		return nil
-	case d.Group == 0 && n.table.learned-n.routes.grouped > detourRoutes:
+	}
+	return n.drawDetour(d)
+}
+
+// rescue gives a detour to a row whose next hops were given up with no bypass
+// between. It must come before the row forgets its origin.
+func (n *node) rescue(d *row) {
+	open := func(port proto.Port) bool { return n.neighbors.Get(port) != nil }
+	if len(n.via) == 0 && !d.Own && d.Detour == nil && len(d.Via) > 0 && !slices.ContainsFunc(d.Via, open) {
+		d.Detour = n.drawDetour(d)
+	}
+}
+
+func (n *node) drawDetour(d *row) *proto.Detour {
+	if n.atlas.Pages == nil || d.Group == 0 && n.table.learned-n.routes.grouped > detourRoutes {
 		return nil
 	}
 	a := &n.atlas
@@ -128,6 +145,7 @@ func (n *node) holdOn(d *row) bool {
 
 // endDetours gives up the rows for which no path has come since their wait ended.
 func (n *node) endDetours() {
+	n.atlas.lost, n.atlas.ways = nil, nil
 	for _, d := range n.table.rows {
 		if d.Detour != nil && len(d.Via) == 0 && d.Waiting == nil {
 			d.Detour = nil

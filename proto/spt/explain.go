@@ -61,7 +61,7 @@ func (n *node) judge(d *row, nb *neighbor) string {
 func (t *table) longest(addr netip.Addr) (netip.Prefix, *row) {
 	for bits := addr.BitLen(); bits >= 0; bits-- {
 		p := netip.PrefixFrom(addr, bits).Masked()
-		if d := t.find(p); d != nil && (d.Dist != infinite || d.Waiting != nil) {
+		if d := t.find(p); d != nil && (d.Dist != infinite || d.Waiting != nil || d.Detour != nil) {
 			return p, d
 		}
 	}

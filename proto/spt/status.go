@@ -18,6 +18,10 @@ type status struct {
 	Destinations []destinationStatus `json:"destinations"`
 	Neighbors    []neighborStatus    `json:"neighbors"`
 	DuplicateIDs []proto.NodeID      `json:"duplicate_ids"`
+	// Rows counts the sets of prefixes that go the same way, and Mapped the nodes
+	// whose links are known for detours.
+	Rows   int `json:"rows"`
+	Mapped int `json:"mapped"`
 }
 
 type destinationStatus struct {
@@ -83,6 +87,7 @@ func (n *node) namesAt(ports []proto.Port) []string {
 
 func (n *node) Status() proto.Report {
 	s := status{Destinations: []destinationStatus{}, Neighbors: []neighborStatus{}, DuplicateIDs: append([]proto.NodeID{}, n.duplicates.Reported...)}
+	s.Rows, s.Mapped = len(n.table.rows), len(n.atlas.Pages)
 	known, entries := n.nodeNames(), map[proto.Port]int{}
 	for _, d := range n.table.rows {
 		before := len(s.Destinations)

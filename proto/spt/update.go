@@ -41,6 +41,7 @@ func (n *node) flush(now proto.Time, out *proto.Effects) {
 
 func (n *node) settle(now proto.Time, d *row, out *proto.Effects) {
 	best := n.choose(d)
+	n.rescue(d)
 	if d.Waiting == nil && best.dist > d.Floor {
 		if d.Waiting = n.mustAsk(d, best); d.Waiting != nil {
 			d.Asked = now
