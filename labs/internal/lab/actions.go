@@ -41,7 +41,7 @@ func ParseLinkAction(verb string, values ...string) (func(context.Context, Link)
 		return func(ctx context.Context, k Link) error { return k.SetCost(ctx, uint32(cost)) }, nil
 	case "delay":
 		delay, jitter, err := parseDelay(strings.Fields(value))
-		return func(_ context.Context, k Link) error { return k.SetDelay(delay, jitter) }, err
+		return func(ctx context.Context, k Link) error { return k.EaseDelay(ctx, delay, jitter) }, err
 	case "rate":
 		rate, err := topo.ParseRate(value)
 		return func(_ context.Context, k Link) error { return k.SetRate(rate) }, err

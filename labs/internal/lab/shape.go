@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -64,6 +65,25 @@ func (k Link) SetDelay(delay, jitter time.Duration) error {
 	return k.change(func(s *state, c chosen) error {
 		return k.lab.reshape(s, c.LinkState, newShape(delay, jitter, c.Rate()))
 	})
+}
+
+// EaseDelay is like SetDelay, but lengthens a link by steps, for up to 5 s. While a
+// delay grows nothing arrives, and its ends would take a long gap for a failure.
+func (k Link) EaseDelay(ctx context.Context, delay, jitter time.Duration) error {
+	const leastStep, pause, mostSteps = 20 * time.Millisecond, 100 * time.Millisecond, 50
+	states, err := k.States()
+	if err := cmp.Or(err, plan.CheckShape(delay, jitter, 0)); err != nil {
+		return err
+	}
+	from := slices.MinFunc(states, func(a, b LinkState) int { return cmp.Compare(a.DelayMS, b.DelayMS) }).Delay()
+	step := max(leastStep, (delay-from)/mostSteps)
+	for next := from + step; next < delay; next += step {
+		if err := cmp.Or(ctx.Err(), k.SetDelay(next, 0)); err != nil {
+			return err
+		}
+		time.Sleep(pause)
+	}
+	return k.SetDelay(delay, jitter)
 }
 
 // SetRate limits each way to so many bits a second, or with 0 no longer.

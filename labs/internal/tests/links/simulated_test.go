@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"keiro/labs/internal/labtest"
+	"keiro/labs/internal/scenario"
 	"keiro/labs/internal/sim"
 )
 
@@ -30,5 +31,18 @@ func TestEveryProtocolConvergesAndRestsOnLinksOf300ms(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestASimulatedCutLosesWhatTheLinkHeld(t *testing.T) {
+	s, err := scenario.Parse("test", []byte("keiro scenario 1\ntopology ring:6\ndelay 10ms\n"+
+		"delay n1 n2 25ms\nsettle\nstream n1 n3\ncut n1 n2\nexpect loss n1 n3 below 1s"))
+	labtest.Must(t, err)
+	p, err := s.Plan()
+	labtest.Must(t, err)
+	report, err := s.Simulate(t.Context(), p, nil)
+	labtest.Must(t, err)
+	if last := report.Steps[len(report.Steps)-1]; last.LostMS == nil || *last.LostMS < 24 || *last.LostMS > 27 {
+		t.Errorf("the report ends in %+v", last)
 	}
 }

@@ -138,6 +138,20 @@ func TestEveryProtocolHoldsItsSessionsOnLinksOf300ms(t *testing.T) {
 	}
 }
 
+func TestLengtheningALinkKeepsItsSession(t *testing.T) {
+	t.Parallel()
+	liveness := map[string]any{"interval": "200ms", "misses": 3}
+	l := routed(t, "line:2", "spt", 0, lab.Options{Config: lab.Config{"liveness": liveness}})
+	lengthen, err := lab.ParseLinkAction("delay", "700ms")
+	labtest.Must(t, err)
+	labtest.Must(t, lengthen(t.Context(), l.Link("n1", "n2")))
+	rtt, err := l.Ping(t.Context(), "n1", "n2", lab.IPv4)
+	var status control.Status
+	if labtest.Must(t, l.Show(t.Context(), "n1", "status", &status)); err != nil || rtt < 1400*time.Millisecond || status.NeighborsLost > 0 {
+		t.Errorf("a ping took %v (%v), and %d neighbours were lost", rtt, err, status.NeighborsLost)
+	}
+}
+
 func TestARelayThatFallsBehindSaysSo(t *testing.T) {
 	t.Parallel()
 	l := routed(t, "line:2", "spt", time.Millisecond, lab.Options{NoNetem: true})
