@@ -1,15 +1,18 @@
 package forward_test
 
 import (
+	"fmt"
 	"net/netip"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"keiro/fib"
+	"keiro/internal/testenv"
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
 )
@@ -67,6 +70,14 @@ func plainLine(b *testing.B, flows int) *lab.Lab {
 		}))
 	}
 	waitPing(b, l, "n1", "n5")
+	for _, node := range l.Plan.Nodes {
+		testenv.Eventually(b, node.Name+" has all its routes", func() error {
+			if count := strings.Count(labtest.Output(b, l, node.Name, "ip", "route"), "/31"); flows > 1 && count < flows*len(node.Links) {
+				return fmt.Errorf("it has %d", count)
+			}
+			return nil
+		})
+	}
 	return l
 }
 
