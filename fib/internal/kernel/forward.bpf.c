@@ -22,6 +22,7 @@
 #include <bpf/bpf_helpers.h>
 
 #include "maps.h"
+#include "memo.h"
 
 #include "lookup.h"
 #include "packet.h"

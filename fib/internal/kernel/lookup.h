@@ -66,39 +66,6 @@ static __always_inline struct cpu *this_cpu(void)
 	return bpf_map_lookup_elem(&cpus, &index);
 }
 
-// The words of a question are read as volatile, or the compiler would keep
-// copies of them that the stack has no room for.
-static __always_inline struct memo *memo_for(struct cpu *cpu, const volatile __u64 *question)
-{
-	__u64 hash = 0;
-
-#pragma unroll
-	for (int i = 0; i < QUESTION_WORDS; i++)
-		hash = (hash >> 29 ^ hash ^ question[i]) * 0x9e3779b97f4a7c15;
-	return &cpu->memos[(hash >> 32) * MEMOS >> 32];
-}
-
-static __always_inline int answers(const struct memo *m, __u32 epoch, const volatile __u64 *question)
-{
-#pragma unroll
-	for (int i = 0; i < QUESTION_WORDS; i++)
-		if (m->question[i] != question[i])
-			return 0;
-	return m->epoch == epoch;
-}
-
-static __always_inline void remember(struct memo *m, __u32 epoch, const volatile __u64 *question, const struct port *out, const __u8 *tag)
-{
-#pragma unroll
-	for (int i = 0; i < QUESTION_WORDS; i++)
-		m->question[i] = question[i];
-	m->epoch = epoch;
-	m->out.id = 0;
-	if (out)
-		m->out = *out;
-	COPY(m->tag, tag, SHORT_TAG);
-}
-
 // What a search finds. Memos hold only what goes the direct way, so most packets
 // need no look at the state of their link.
 enum way { NO_WAY, DIRECT, ROUND };
@@ -115,12 +82,11 @@ static __always_inline enum way follow(const struct step *step, struct port **ou
 // find_route fills in the tag and the port for a destination.
 static __always_inline enum way find_route(struct cpu *cpu, const union question *q, __u8 *tag, struct port **out)
 {
-	struct memo *memo = memo_for(cpu, q->words);
-	__u32 epoch = cpu->epoch;
+	struct search s;
 
-	if (answers(memo, epoch, q->words)) {
-		COPY(tag, memo->tag, SHORT_TAG);
-		*out = &memo->out;
+	if (recall(&s, cpu, q->words)) {
+		COPY(tag, s.memo->tag, SHORT_TAG);
+		*out = &s.memo->out;
 		return DIRECT;
 	}
 	struct step *route = bpf_map_lookup_elem(&routes, &q->to);
@@ -129,7 +95,7 @@ static __always_inline enum way find_route(struct cpu *cpu, const union question
 	enum way way = follow(route, out);
 	COPY(tag, route->tag, LONG_TAG);
 	if (way == DIRECT && tag_size(tag) <= SHORT_TAG)
-		remember(memo, epoch, q->words, *out, tag);
+		remember(&s, q->words, *out, tag);
 	return way;
 }
 
@@ -147,13 +113,12 @@ union arrival {
 // that the packet counts as having come from.
 static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int is_short, __u32 stand_in, struct outer *o, struct port **out)
 {
-	struct memo *memo = memo_for(cpu, a->q.words);
-	__u32 epoch = cpu->epoch;
+	struct search s = {};
 	struct step *next;
 
-	if (!stand_in && is_short && answers(memo, epoch, a->q.words)) {
-		COPY(o->tag, memo->tag, SHORT_TAG);
-		*out = memo->out.id ? &memo->out : NULL;
+	if (!stand_in && is_short && recall(&s, cpu, a->q.words)) {
+		COPY(o->tag, s.memo->tag, SHORT_TAG);
+		*out = s.memo->out.id ? &s.memo->out : NULL;
 		return DIRECT;
 	}
 	struct port *in = sender(a->q.ifindex, &o->ip);
@@ -173,6 +138,6 @@ static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int
 	*out = NULL;
 	enum way way = next->port ? follow(next, out) : DIRECT;
 	if (way == DIRECT && is_short && !stand_in)
-		remember(memo, epoch, a->q.words, *out, o->tag);
+		remember(&s, a->q.words, *out, o->tag);
 	return way;
 }

@@ -68,9 +68,20 @@ struct memo {
 	__u32 epoch;
 	struct port out; // To pop, its id is zero.
 	__u8 tag[SHORT_TAG];
+	__u64 check; // A hash of all the above.
 };
 
-#define MEMOS 26
+#define MEMOS 25
+
+// Many flows at once have their memos on shelves, which all CPUs share with no
+// lock. A memo that two have written at once fails its check.
+#define SHELVES 512
+#define SHELF_MEMOS 8
+
+struct shelf {
+	__u32 marks[SHELF_MEMOS]; // Hints, made of each memo's question and epoch.
+	struct memo memos[SHELF_MEMOS];
+};
 
 // Each CPU has a page of its own, and most packets need no other memory of
 // ours. A hop's time goes to cache and TLB misses, and the maps cost several.
@@ -95,6 +106,13 @@ TABLE(routes, BPF_MAP_TYPE_LPM_TRIE, sizeof(struct prefix), sizeof(struct step),
 TABLE(short_labels, BPF_MAP_TYPE_HASH, 4 + SHORT_TAG, 4 + SHORT_TAG, 65536);
 TABLE(long_labels, BPF_MAP_TYPE_HASH, 4 + LONG_TAG, 4 + LONG_TAG, 16384);
 TABLE(hops, BPF_MAP_TYPE_HASH, sizeof(__u32), sizeof(struct hop), SLOTS);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct shelf));
+	__uint(max_entries, SHELVES);
+} shelves SEC(".maps");
 
 // An interface with no carrier has its index in the slot of that index.
 struct {
