@@ -42,9 +42,11 @@ type labels struct {
 	// its first turn, and then everything; from there on it is live.
 	forwarder      *fib.Forwarder
 	live, inKernel bool
-	hangUp         context.CancelFunc
-	learned        []byte
-	changed        []netip.Prefix
+	// vrf is the one that the forwarder was last moved to.
+	vrf     int
+	hangUp  context.CancelFunc
+	learned []byte
+	changed []netip.Prefix
 }
 
 func (s *labels) Configure(c *config.Config) error {
@@ -156,6 +158,12 @@ func (s *labels) InterfacesChanged() {
 	if !s.live {
 		return
 	}
+	if s.vrf != s.interfaces.vrf {
+		s.vrf = s.interfaces.vrf
+		if err := s.forwarder.SetVRF(s.vrf); err != nil {
+			s.log.Error("labels and bypasses could not follow keiro into its VRF; restart it", "error", err)
+		}
+	}
 	s.forwarder.SetAddresses(s.origins.addresses)
 	for _, a := range s.links.ports {
 		s.PortUp(a)
@@ -186,7 +194,10 @@ func (s *labels) Decided(active bool) {
 }
 
 func (s *labels) begin() {
-	s.live = true
+	s.live, s.vrf = true, 0
+	if l := s.interfaces.monitor.Links[s.kernel.tun]; l != nil && l.Master != 0 {
+		s.vrf = -1 // An earlier forwarder left the device in a VRF, but not the socket.
+	}
 	s.forwarder.SetSwitches(s.switches)
 	// A port whose bypass stands in has no interface to take its address from.
 	for _, a := range s.links.ports {

@@ -85,6 +85,10 @@ func (f *Forwarder) Index() int { return f.inner.Index() }
 // SetUp sets the TUN device up again, after someone has set it down.
 func (f *Forwarder) SetUp() error { return f.inner.SetUp() }
 
+// SetVRF moves the forwarder into the VRF with this interface index, or with 0
+// out of any. A move removes the routes into the TUN device.
+func (f *Forwarder) SetVRF(index int) error { return f.inner.SetVRF(index) }
+
 // Start begins to forward, and takes over from an earlier process. Call it once,
 // when all that is known so far has been set.
 func (f *Forwarder) Start() { f.inner.Start() }

@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
@@ -19,6 +20,8 @@ const (
 // answer is what a switch said of one label on one port. It repeats that as a
 // [proto.Switch] which needs no lock.
 type answer struct {
+	protocol  uint8
+	label     []byte
 	verdict   proto.Verdict
 	rewritten []byte
 	// edition is that of the protocols' state when they were asked.
@@ -39,6 +42,9 @@ func (w *worker) answerFor(sw proto.Switch, in proto.Port) *answer {
 		w.now = time.Since(epoch)
 	}
 	h := &w.header
+	if r := &w.recent; r.answer != nil && r.in == in && r.answer.protocol == h.Protocol && bytes.Equal(r.answer.label, h.Label) {
+		return r.answer
+	}
 	name := appendName(w.name[:0], in, h.Protocol, h.Label)
 	a := w.answers[string(name)]
 	switch {
@@ -48,7 +54,7 @@ func (w *worker) answerFor(sw proto.Switch, in proto.Port) *answer {
 			if len(w.answers) == maxAnswers {
 				clear(w.answers)
 			}
-			a = new(answer)
+			a = &answer{protocol: h.Protocol, label: slices.Clone(h.Label)}
 			w.answers[string(name)] = a
 		}
 		a.edition, a.rewritten = w.edition.Load(), append(a.rewritten[:0], h.Label...)
@@ -57,7 +63,7 @@ func (w *worker) answerFor(sw proto.Switch, in proto.Port) *answer {
 	case a == nil || w.now-a.used > flowPause || !w.leadsOn(a.verdict):
 		return nil
 	}
-	a.used = w.now
+	a.used, w.recent.answer, w.recent.in = w.now, a, in
 	return a
 }
 

@@ -190,8 +190,15 @@ func (n *node) start(learned []byte) {
 		return err
 	})
 	n.SetSwitches(map[uint8]proto.Switch{testProtocol: &n.rules})
-	n.describe()
-	n.Start()
+	// On a cold start the neighbours come later than the forwarder.
+	if learned == nil {
+		n.Start()
+		n.Sync()
+		n.describe()
+	} else {
+		n.describe()
+		n.Start()
+	}
 	n.Sync()
 }
 

@@ -100,7 +100,8 @@ func (w *worker) serveQueues() {
 		case p := <-w.waiting:
 			w.takeUp(p)
 		}
-		if len(w.returned)+len(w.waiting) == 0 {
+		// What a protocol has just released must meet the state that it left.
+		if w.recent = (recent{}); len(w.returned)+len(w.waiting) == 0 {
 			w.Flush()
 		}
 	}

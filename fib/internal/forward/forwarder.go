@@ -148,6 +148,12 @@ func (f *Forwarder) Index() int { return f.device.Index() }
 // SetUp sets the TUN device up again, after someone has set it down.
 func (f *Forwarder) SetUp() error { return f.device.SetUp() }
 
+// SetVRF moves the device and the socket into a VRF, or with 0 out of any.
+func (f *Forwarder) SetVRF(index int) error {
+	f.routes.VRF.Store(uint32(index))
+	return errors.Join(f.device.EnterVRF(index), f.socket.EnterVRF(index))
+}
+
 // Start begins to forward, and takes over from an earlier process. Call it
 // once, when the switches, ports and prefixes known so far have been set.
 func (f *Forwarder) Start() {

@@ -23,7 +23,7 @@ type labelKey struct {
 
 // set reports whether the kernel can hold the label.
 func (k *labelKey) set(in proto.Port, protocol uint8, label []byte) bool {
-	k.in, k.protocol, k.length = in, protocol, uint8(len(label))
+	*k = labelKey{in: in, protocol: protocol, length: uint8(len(label))}
 	return copy(k.label[:], label) == len(label)
 }
 

@@ -133,6 +133,32 @@ func TestBusyProgramIsPromotedAndLeavesWithItsFilter(t *testing.T) {
 	}
 }
 
+// A node that gets its first forwarder under traffic must add no qdisc.
+func TestLiveLinksTakeTheProgramWithNoQdisc(t *testing.T) {
+	r := newRig(t, Userspace)
+	r.promoted(westIndex)
+	r.Detach()
+	r.mode = EBPF
+	for range 2 {
+		r.start([]byte{})
+		r.teach(labelOf(east, 1, 2))
+		r.teach(labelOf(east, 1, 2))
+		another := westPort(ethernetMTU)
+		another.Number, another.Remote = 9, netip.MustParseAddr("fe80::9")
+		r.SetPort(another)
+		r.Sync()
+		if s := r.Status(); s.EBPF.Switched != 1 || r.promoted(westIndex) != 1 || strings.Contains(r.run("tc qdisc show dev west"), "clsact") {
+			t.Errorf("want one program on tcx alone: %q\n%s", r.traces(), s.Text())
+		}
+		r.Detach()
+	}
+	r.Forwarder = nil
+	r.do(Flush)
+	if left := r.traces(); len(left) > 0 || r.promoted(westIndex) != 0 {
+		t.Errorf("flush left the program, or %q", left)
+	}
+}
+
 func TestStopAndFlushLeaveNothing(t *testing.T) {
 	for name, end := range map[string]func(r *rig){
 		"stop":  func(r *rig) { must(t, r.Close()) },

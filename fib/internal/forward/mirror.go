@@ -99,7 +99,7 @@ func (m *mirror) run() {
 			m.learn(&key)
 		case reply := <-m.syncs:
 			m.pass()
-			m.attach()
+			m.attach(false)
 			close(reply)
 		case <-rest:
 			rest = nil
@@ -116,7 +116,7 @@ func (m *mirror) run() {
 				rest = time.After(min(took, 20*time.Millisecond))
 			}
 		}
-		m.attach()
+		m.attach(false)
 	}
 }
 
@@ -140,17 +140,18 @@ func (m *mirror) watch() {
 // process, so each packet meets one or the other, complete.
 func (m *mirror) takeOver() {
 	m.pass()
-	keep := m.attach()
+	keep := m.attach(true)
 	m.check("cannot push labels in the kernel", m.program.AttachTUN())
 	keep[m.f.Index()] = true
 	m.check("an earlier eBPF forwarder may still run", m.f.ns.Sweep(keep))
 }
 
-// attach reports which interfaces took the program.
-func (m *mirror) attach() map[int]bool {
+// attach reports which interfaces took the program. live says that their
+// neighbours are older than the forwarder.
+func (m *mirror) attach(live bool) map[int]bool {
 	attached := map[int]bool{}
 	for index := range m.unattached {
-		attached[index] = m.check("labels from one interface are forwarded in user space", m.program.AttachLink(index))
+		attached[index] = m.check("labels from one interface are forwarded in user space", m.program.AttachLink(index, live))
 	}
 	clear(m.unattached)
 	return attached

@@ -1,8 +1,6 @@
 package forward
 
 import (
-	"errors"
-
 	"github.com/google/gopacket"
 	"golang.org/x/sys/unix"
 
@@ -58,7 +56,9 @@ func (s *sender) send(port *neighbor, class uint8, packet *inet.Burst, headers .
 		payload, err := s.frame.AppendBytes(packet.Size(i))
 		packet.Append(payload[:0], i)
 		for _, h := range headers {
-			err = errors.Join(err, h.SerializeTo(&s.frame, gopacket.SerializeOptions{}))
+			if err == nil {
+				err = h.SerializeTo(&s.frame, gopacket.SerializeOptions{})
+			}
 		}
 		if err != nil { // The room is exact, and the labels' lengths have been checked.
 			s.tally.count(reasonMalformed, 1)

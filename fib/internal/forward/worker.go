@@ -24,10 +24,12 @@ type worker struct {
 	// Only a patient worker waits for the protocols' lock.
 	patient bool
 	answers map[string]*answer
+	recent  recent
 	// now is zero until a batch needs the time.
 	now time.Duration
-	// taught is the last label that the mirror heard of in this batch.
-	taught labelKey
+	// key is the label in hand as it came, and taught the last that the mirror
+	// heard of in this batch.
+	key, taught labelKey
 	// Room for a label that is being pushed, for its name, and for an ICMP error.
 	label [proto.MaxLabel]byte
 	name  [nameHeader + proto.MaxLabel]byte
@@ -83,7 +85,7 @@ func (w *worker) push(protocol uint8, bytes []byte) {
 
 // Datagram takes what arrived on the label port.
 func (w *worker) Datagram(how *udp.Arrival, data []byte) {
-	port := w.portOfPeer(how.From)
+	port := w.senderOf(how.From)
 	if port == nil || !how.To.IsLinkLocalUnicast() {
 		w.count(reasonStranger, 1)
 		return
@@ -124,9 +126,9 @@ func (w *worker) decodePacket() (ok bool) {
 
 func (w *worker) route(in proto.Port) {
 	h := &w.header
-	var key labelKey
+	key := &w.key
 	learn := w.mirror != nil && in != proto.Local && key.set(in, h.Protocol, h.Label)
-	sw := w.currentSwitches()[h.Protocol]
+	sw := w.switchOf(h.Protocol)
 	if sw != nil {
 		known := w.answerFor(sw, in)
 		if known == nil {
@@ -153,14 +155,14 @@ func (w *worker) route(in proto.Port) {
 		}
 		return
 	}
-	if learn && key != w.taught {
-		w.taught = key
-		w.mirror.teach(&key)
+	if learn && *key != w.taught {
+		w.taught = *key
+		w.mirror.teach(key)
 	}
 }
 
 func (w *worker) transmit(in proto.Port, verdict proto.Verdict) {
-	port := w.port(verdict.Port)
+	port := w.nextPort(verdict.Port)
 	if port == nil || verdict.Pinned && port.failed() {
 		w.drop(reasonPortDown)
 		return
@@ -228,7 +230,7 @@ func (w *worker) write(b *inet.Burst) {
 func (w *worker) Flush() {
 	w.outbox.Flush()
 	w.flushJoiner()
-	w.taught.in, w.now = proto.Local, 0
+	w.taught.in, w.now, w.recent = proto.Local, 0, recent{}
 }
 
 func (w *worker) drop(reason string) { w.count(reason, w.packet.Count()) }

@@ -66,22 +66,27 @@ func (p *Program) AttachTUN() error {
 }
 
 // AttachLink starts switching and popping what arrives on an interface, in
-// place of any earlier program.
-func (p *Program) AttachLink(index int) error {
+// place of any earlier program. live says that it may carry traffic already.
+func (p *Program) AttachLink(index int, live bool) error {
 	link, err := p.ns.handle.LinkByIndex(index)
 	if err != nil {
 		return fmt.Errorf("interface %d: %w", index, err)
 	}
-	switch link.Attrs().EncapType {
-	case "ether":
-		err = p.install(index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, fromEthernet)
-	case "none":
-		err = p.install(index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, fromIP)
-	default:
-		err = fmt.Errorf("its link type is %s", link.Attrs().EncapType)
-	}
-	if err != nil {
+	if err := p.attachLink(link, live); err != nil {
 		return fmt.Errorf("%s: %w", link.Attrs().Name, err)
 	}
 	return nil
+}
+
+func (p *Program) attachLink(link netlink.Link, live bool) error {
+	name := map[string]string{"ether": fromEthernet, "none": fromIP}[link.Attrs().EncapType]
+	if name == "" {
+		return fmt.Errorf("its link type is %s", link.Attrs().EncapType)
+	}
+	if len(marks(link)) > 0 || live && !p.ns.hasHooks(link) {
+		if p.attachGently(link, name) == nil {
+			return nil
+		}
+	}
+	return errors.Join(p.install(link.Attrs().Index, netlink.HANDLE_MIN_INGRESS, unix.ETH_P_IPV6, name), p.ns.unmark(link))
 }

@@ -56,14 +56,17 @@ func (n *Namespace) within(f func() error) error {
 // Sweep removes the forwarder of any process from all interfaces, but for those
 // whose indexes are in keep.
 func (n *Namespace) Sweep(keep map[int]bool) error {
-	qdiscs, err := n.handle.QdiscList(nil)
-	for tries := 0; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 10; tries++ {
-		qdiscs, err = n.handle.QdiscList(nil)
-	}
-	if err != nil {
+	qdiscs, err := whole(func() ([]netlink.Qdisc, error) { return n.handle.QdiscList(nil) })
+	links, linksErr := whole(n.handle.LinkList)
+	if err = errors.Join(err, linksErr); err != nil {
 		return fmt.Errorf("listing traffic filters: %w", err)
 	}
 	var failures []error
+	for _, link := range links {
+		if !keep[link.Attrs().Index] {
+			failures = append(failures, n.unmark(link))
+		}
+	}
 	for _, qdisc := range qdiscs {
 		if attrs := qdisc.Attrs(); attrs.Parent == netlink.HANDLE_CLSACT && !keep[attrs.LinkIndex] {
 			if err := n.detach(qdisc); err != nil && !errors.Is(err, unix.ENODEV) {
@@ -72,6 +75,16 @@ func (n *Namespace) Sweep(keep map[int]bool) error {
 		}
 	}
 	return errors.Join(failures...)
+}
+
+// whole repeats a dump that a change has interrupted.
+func whole[T any](dump func() ([]T, error)) (all []T, err error) {
+	for range 10 {
+		if all, err = dump(); !errors.Is(err, netlink.ErrDumpInterrupted) {
+			break
+		}
+	}
+	return all, err
 }
 
 // detach removes the qdisc too, unless another program's filters use it.

@@ -45,17 +45,21 @@ func (n *Namespace) demote(filter *netlink.BpfFilter) error {
 	if filter.Parent == netlink.HANDLE_MIN_EGRESS {
 		hook = ebpf.AttachTCXEgress
 	}
+	return n.detachTCX(filter.LinkIndex, hook, ebpf.ProgramID(filter.Id))
+}
+
+func (n *Namespace) detachTCX(index int, hook ebpf.AttachType, id ebpf.ProgramID) error {
 	return n.within(func() error {
 		for {
-			list, err := link.QueryPrograms(link.QueryOptions{Target: filter.LinkIndex, Attach: hook})
+			list, err := link.QueryPrograms(link.QueryOptions{Target: index, Attach: hook})
 			if err != nil {
 				return nil //nolint:nilerr // There is no tcx here, or the interface is gone.
 			}
-			place := slices.IndexFunc(list.Programs, func(p link.AttachedProgram) bool { return int(p.ID) == filter.Id })
+			place := slices.IndexFunc(list.Programs, func(p link.AttachedProgram) bool { return p.ID == id })
 			if place < 0 {
 				return nil
 			}
-			if err := detachAt(filter.LinkIndex, hook, list, place); !errors.Is(err, unix.ESTALE) {
+			if err := detachAt(index, hook, list, place); !errors.Is(err, unix.ESTALE) {
 				return err
 			}
 		}

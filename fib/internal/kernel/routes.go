@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/vishvananda/netlink/nl"
@@ -21,8 +22,11 @@ const (
 // Routes tells which bypass a route into the TUN device names, as its tunnel id.
 // The eBPF forwarder reads that off the packet, but the device does not pass it
 // on. Asking spares the Go forwarder a copy of every prefix. Routes is for one
-// goroutine.
+// goroutine, but for VRF.
 type Routes struct {
+	// VRF is the index of the VRF whose routes count, or 0.
+	VRF atomic.Uint32
+
 	tun     int
 	sockets map[int]*nl.SocketHandle
 	answers map[netip.Addr]uint16
@@ -61,6 +65,7 @@ func (r *Routes) ask(dst netip.Addr) (hop uint16) {
 	request.Sockets = r.sockets
 	request.AddData(question)
 	request.AddData(nl.NewRtAttr(unix.RTA_DST, dst.AsSlice()))
+	request.AddData(nl.NewRtAttr(unix.RTA_OIF, nl.Uint32Attr(r.VRF.Load())))
 	answers, err := request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE)
 	if err != nil || len(answers) != 1 || len(answers[0]) < unix.SizeofRtMsg {
 		return 0 // There is no route.

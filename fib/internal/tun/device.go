@@ -129,6 +129,10 @@ func (d *Device) Index() int { return d.link.Attrs().Index }
 // SetUp sets the device up.
 func (d *Device) SetUp() error { return d.handle.LinkSetUp(d.link) }
 
+// EnterVRF makes the device a member of a VRF, or with 0 of none. A change
+// removes the routes into it.
+func (d *Device) EnterVRF(index int) error { return d.handle.LinkSetMasterByIndex(d.link, index) }
+
 // SetMTU changes the MTU.
 func (d *Device) SetMTU(mtu int) error { return d.handle.LinkSetMTU(d.link, mtu) }
 

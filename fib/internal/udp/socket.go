@@ -74,6 +74,16 @@ func (s *Socket) ReceiveTrains() {
 	_ = s.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_UDP, unix.UDP_GRO, 1) })
 }
 
+// EnterVRF lets the socket hear the members of a VRF, or with 0 of none.
+func (s *Socket) EnterVRF(index int) (err error) {
+	closed := s.raw.Control(func(fd uintptr) {
+		if bound, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX); bound != index {
+			err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, index)
+		}
+	})
+	return errors.Join(closed, err)
+}
+
 // Dropped is the number of datagrams that the kernel discarded at the socket.
 func (s *Socket) Dropped() uint64 {
 	var info [unix.SK_MEMINFO_VARS]uint32
