@@ -137,7 +137,9 @@ static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int
 	a->key.port = 0;
 	*out = NULL;
 	enum way way = next->port ? follow(next, out) : DIRECT;
-	if (way == DIRECT && is_short && !stand_in)
+	// Older verifiers forget that a search was started, and must see the pointer tested.
+	OPAQUE(s.memo);
+	if (way == DIRECT && s.memo)
 		remember(&s, a->q.words, *out, o->tag);
 	return way;
 }
