@@ -37,7 +37,10 @@ func readAnyTable(d *draft, text string) error {
 		}
 	}
 	at.findJoinedPorts(d, t)
-	if err := at.read(d, t); err != nil || at.named {
+	if err := at.read(d, t); err != nil {
+		return at.explain(t, err)
+	}
+	if err := at.listedEnd(t); err != nil || at.named {
 		return err
 	}
 	return at.doubt(d, t)
@@ -71,7 +74,7 @@ type layout struct {
 	a, b, portA, portB, cost int
 	// shapes lists the columns of delay, jitter and rate, as their heads name them.
 	shapes []int
-	// joined says that an end is written "node:port".
+	// joined says that an end holds its port, as "node:port" does.
 	joined bool
 	// heads are the header's fields, if there is one, and named says that its
 	// words tell which columns hold the ends.
@@ -95,8 +98,8 @@ func (c layout) readRow(d *draft, r row) error {
 	a, b, stated := r.field(c.a), r.field(c.b), r.field(c.cost)
 	l := draftLink{directed: true, ifaceA: r.field(c.portA), ifaceB: r.field(c.portB)}
 	if c.joined {
-		a, l.ifaceA, _ = strings.Cut(a, ":")
-		b, l.ifaceB, _ = strings.Cut(b, ":")
+		a, l.ifaceA = splitEnd(a)
+		b, l.ifaceB = splitEnd(b)
 	}
 	if tidy(a) == "" || tidy(b) == "" {
 		return fmt.Errorf(`a line of an edge list is "a b [cost]", and %q lacks a name%s`, r, orNoEdgeList)

@@ -23,7 +23,7 @@ func readGraphML(d *draft, text string) error {
 	graphs := 0
 	return g.document(func(root xml.StartElement) error {
 		if root.Name.Local != "graphml" {
-			return fmt.Errorf("this is not GraphML: it starts with <%s>", brief(root.Name.Local))
+			return fmt.Errorf("this is not GraphML: it starts with <%s>, a kind of XML that keiro does not read", brief(root.Name.Local))
 		}
 		_, err := g.children(func(e xml.StartElement) error {
 			switch e.Name.Local {

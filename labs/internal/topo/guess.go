@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"keiro/internal/lazy"
 )
 
 // reading is the graph that comes of taking two columns for the ends of links.
@@ -70,6 +72,8 @@ func guessLayout(d *draft, at layout, t table, text string) (layout, table, erro
 		if numbered {
 			first = 1
 		}
+	} else if least >= 3 && len(t) > 1 && t.all(0, isLinkWord) {
+		first = 1
 	}
 	at.a, at.b = first, first+1
 	switch {
@@ -92,6 +96,7 @@ func guessLayout(d *draft, at layout, t table, text string) (layout, table, erro
 
 var (
 	isPortName = matches(`(?i)^(?:e|p|eth|ethernet|en[ops]\w*|swp|port|if|net|gi|gig|te|fa|fo|hu|et|\w+ethernet|[gxm]e|wlan|lan|wan|bond)[ -]?\d[\d/.:_-]*$|^\d+(?:/\w*\d)+$`)
+	isLinkWord = matches(`(?i)^(?:link|edge|cable|connect)$`)
 	isIDWord   = matches(`^(?:|(?:link|edge|cable|row)?(?:id|no|nr|num|number|index|name|label)?|unnamed0)$`)
 )
 
@@ -188,11 +193,26 @@ func (t table) isMETIS(links int) bool {
 	return ends == 2*links && listed.isMutual() && !t.every(func(r row) bool { return len(r.fields) == 2 && len(t) < 4 })
 }
 
-// findJoinedPorts notices ends that are written "r1:eth1". No port is used twice,
-// but for a link that is listed from both ends.
+var portSuffix = lazy.Regexp(`^(.+?)(?:[./_-]([A-Za-z]+-?\d[\d/.]*)|\[(.+)\]|\((.+)\))$`)
+
+// splitEnd takes the port off "r1:eth1" or "r1[1]", or off "r1.eth1" and "r1-eth1"
+// where it can be nothing else.
+func splitEnd(end string) (node, port string) {
+	if node, port, found := strings.Cut(end, ":"); found {
+		return node, port
+	}
+	match := portSuffix().FindStringSubmatch(end)
+	if match == nil || match[2] != "" && (!isPortName(match[2]) || isShortPort(match[2])) {
+		return end, ""
+	}
+	return match[1], match[2] + match[3] + match[4]
+}
+
+// findJoinedPorts notices ends that hold their ports. No port is used twice, but
+// for a link that is listed from both ends.
 func (c *layout) findJoinedPorts(d *draft, t table) {
 	isJoined := func(end string) bool {
-		node, port, _ := strings.Cut(end, ":")
+		node, port := splitEnd(end)
 		return isName(node) && hasDigit(port) && !strings.Contains(port, ":") && (len(t) > 1 || isPortName(port))
 	}
 	if c.portA >= 0 || len(t) == 0 || !t.all(c.a, isJoined) || !t.all(c.b, isJoined) {

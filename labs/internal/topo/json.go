@@ -41,6 +41,8 @@ func readJSON(d *draft, text string) error {
 		return errTooDeep
 	case top["topology"] != nil && top["project_id"] != nil:
 		return notRead("a GNS3 project", listLinks)
+	case top["switches"] != nil && top["nodes"] == nil:
+		return notRead("a topology of P4 or Mininet switches", listLinks)
 	case scalar(top["type"]) == "FeatureCollection":
 		return notRead("a GeoJSON map", listLinks)
 	case top["topology"] != nil && top["nodes"] == nil:

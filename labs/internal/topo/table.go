@@ -63,6 +63,7 @@ func hasDigit(field string) bool { return strings.ContainsAny(field, "0123456789
 
 var (
 	separatorHint = lazy.Regexp(`^"?sep=([\t,;|])"?\n`)
+	gap           = lazy.Regexp(`(\S)  +`)
 	// arrows may stand between two names.
 	arrows = strings.Fields("- -- -> --> <-> <--> – — → ↔")
 )
@@ -72,12 +73,13 @@ func splitTable(text string) (t table, err error) {
 	var separator rune
 	if hint := separatorHint().FindStringSubmatch(text); hint != nil {
 		separator, text = rune(hint[1][0]), text[len(hint[0])-1:]
-	} else {
+	} else if separator = findSeparator(text); separator == blanks && isAligned(text) {
+		text = gap().ReplaceAllString(text, "$1\t")
 		separator = findSeparator(text)
 	}
 	for number, line := range dataLines(text) {
-		if len(line) > 3 && strings.Trim(line, "-=+|: \t") == "" {
-			continue // A ruler, as under a header.
+		if isRuler(line) {
+			continue
 		}
 		fields, err := splitFields(line, separator)
 		if err != nil {
@@ -98,6 +100,29 @@ func splitTable(text string) (t table, err error) {
 	}
 	return t, nil
 }
+
+// isAligned reports whether wide gaps part the columns, and single blanks the words
+// within them: the gaps give every line the same width, and the blanks do not.
+func isAligned(text string) bool {
+	if !strings.Contains(text, "  ") || strings.ContainsAny(text, "\t{") {
+		return false
+	}
+	words, cells := map[int]bool{}, map[int]bool{}
+	for _, line := range dataLines(text) {
+		if isRuler(line) {
+			continue
+		}
+		byBlanks, _ := splitFields(line, blanks)
+		byGaps, _ := splitFields(gap().ReplaceAllString(line, "$1\t"), '\t')
+		if words[len(byBlanks)], cells[len(byGaps)] = true, true; len(cells) > 1 || len(byGaps) < 2 {
+			return false
+		}
+	}
+	return len(words) > 1
+}
+
+// isRuler reports whether a line is only drawn, as under a header.
+func isRuler(line string) bool { return len(line) > 3 && strings.Trim(line, "-=+|: \t") == "" }
 
 // findSeparator picks the separator under which the lines look most like links.
 // A tie goes to the one that names are least likely to hold.
