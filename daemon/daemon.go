@@ -149,7 +149,7 @@ func (d *daemon) open() error {
 	if err := d.store.LoadProtocols(d.config.Protocols); err != nil {
 		return err
 	}
-	writer, err := fib.NewWriter(d.loop.now, d.config.Table, func(p netip.Prefix, w *fib.Want) { d.kernel.want(p, w) }, d.log)
+	writer, err := fib.NewWriter(d.loop.now, d.config.Place(), func(p netip.Prefix, w *fib.Want) { d.kernel.want(p, w) }, d.log)
 	if err != nil {
 		return err
 	}

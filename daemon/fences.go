@@ -134,14 +134,14 @@ func (s *fences) fenceMain(next overrides) {
 			continue
 		}
 		// Some DHCP clients give a connected route a higher metric than keiro's.
-		if r := s.others.longest(p, relevant); r != nil && r.Prefix == p && !beats(r, p) {
+		if r := s.others.longest(p, relevant); r != nil && r.Prefix == p && !beats(r, p, s.config.Metric) {
 			next[p] = override{why: "it is a subnet of this node's own"}
 		}
 	}
 	for _, p := range s.ranges {
 		// The router itself refuses what is caught.
 		e := s.cover(p)
-		if _, thrown := next[p]; e != nil && !e.Catches() && !thrown && !beats(s.others.longest(p, relevant), e.Prefix) {
+		if _, thrown := next[p]; e != nil && !e.Catches() && !thrown && !beats(s.others.longest(p, relevant), e.Prefix, s.config.Metric) {
 			next[p] = override{kind: unix.RTN_UNREACHABLE, why: "this node announces it, and has no route into it"}
 		}
 	}

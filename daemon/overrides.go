@@ -130,6 +130,6 @@ func (o *otherRoutes) changed() {
 }
 
 // beats reports whether another program's route wins over keiro's to p, in one table.
-func beats(r *fib.Route, p netip.Prefix) bool {
-	return r != nil && (r.Prefix.Bits() > p.Bits() || r.Prefix.Bits() == p.Bits() && r.Metric < fib.Metric)
+func beats(r *fib.Route, p netip.Prefix, metric uint32) bool {
+	return r != nil && (r.Prefix.Bits() > p.Bits() || r.Prefix.Bits() == p.Bits() && r.Metric < metric)
 }

@@ -57,7 +57,7 @@ func (d *daemon) apply(c *config.Config) error {
 	d.logWarnings()
 	d.links.with(func(l *link.Layer) { l.Configure(d.loop.now, c.Link(d.id)) })
 	d.kernel.writer.AllowObjects(c.Objects)
-	d.kernel.writer.SetTable(d.loop.now, c.Table)
+	d.kernel.writer.Move(d.loop.now, c.Place())
 	d.health.soon()
 	d.origins.read()
 	d.followInterfaces()

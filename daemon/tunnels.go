@@ -156,12 +156,12 @@ func (s *tunnels) pin(index int, end netip.Addr) (pin override, needed bool) {
 	}
 	underlay := s.others.longest(cidr.Host(end), s.liesBeneath)
 	switch {
-	case next != nil && !beats(underlay, next.Prefix):
+	case next != nil && !beats(underlay, next.Prefix, s.config.Metric):
 		return override{like: next.Prefix}, true
 	case s.config.Table != fib.MainTable:
 		return override{kind: unix.RTN_THROW}, true
 	case underlay != nil:
-		return override{underlay: underlay}, !beats(underlay, taken.Prefix)
+		return override{underlay: underlay}, !beats(underlay, taken.Prefix, s.config.Metric)
 	}
 	return override{kind: unix.RTN_UNREACHABLE}, !s.labelled(taken)
 }

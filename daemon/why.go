@@ -112,7 +112,7 @@ func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 		return verdict(false, "%s; keiro's route is missing, and will be put back", takes)
 	case len(want.Via) > 0 && want.Via[0].Port != 0 && len(actual.Hops) == 1 && actual.Hops[0].Index == v.kernel.tun:
 		return verdict(true, "%s, which leads into the bypass", takes)
-	case actual.Metric != fib.Metric:
+	case actual.Metric != v.config.Metric:
 		return verdict(false, "%s, which is the backup", takes)
 	case slices.ContainsFunc(actual.Hops, func(h fib.Hop) bool {
 		return !slices.ContainsFunc(want.Via, func(via fib.Hop) bool { return via.Index == h.Index && via.Gateway == h.Gateway })

@@ -38,6 +38,7 @@ type Monitor struct {
 	// Links is by interface index.
 	Links map[int]*Link
 
+	writer   *Writer
 	events   *nl.NetlinkSocket
 	requests *socket
 	buf      []byte
@@ -59,7 +60,7 @@ func NewMonitor(w *Writer) (*Monitor, error) {
 		return nil, fmt.Errorf("subscribing to the kernel's events: %w", err)
 	}
 	growBuffers(events.GetFd())
-	m := &Monitor{Links: map[int]*Link{}, events: events, requests: requests, buf: make([]byte, datagramSize), stale: true}
+	m := &Monitor{Links: map[int]*Link{}, writer: w, events: events, requests: requests, buf: make([]byte, datagramSize), stale: true}
 	if w != nil {
 		err = ignoreSender(events.GetFd(), w.conn.portID)
 	}
@@ -169,7 +170,7 @@ func (m *Monitor) apply(msg syscall.NetlinkMessage, h *Hints) {
 	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 		if r, ok := parseRoute(msg.Data); ok {
 			h.Others[r.Protocol] = true
-			h.Routes = h.Routes || r.Protocol == Protocol || r.Metric-Metric <= 1
+			h.Routes = h.Routes || r.Protocol == Protocol || m.writer != nil && r.Metric-m.writer.place.Metric <= 1
 		}
 	case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
 		// Routes change and go with their next-hop object, and send no event.

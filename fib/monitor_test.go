@@ -55,7 +55,7 @@ func TestAddressesComeWithScopeDeprecationAndPeer(t *testing.T) {
 
 func TestOtherRoutesAreKnownToBeDead(t *testing.T) {
 	isolate(t)
-	w, err := NewWriter(0, MainTable, func(netip.Prefix, *Want) {}, slog.Default())
+	w, err := NewWriter(0, Place{MainTable, Metric}, func(netip.Prefix, *Want) {}, slog.Default())
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -53,12 +53,12 @@ func (w *Writer) Suspect(now time.Duration) {
 	w.objectsSuspect, w.disturbed = w.groups.any(), true
 }
 
-// SetTable moves the routes. Those in the old table go once the new ones are in.
-func (w *Writer) SetTable(now time.Duration, table uint32) {
-	if table == w.table {
+// Move rewrites the routes in another place. The old ones go once the new ones are in.
+func (w *Writer) Move(now time.Duration, place Place) {
+	if place == w.place {
 		return
 	}
-	w.table, w.scanAt, w.disturbed = table, now, true
+	w.place, w.scanAt, w.disturbed = place, now, true
 	for p, e := range w.entries.All() {
 		e.held = [2]*held{}
 		w.entries.Set(p, e)
@@ -68,7 +68,8 @@ func (w *Writer) SetTable(now time.Duration, table uint32) {
 
 // rank tells a route from its backup, and both from a stray.
 func (w *Writer) rank(r Route) (rank uint32, stray bool) {
-	return r.Metric - Metric, r.Table != w.table || r.Metric-Metric > 1
+	rank = r.Metric - w.place.Metric
+	return rank, r.Table != w.place.Table || rank > 1
 }
 
 // found returns what the kernel holds, given r and a twin with the same metric, or nil.

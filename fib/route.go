@@ -11,7 +11,7 @@ import (
 const (
 	// Protocol marks keiro's routes and next-hop objects in the kernel.
 	Protocol = 107
-	// Metric is that of keiro's routes; a backup has one more. It lies above the
+	// Metric is the default and the least of keiro's routes. It lies above the
 	// metrics of static, DHCP and autoconfigured routes, so those win.
 	Metric = 2107
 	// MainTable is the kernel's ordinary routing table.
@@ -19,6 +19,13 @@ const (
 	// maxHops bounds the next hops of one route.
 	maxHops = 64
 )
+
+// Place is where a [Writer] keeps its routes.
+type Place struct {
+	Table uint32
+	// Metric is that of a route. Its backup has one more.
+	Metric uint32
+}
 
 // Hop is a next hop. Without a gateway it is an interface alone.
 type Hop struct {

@@ -115,7 +115,7 @@ func (w *Writer) update(p netip.Prefix) {
 		if next.equal(before) {
 			continue
 		}
-		c := change{Route: Route{Prefix: p, Table: w.table, Metric: Metric + uint32(rank)}, replace: before != nil}
+		c := change{Route: Route{Prefix: p, Table: w.place.Table, Metric: w.place.Metric + uint32(rank)}, replace: before != nil}
 		if next != nil {
 			c.Type, c.object, c.Hops, c.Source = next.kind, next.object, next.hops, next.source
 		}
@@ -160,7 +160,7 @@ func (w *Writer) failed(now time.Duration, i int, err error) {
 	}
 	p := c.Prefix
 	e := w.entries.Get(p)
-	e.held[c.Metric-Metric] = w.before[i]
+	e.held[c.Metric-w.place.Metric] = w.before[i]
 	w.entries.Set(p, e)
 	w.Stats.Errors++
 	if errors.Is(err, unix.EEXIST) {

@@ -53,7 +53,7 @@ type Writer struct {
 	log  *slog.Logger
 	// want fills in a Want whose slices are empty.
 	want  func(netip.Prefix, *Want)
-	table uint32
+	place Place
 
 	// entries holds every prefix that is wanted, queued or believed in the kernel.
 	entries  cidr.Map[entry]
@@ -89,13 +89,13 @@ type entry struct {
 // NewWriter opens a writer for the calling thread's network namespace. It asks
 // want about each marked prefix. It adopts the routes that an earlier process
 // left, and sweeps those that are not wanted after a while.
-func NewWriter(now time.Duration, table uint32, want func(netip.Prefix, *Want), log *slog.Logger) (*Writer, error) {
+func NewWriter(now time.Duration, place Place, want func(netip.Prefix, *Want), log *slog.Logger) (*Writer, error) {
 	conn, err := dial()
 	if err != nil {
 		return nil, err
 	}
 	w := &Writer{
-		conn: conn, log: log, want: want, table: table, failures: map[netip.Prefix]*failure{}, bypasses: bypasses{},
+		conn: conn, log: log, want: want, place: place, failures: map[netip.Prefix]*failure{}, bypasses: bypasses{},
 		hasObjects: conn.hasGroups(), allowObjects: true,
 	}
 	w.groups = newGroups(conn, w.bypasses)

@@ -55,7 +55,7 @@ func (b *table) restart() {
 		b.Close()
 	}
 	var err error
-	if b.Writer, err = NewWriter(b.now, MainTable, func(_ netip.Prefix, w *Want) { *w = b.wish.clone() }, slog.New(slog.DiscardHandler)); err != nil {
+	if b.Writer, err = NewWriter(b.now, Place{MainTable, Metric}, func(_ netip.Prefix, w *Want) { *w = b.wish.clone() }, slog.New(slog.DiscardHandler)); err != nil {
 		b.t.Fatal(err)
 	}
 	for _, p := range b.prefixes {
@@ -259,5 +259,19 @@ func TestOtherRoutesHaveHopsWithoutCompatMode(t *testing.T) {
 	routes, err := b.Foreign(func(r Route) bool { return r.Protocol == unix.RTPROT_BOOT })
 	if err != nil || len(routes) != 1 || len(routes[0].Hops) != 2 {
 		t.Errorf("got %+v, %v", routes, err)
+	}
+}
+
+func TestRoutesMoveToAnotherMetric(t *testing.T) {
+	b := newTable(t, 10, Want{Via: []Hop{one}, Backup: []Hop{two}})
+	b.run(0)
+	// The first takes the place of the backups.
+	for _, metric := range []uint32{Metric + 1, 120<<24 + Metric} {
+		b.Move(b.now, Place{MainTable, metric})
+		b.run(time.Minute)
+		routes := ip(t, "route show table all proto 107")
+		if strings.Count(routes, "\n") != 20 || strings.Count(routes, fmt.Sprint("a1 metric ", metric)) != 10 || strings.Count(routes, fmt.Sprint("a2 metric ", metric+1)) != 10 {
+			t.Errorf("at %d the routes are %s", metric, routes)
+		}
 	}
 }

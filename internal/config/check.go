@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"path"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/internal/catalog"
 	"keiro/internal/cidr"
 	"keiro/internal/link"
@@ -66,6 +68,8 @@ func (c *Config) checkNode() error {
 		return mistake.Blame("liveness.misses", "%d is not from 2 to 1000", c.Liveness.Misses)
 	case c.Table == unix.RT_TABLE_UNSPEC || c.Table == unix.RT_TABLE_LOCAL:
 		return mistake.Blame("table", "table %d is the kernel's own; the main table is %d", c.Table, unix.RT_TABLE_MAIN)
+	case c.Metric < fib.Metric || c.Metric >= math.MaxInt32:
+		return mistake.Blame("metric", "%d is not from %d to %d; lower ones are left to other programs' routes", c.Metric, fib.Metric, math.MaxInt32-1)
 	}
 	if c.Metrics.Listen != "" {
 		_, port, err := net.SplitHostPort(c.Metrics.Listen)

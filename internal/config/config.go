@@ -36,6 +36,7 @@ type Config struct {
 	Liveness     Liveness       `json:"liveness"`
 	Keys         []Key          `json:"keys"`
 	Table        uint32         `json:"table"`
+	Metric       uint32         `json:"metric"`
 	Limits       Limits         `json:"limits"`
 	Metrics      Metrics        `json:"metrics"`
 
@@ -136,7 +137,7 @@ const defaultInterfaces = "eth[1-9]*"
 func defaults() *Config {
 	name, _ := os.Hostname()
 	return &Config{
-		Name: name, Dataplane: "auto", Bypass: true, Objects: true, Table: fib.MainTable,
+		Name: name, Dataplane: "auto", Bypass: true, Objects: true, Table: fib.MainTable, Metric: fib.Metric,
 		Liveness: Liveness{Interval: 100 * time.Millisecond, Misses: 3},
 		Limits:   Limits{Neighbors: 4096, Prefixes: 1_000_000, QueuedBytes: 64 << 20},
 	}
@@ -195,3 +196,6 @@ func (c *Config) Node(id proto.NodeID) proto.Config {
 	}
 	return node
 }
+
+// Place returns where the node's routes go in the kernel.
+func (c *Config) Place() fib.Place { return fib.Place{Table: c.Table, Metric: c.Metric} }

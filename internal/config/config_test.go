@@ -86,6 +86,7 @@ var mistakes = map[string]string{
 	"interfaces: [{name: a, neighbors: [10.0.0.1]}]":         `1:36: interfaces[0].neighbors[0]: 10.0.0.1 is not an IPv6 link-local`,
 	"announce:\n  - 10.0.0.1/24":                             `2:5: announce: 10.0.0.1/24 has host bits set; did you mean 10.0.0.0/24 or 10.0.0.1/32?`,
 	"announce: [10.0.0.256]":                                 `1:12: announce: "10.0.0.256" is not a prefix`,
+	"metric: 20":                                             `metric: 20 is not from 2107 to 2147483646`,
 	"announce: [127.0.0.1]":                                  `1:12: announce[0]: 127.0.0.1/32 is not a routable range`,
 	"networks: [10.0.0.0/8]\nannounce: [10.0.0.1, 11.0.0.1]": `2:22: announce[1]: 11.0.0.1/32 is outside networks`,
 	"protocols:\n  stp: {}":                                  `2:3: unknown protocol "stp"; did you mean "spt"?`,

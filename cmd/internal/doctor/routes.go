@@ -59,7 +59,7 @@ func checkRoutes(h *host) {
 		p := prefixOf(r)
 		inside := slices.ContainsFunc(h.config.Networks, func(n netip.Prefix) bool { return n.Overlaps(p) && n.Bits() <= p.Bits() })
 		switch {
-		case r.Priority >= fib.Metric || r.Protocol == unix.RTPROT_KERNEL || h.redistributes(r):
+		case uint32(r.Priority) >= cmp.Or(h.config.Metric, fib.Metric) || r.Protocol == unix.RTPROT_KERNEL || h.redistributes(r):
 		case own[p]:
 			// A default route is most often the management interface's, and meant to stay.
 			report(problemIf(p.Bits() > 0), r, "hides keiro's")

@@ -85,7 +85,11 @@ func planned(p *plan.Plan, node int, networks []netip.Prefix, interval time.Dura
 	}
 	c := Config{"name": n.Name, "id": n.ID, "interfaces": interfaces, "announce": n.Announce, "networks": networks, "protocols": protocols}
 	if n.Border != "" {
-		c["redistribute"] = []any{map[string]any{"from": peer.Find(n.Border).Origin, "deny": keiroSide(p, node)}}
+		beside := peer.Find(n.Border)
+		c["redistribute"] = []any{map[string]any{"from": beside.Origin, "deny": keiroSide(p, node)}}
+		if beside.KeiroMetric != 0 {
+			c["metric"] = beside.KeiroMetric
+		}
 	}
 	if interval > 0 {
 		c["liveness"] = map[string]any{"interval": interval.String()}

@@ -6,11 +6,15 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"keiro/fib"
 )
 
 // FRR takes one frr.conf, and runs the daemons that it calls for.
 var FRR = Launcher{
 	Name: "frr", ConfigFile: "frr.conf", Origin: "ospf",
+	// zebra reads a kernel route's distance from the top byte of its metric. OSPF's is 110.
+	KeiroMetric: 120<<24 + fib.Metric,
 	// They hold its sockets for vtysh, its restart state and its crash logs.
 	Shadows: []string{"/var/run/frr", "/var/lib/frr", "/var/tmp"},
 	Steps:   frrSteps, Config: frrConfig,

@@ -17,6 +17,9 @@ type Launcher struct {
 	// Origin is what "ip route" calls the routes that it installs, by OSPF if it
 	// speaks that.
 	Origin string
+	// KeiroMetric, unless 0, is what keiro's kernel routes need beside this router,
+	// for it to install a route of its own to the same prefix.
+	KeiroMetric uint32
 	// Shadows lists the machine's folders that no flag keeps the router or its
 	// tools out of. Its own folder is mounted over them, for its node alone.
 	Shadows []string

@@ -38,10 +38,16 @@ func TestKeiroBordersOtherRouters(t *testing.T) {
 				return
 			}
 			labtest.WaitPath(t, l, lab.IPv4, "alice", "core", "b1", "r1", "r3", "bob")
+			labtest.WaitPath(t, l, lab.IPv4, "b2", "r2")
 			labtest.Must(t, l.Link("b1", "r1").Down())
 			labtest.Must(t, l.WaitRouted(t.Context()))
 			if path, err := l.Trace(t.Context(), "bob", "alice", lab.IPv4); err != nil || !strings.Contains(path.String(), "r2 > b2 > core") {
 				t.Errorf("the way back is %v: %v", path, err)
+			}
+			// b1 now has keiro's route to bob, which must not keep the other daemon's out.
+			labtest.Must(t, l.Link("b1", "r1").Up())
+			for _, family := range lab.Families {
+				labtest.WaitPath(t, l, family, "alice", "core", "b1", "r1", "r3", "bob")
 			}
 		})
 	}
