@@ -27,15 +27,26 @@ func (v *recovery) addDetour(branch place, s stage, relay place) {
 	v.clock.within(graceTimer, grace)
 }
 
+// linkBypass starts the detour as soon as the link fails, while the records still
+// name the places that packets carry.
+func (v *recovery) linkBypass(nb *neighbor, active bool) {
+	if active {
+		v.linkDown(nb)
+	}
+	nb.Bypassed = active
+}
+
 // linkDown starts a detour if a tree link has failed.
 func (v *recovery) linkDown(nb *neighbor) {
+	if v.changed = true; nb.Bypassed {
+		return
+	}
 	if nb.Child != nil {
 		v.detourToChild(nb)
 	}
 	if nb.Port == v.up.Parent {
 		v.detourFromParent(nb)
 	}
-	v.changed = true
 }
 
 // detourFromParent acts on the failure of the link to the parent.

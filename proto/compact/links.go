@@ -11,6 +11,9 @@ type neighbor struct {
 	Advert advert
 	// FarCost is the cost at the other end, or zero until it has been heard.
 	FarCost uint32
+	// Bypassed means that the link has failed, and the host carries its traffic
+	// round by other nodes.
+	Bypassed bool
 	// ReadsInside is false for a release from before that message.
 	ReadsInside bool
 	Since       proto.Time

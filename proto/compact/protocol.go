@@ -51,6 +51,10 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		if nb := n.Links.All.Get(ev.Port); nb != nil {
 			n.Tree.linkCost(nb, ev.Cost)
 		}
+	case proto.LinkBypass:
+		if nb := n.Links.All.Get(ev.Port); nb != nil {
+			n.Recovery.linkBypass(nb, ev.Active)
+		}
 	case proto.LinkDelay:
 		if nb := n.Links.All.Get(ev.Port); nb != nil {
 			n.Tree.linkDelay(nb, ev.RTT)

@@ -40,23 +40,36 @@ func (s *steering) decide(h header) proto.Verdict {
 	case h.node() == s.config.ID, h.node() == 0:
 		return punt
 	}
-	port := proto.Local
-	if h.stage() == byCurrent {
-		if port = s.step(h, goal{target: h.destination(), currentOnly: true}); port == proto.Local {
-			h.raise(byFormer)
-		}
-	}
-	if h.stage() == byFormer {
-		if port = s.step(h, goal{target: h.destination()}); port == proto.Local {
-			port = s.beginDetour(h)
-		}
-	} else if h.stage() >= intoBranch {
-		port = s.step(h, detourGoal(h))
+	// A bypass leads to the neighbour, who may be dead, and often back again. So it
+	// serves only the packets that have no other way.
+	var before [proto.MaxLabel]byte
+	copy(before[:], h)
+	port := s.next(h, false)
+	if port == proto.Local && slices.ContainsFunc(s.links.All, func(nb *neighbor) bool { return nb.Bypassed }) {
+		copy(h, before[:])
+		port = s.next(h, true)
 	}
 	if port == proto.Local {
 		return punt
 	}
 	return proto.Verdict{Action: proto.Forward, Port: port}
+}
+
+// next takes a packet through the stages until one has a step for it.
+func (s *steering) next(h header, bypass bool) (port proto.Port) {
+	if h.stage() == byCurrent {
+		if port = s.step(h, goal{target: h.destination(), currentOnly: true}, bypass); port == proto.Local {
+			h.raise(byFormer)
+		}
+	}
+	if h.stage() == byFormer {
+		if port = s.step(h, goal{target: h.destination()}, bypass); port == proto.Local {
+			port = s.beginDetour(h, bypass)
+		}
+	} else if h.stage() >= intoBranch {
+		port = s.step(h, detourGoal(h), bypass)
+	}
+	return port
 }
 
 // goal measures how far a place is from where a packet is going.
@@ -109,7 +122,7 @@ func (g *goal) nearest(p *places) uint64 {
 
 // step picks, among the neighbours that are nearer than this node, the one
 // with the cheapest way on. It returns Local if there is none.
-func (s *steering) step(h header, g goal) proto.Port {
+func (s *steering) step(h header, g goal, bypass bool) proto.Port {
 	own := g.nearest(s.places)
 	if !h.keeps(own) || g.currentOnly && own >= far {
 		return proto.Local
@@ -119,7 +132,7 @@ func (s *steering) step(h header, g goal) proto.Port {
 	for _, list := range s.candidates(&g) {
 		for _, nb := range list {
 			d := g.nearest(&nb.Advert.Places)
-			if d < min(own, far) && (best == nil || s.compareSteps(nb, best, d, remaining) < 0) {
+			if d < min(own, far) && (bypass || !nb.Bypassed) && (best == nil || s.compareSteps(nb, best, d, remaining) < 0) {
 				best, remaining = nb, d
 			}
 		}
@@ -150,7 +163,7 @@ func (s *steering) compareSteps(a, b *neighbor, da, db uint64) int {
 
 // beginDetour adds the relay label and takes its first step, if a tree link
 // that failed at this node lay on the packet's way and the label has room.
-func (s *steering) beginDetour(h header) proto.Port {
+func (s *steering) beginDetour(h header, bypass bool) proto.Port {
 	for i := len(*s.detours) - 1; i >= 0; i-- {
 		d := &(*s.detours)[i]
 		_, related := fork(h.destination(), d.Branch)
@@ -158,7 +171,7 @@ func (s *steering) beginDetour(h header) proto.Port {
 			continue
 		}
 		h.raise(d.Stage)
-		if port := s.step(h, detourGoal(h)); port != proto.Local {
+		if port := s.step(h, detourGoal(h), bypass); port != proto.Local {
 			return port
 		}
 		h.raise(byFormer)
