@@ -57,7 +57,7 @@ func (t *tree) abandonFreeze() {
 	for _, nb := range t.links.All {
 		if nb.Awaited {
 			nb.Awaited = false
-			t.post.out.Warnf("%s on %s did not acknowledge a freeze within %v", nb.Name, nb.Interface, freezeLimit)
+			t.post.out.Warnf("%s on %s did not acknowledge a freeze within %v", nb.Name, nb.Interface, t.clock.length(freezeLimit))
 		}
 	}
 	t.Up.Parent, t.changed = proto.Local, true

@@ -23,7 +23,7 @@ func TestLabCompare(t *testing.T) {
 		labtest.Must(t, err)
 	}
 	u.want(1, "is not empty", args...)
-	u.want(2, `did you mean "babeld"`, "compare", "ring:3", "--contender", "babel")
+	u.want(2, `did you mean "babeld"`, "compare", "ring:3", "--contender", "babbeld")
 	u.want(2, `did you mean "silent"`, "compare", "ring:3", "--measure", "silence")
 	u.want(2, "0 trials", "compare", "ring:3", "--trials", "0")
 	u.want(2, "not a multiple of 10ms", "compare", "ring:3", "--interval", "15ms")

@@ -30,6 +30,8 @@ type soak struct {
 	random *rand.Rand
 	nodes  []lab.Node
 	links  []lab.LinkState
+	// adjacencies is how many each link has. Babel keeps one of its own.
+	adjacencies int
 }
 
 const witnesses = 4
@@ -43,6 +45,9 @@ func newSoak(t testing.TB, protocols ...string) *soak {
 	labtest.Must(t, p.PinShortestPaths())
 	l := labtest.Up(t, p, lab.Options{Config: lab.Config{"keys": key, "liveness": map[string]any{"interval": "100ms", "misses": 5}}})
 	s := &soak{network: network{l, t}, random: rand.New(rand.NewPCG(1, uint64(len(protocols[0]))))}
+	if s.adjacencies = 1; len(protocols) > 1 && slices.Contains(protocols, "babel") {
+		s.adjacencies++
+	}
 	var err error
 	s.nodes, err = l.Nodes()
 	s.must(err)
@@ -94,8 +99,8 @@ func (s *soak) heal() {
 	}
 	degree := map[string]int{}
 	for _, link := range s.links {
-		degree[link.A]++
-		degree[link.B]++
+		degree[link.A] += s.adjacencies
+		degree[link.B] += s.adjacencies
 	}
 	for _, node := range s.nodes {
 		s.must(s.Start(s.t.Context(), node.Name))

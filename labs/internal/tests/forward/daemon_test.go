@@ -121,7 +121,7 @@ func TestForwarderComesAndGoes(t *testing.T) {
 		t.Error("a killed daemon left nothing to flush")
 	}
 	labtest.Output(t, l, "n2", "keiro", "flush")
-	labtest.Must(t, l.EditConfig(ctx, "n1", func(c lab.Config) { c["protocols"] = map[string]any{"spt": nil} }))
+	labtest.Must(t, l.EditConfig(ctx, "n1", withoutLabels))
 	if s := status(t, l, "n1"); s.Forwarder != fib.None {
 		t.Errorf("with spt alone:\n%s", s.Text())
 	}
@@ -131,6 +131,9 @@ func TestForwarderComesAndGoes(t *testing.T) {
 		}
 	}
 }
+
+// withoutLabels leaves a node with nothing that needs a forwarder.
+func withoutLabels(c lab.Config) { c["protocols"], c["bypass"] = map[string]any{"spt": nil}, false }
 
 func TestAStartWithoutLabelsSweepsADeadForwarder(t *testing.T) {
 	l := line(t, "circuit", 1, fib.EBPF, fib.EBPF, fib.EBPF)
@@ -143,7 +146,7 @@ func TestAStartWithoutLabelsSweepsADeadForwarder(t *testing.T) {
 		if leftovers(t, l, node) == "" {
 			t.Fatalf("%s has nothing to sweep", node)
 		}
-		labtest.Must(t, l.EditConfig(ctx, node, func(c lab.Config) { c["protocols"] = map[string]any{"spt": nil} }))
+		labtest.Must(t, l.EditConfig(ctx, node, withoutLabels))
 		labtest.Must(t, l.Start(ctx, node))
 		testenv.Eventually(t, node+" is swept", func() error {
 			if left := leftovers(t, l, node); left != "" {
@@ -199,13 +202,13 @@ func TestCapture(t *testing.T) {
 	}
 }
 
-// Importing gopacket/layers fills 6 MiB of tables in every process.
+// Importing the layers of google/gopacket fills 6 MiB of tables in every process.
 func TestBinaryLeavesOutGopacketLayers(t *testing.T) {
 	cmd := exec.Command("go", "list", "-deps", "./cmd/keiro")
 	cmd.Dir = testenv.Module(t)
 	packages, err := cmd.Output()
 	labtest.Must(t, err)
-	if strings.Contains(string(packages), "gopacket/layers") {
-		t.Error("keiro imports gopacket/layers")
+	if strings.Contains(string(packages), "google/gopacket/layers") {
+		t.Error("keiro imports google/gopacket/layers")
 	}
 }

@@ -19,7 +19,7 @@ import (
 )
 
 // eachForwarder runs a test on the square, in real namespaces.
-func eachForwarder(t *testing.T, test func(*testing.T, *lab.Lab)) {
+func eachForwarder(t *testing.T, bypass bool, test func(*testing.T, *lab.Lab)) {
 	for _, dataplane := range []string{"userspace", "ebpf"} {
 		t.Run(dataplane, func(t *testing.T) {
 			p := sketch(t, square)
@@ -27,7 +27,7 @@ func eachForwarder(t *testing.T, test func(*testing.T, *lab.Lab)) {
 				corner := map[byte][]float64{'s': {50, 50}, 'a': {150, 50}, 'b': {50, 150}, 'd': {150, 150}}[n.Name[0]]
 				p.Nodes[i].Protocols["zone"] = &zone.Config{Position: corner}
 			}
-			l := labtest.Up(t, p, lab.Options{Config: lab.Config{"dataplane": dataplane}})
+			l := labtest.Up(t, p, lab.Options{Config: lab.Config{"dataplane": dataplane, "bypass": bypass}})
 			labtest.Must(t, l.WaitRouted(t.Context()))
 			test(t, l)
 		})
@@ -52,7 +52,7 @@ var mainPath = []string{"s1", "s2", "a1", "a2", "d1"}
 func TestLabPingAndTraceroute(t *testing.T) {
 	testenv.Program(t, "ping")
 	testenv.Program(t, "traceroute")
-	eachForwarder(t, func(t *testing.T, l *lab.Lab) {
+	eachForwarder(t, true, func(t *testing.T, l *lab.Lab) {
 		for _, family := range lab.Families {
 			labtest.WaitPath(t, l, family, mainPath...)
 			to := address(t, l, "d1", family).String()
@@ -80,8 +80,9 @@ func TestLabPingAndTraceroute(t *testing.T) {
 	})
 }
 
+// A bypass would turn the cut into a change of cost, which needs no backup.
 func TestLabSwitchesToTheBackup(t *testing.T) {
-	eachForwarder(t, func(t *testing.T, l *lab.Lab) {
+	eachForwarder(t, false, func(t *testing.T, l *lab.Lab) {
 		testenv.Eventually(t, "a backup is ready", func() error {
 			// Paths that were found before the backup's zone was known are renewed only by traffic.
 			labtest.WaitPath(t, l, lab.IPv6, mainPath...)
@@ -125,7 +126,7 @@ func connect(t *testing.T, l *lab.Lab, from, to string) (client, server net.Conn
 }
 
 func TestLabKeepsAConnectionAcrossMoves(t *testing.T) {
-	eachForwarder(t, func(t *testing.T, l *lab.Lab) {
+	eachForwarder(t, true, func(t *testing.T, l *lab.Lab) {
 		client, server := connect(t, l, "s1", "d1")
 		go func() { _, _ = io.Copy(server, server) }()
 		sent, echoed := make([]byte, 1<<20), make([]byte, 1<<20)
