@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [system]
+  build-tags: [system, guest]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, intrange, nilerr, unconvert, usestdlibvars, wastedassign]
