@@ -59,6 +59,12 @@ func TestText(t *testing.T) {
 	}
 }
 
+func TestABypassMessageIsNamed(t *testing.T) {
+	if m := describeMessage(label.ProtocolBypass, []byte{1, 5, 0, 0, 0, 9, 2, 1, 0, 0}); m.Protocol != "bypass" || m.Type != "HELLO" || m.Detail == "" {
+		t.Errorf("got %+v", m)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	f.Add(frameTo(label.UDPPort, labelledSYN).Data)
 	f.Add(frameTo(link.UDPPort, []byte("k\x01")).Data)

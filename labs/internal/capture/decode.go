@@ -8,11 +8,13 @@ import (
 
 	"github.com/google/gopacket"
 
+	"keiro/internal/bypass"
 	"keiro/internal/catalog"
 	"keiro/internal/inet"
 	"keiro/internal/link"
 	"keiro/internal/router"
 	"keiro/internal/wire"
+	"keiro/proto"
 	"keiro/proto/label"
 )
 
@@ -121,7 +123,7 @@ func (d *Decoder) control(p *Packet, key stream, data []byte) {
 
 func describeMessage(number uint8, data []byte) Message {
 	m := Message{Protocol: protocolName(number), Bytes: len(data)}
-	if def := catalog.ByNumber(number); def != nil {
+	if def := definition(number); def != nil {
 		m.Type, m.Detail = def.Messages[data[0]], describe(def.Describe, data)
 	} else if number == 0 {
 		m.Protocol, m.Type = "router", router.Messages[data[0]]
@@ -132,8 +134,16 @@ func describeMessage(number uint8, data []byte) Message {
 	return m
 }
 
+// definition also knows the bypasses' protocol, which no config names.
+func definition(number uint8) *proto.Definition {
+	if number == bypass.Number {
+		return bypass.Definition
+	}
+	return catalog.ByNumber(number)
+}
+
 func protocolName(number uint8) string {
-	if def := catalog.ByNumber(number); def != nil {
+	if def := definition(number); def != nil {
 		return def.Name
 	}
 	return fmt.Sprint("protocol ", number)
@@ -183,10 +193,10 @@ func describeHeader(h *label.Header) *Header {
 	described := &Header{
 		Protocol: protocolName(h.Protocol), HopLimit: h.HopLimit, Hex: hex.EncodeToString(h.Label), Error: h.Flags&label.FlagError != 0,
 	}
-	if def := catalog.ByNumber(h.Protocol); def != nil {
+	if h.Protocol == label.ProtocolBypass {
+		described.Detail = label.Bypass(h.Label).String()
+	} else if def := definition(h.Protocol); def != nil {
 		described.Detail = describe(def.DescribeLabel, h.Label)
-	} else if h.Protocol == label.ProtocolBypass {
-		described.Protocol, described.Detail = "bypass", label.Bypass(h.Label).String()
 	}
 	return described
 }
