@@ -2,7 +2,7 @@
 # has put the static binaries in dist/image. Nothing is pulled from a registry.
 FROM scratch
 LABEL org.opencontainers.image.title=keiro \
-      org.opencontainers.image.description="A routing daemon with five protocols" \
+      org.opencontainers.image.description="A routing daemon with six protocols" \
       org.opencontainers.image.licenses="Apache-2.0 AND GPL-2.0-only"
 COPY dist/image/ /
 ENV PATH=/bin

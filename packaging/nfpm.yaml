@@ -8,7 +8,7 @@ priority: optional
 maintainer: The keiro project
 license: Apache-2.0
 description: |-
-  routing daemon with five protocols, and a lab to try them in
+  routing daemon with six protocols, and a lab to try them in
   keiro routes IPv4 and IPv6 over links that need no addresses. Its lab builds,
   breaks and measures networks made of namespaces.
 suggests: [iproute2, iputils-ping, traceroute]

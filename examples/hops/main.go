@@ -1,4 +1,4 @@
-// Command hops is keiro with a sixth protocol: a small distance vector that
+// Command hops is keiro with one more protocol: a small distance vector that
 // counts hops.
 package main
 

@@ -1,7 +1,7 @@
 //go:build system
 
-// Package manual_test types the commands of the tutorial and the README, as a
-// reader would.
+// Package manual_test types the commands of the tutorial, the README and the
+// protocols' pages, as a reader would.
 package manual_test
 
 import (
@@ -29,8 +29,8 @@ type command struct {
 var (
 	block  = regexp.MustCompile("(?ms)^```(sh|console)\n(.*?)^```")
 	prompt = regexp.MustCompile(`^(\w*)\$ (.*)`)
-	// varying matches times, and the blanks that pad a column.
-	varying = regexp.MustCompile(`\d\d:\d\d:\d\d\.\d+|[\d.]+ ?m?s\b| +`)
+	// varying matches times, the tag of a tree label, and the blanks that pad a column.
+	varying = regexp.MustCompile(`\d\d:\d\d:\d\d\.\d+|[0-9a-f]{8}:|[\d.]+ ?m?s\b| +`)
 	// onlyLooks matches the commands that may be typed again until the network has settled.
 	onlyLooks = regexp.MustCompile(`\b(why|show|logs|trace|traceroute|ping)\b`)
 )
@@ -125,6 +125,23 @@ func TestTheTutorial(t *testing.T) {
 	}
 	if len(all) < 20 {
 		t.Errorf("found only %d commands", len(all))
+	}
+}
+
+func TestTheProtocolsExamples(t *testing.T) {
+	for _, page := range []string{"spt", "circuit", "compact"} {
+		t.Run(page, func(t *testing.T) {
+			typed, all := shell(t), commands(t, "docs/"+page+".md")
+			for _, c := range all {
+				if !strings.HasPrefix(c.line, "keiro lab ") && !strings.HasPrefix(c.line, "printf ") {
+					t.Fatalf("%q would run outside a lab", c.line)
+				}
+				c.check(t, outputOf(typed, c.line))
+			}
+			if len(all) < 4 {
+				t.Errorf("found only %d commands", len(all))
+			}
+		})
 	}
 }
 
