@@ -123,6 +123,7 @@ func flushCommand() *cobra.Command {
 	return command.JSONFlag(stateDirFlag(socketFlag(&cobra.Command{
 		Use:   "flush",
 		Short: "Remove what a dead daemon left in the kernel",
+		Long:  "Remove what a dead daemon left in the kernel: its routes, its TUN device and its\nfilters. A daemon that is stopped in good order leaves none of them.",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			removed, err := daemon.Flush(stateDirOf(cmd))

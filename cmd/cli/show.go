@@ -42,8 +42,19 @@ func showCommand() *cobra.Command {
 	var follow bool
 	topics := control.Topics()
 	cmd := &cobra.Command{
-		Use:       "show " + strings.Join(topics, "|") + " [PREFIX]",
-		Short:     "Show what the daemon knows",
+		Use:   "show " + strings.Join(topics, "|") + " [PREFIX]",
+		Short: "Show what the daemon knows",
+		Long: `Show what the daemon knows.
+
+  neighbors   each neighbour, its state and its bypass
+  interfaces  each interface, and what is wrong with it
+  routes      the selected routes; with PREFIX, those inside it and the one round it
+  config      the config in force, with its defaults
+  status      counters, and the problems that only you can mend
+  events      what has happened lately, and why
+  dataplane   the label forwarder, and its drops by reason
+
+A protocol's name shows that protocol's own tables.`,
 		Example:   "  keiro show neighbors\n  keiro show routes 10.1.0.0/16 --json\n  keiro show events --follow",
 		ValidArgs: topics,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -133,6 +144,7 @@ func reloadCommand() *cobra.Command {
 	return command.JSONFlag(socketFlag(&cobra.Command{
 		Use:   "reload",
 		Short: "Make the daemon read its config again, and apply the difference",
+		Long:  "Make the daemon read its config again, and apply the difference. If the config has\na mistake, it is reported and nothing changes.",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := callDaemon(cmd, control.Request{Verb: control.Reload}); err != nil {

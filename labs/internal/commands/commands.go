@@ -31,5 +31,12 @@ func All() []*cobra.Command {
 		newLabUp,
 		newLabView,
 	})
+	lab.Long = `Build, break and measure networks made of namespaces. A lab has a real daemon for
+each router and carries real packets, but changes none of this machine's own
+interfaces or routes. Start with "keiro lab demo".`
+	lab.Example = `  keiro lab up abilene --delay distance
+  keiro lab link denver kansas-city down
+  keiro lab trace seattle new-york
+  keiro lab down`
 	return []*cobra.Command{lab, simCommand(), papersCommand()}
 }
