@@ -86,7 +86,7 @@ func (c layout) describesNodes(t table, g reading) bool {
 		return true
 	case g.shared:
 		return false
-	case t.all(c.b, isFraction) && (g.parts > 1 || !t.all(c.a, isFraction)):
+	case t.all(c.b, isFraction) && (g.parts > 1 || !t.all(c.a, isFraction)), t.all(c.a, isFraction) && t.all(c.b, isWhole):
 		return true
 	case (len(t) > 2 || g.parts > 1) && t.all(c.b, isPortName) && differ(isPortName) && !t.all(c.b, isShortPort):
 		return true
@@ -156,6 +156,8 @@ func (c layout) explain(t table, failure error) error {
 	switch {
 	case len(t) > 2 && least == 1 && most == len(t) && t.every(func(r row) bool { return isNumber(r.fields[len(r.fields)-1]) }) && !listed:
 		return notRead("one triangle of a matrix", "give every row all its cells")
+	case most == 1 && t.all(0, func(f string) bool { return len(f) == len(t) && isWhole(f) }):
+		return notRead("a matrix with nothing between its cells", "put blanks between them")
 	case len(first) == len(t) && most > 2 && (listed || t.all(0, func(f string) bool { return strings.HasSuffix(f, ":") }) && first[t[0].field(1)]):
 		return errAdjacency
 	case least > 2 && t.all(c.cost, func(f string) bool { return isName(f) && f[0] != '{' }):

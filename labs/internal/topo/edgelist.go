@@ -18,7 +18,7 @@ func readAnyTable(d *draft, text string) error {
 	if err != nil {
 		return err
 	}
-	if t.every(isRelationship) && t.values(2)["-1"] { // -1 is nobody's cost.
+	if t.every(isRelationship) && (t.values(2)["-1"] || strings.Contains(text, "|0") && t.values(2)["0"]) { // Neither is anybody's cost.
 		return readRelationships(d, t)
 	}
 	if m, err := recogniseMatrix(d, t); err != nil {
@@ -64,6 +64,8 @@ func withoutArrows(t table) table {
 	for i, r := range t {
 		if len(r.fields) > 2 && slices.Contains(arrows, r.fields[1]) {
 			t[i].fields = slices.Delete(r.fields, 1, 2)
+		} else if len(r.fields) > 4 && slices.Contains(arrows, r.fields[2]) && isPortName(r.fields[1]) && isPortName(r.fields[4]) {
+			t[i].fields = slices.Delete(r.fields, 2, 3)
 		}
 	}
 	return t
