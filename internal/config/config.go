@@ -173,6 +173,14 @@ func (c *Config) Protects() bool {
 	return c.Bypass && slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Wire == nil })
 }
 
+// NeedsLabels reports whether some protocol cannot work without the label forwarder.
+func (c *Config) NeedsLabels() bool {
+	return slices.ContainsFunc(c.Protocols, func(p router.Choice) bool {
+		_, switches := p.Definition.New().(proto.Switch)
+		return switches || p.Definition.Catches
+	})
+}
+
 // Link returns the settings of the link layer.
 func (c *Config) Link(id proto.NodeID) link.Config {
 	keys := make([]link.Key, len(c.Keys))

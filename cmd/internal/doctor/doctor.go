@@ -72,7 +72,7 @@ func Examine(ctx context.Context, o Options) (*Report, error) {
 	r := &Report{Running: h.running, Interfaces: []string{}}
 	for _, index := range sorted.Keys(h.links) {
 		l := h.links[index]
-		if settings := h.config.Interface(l.Name); settings != nil && !l.Loopback && l.Name != fib.ForwarderInterface {
+		if settings := h.config.Interface(l.Name); settings != nil && !l.Loopback && l.Kind != "vrf" && l.Name != fib.ForwarderInterface {
 			if h.used, r.Interfaces = append(h.used, l), append(r.Interfaces, l.Name); !settings.Passive {
 				h.active = append(h.active, l)
 			}
@@ -108,17 +108,9 @@ func (h *host) runs(is func(*proto.Definition) bool) bool {
 	return slices.ContainsFunc(h.config.Protocols, func(c router.Choice) bool { return is(c.Definition) })
 }
 
-// needsLabels reports whether some protocol cannot work without the forwarder.
-func (h *host) needsLabels() bool {
-	return h.runs(func(def *proto.Definition) bool {
-		_, switches := def.New().(proto.Switch)
-		return switches || def.Catches
-	})
-}
-
 // usesLabels reports whether the forwarder is of use, if only for bypasses.
 func (h *host) usesLabels() bool {
-	return h.needsLabels() || h.runs(func(def *proto.Definition) bool { return def.Wire == nil })
+	return h.config.NeedsLabels() || h.config.Protects()
 }
 
 func (h *host) find(severity Severity, what, cost, fix string) {

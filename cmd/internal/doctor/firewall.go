@@ -26,7 +26,7 @@ func (h *host) ports() (ports []port) {
 	if h.runs(func(def *proto.Definition) bool { return def.Wire == nil }) {
 		ports = append(ports, port{link.UDPPort, link.Group, true, "keiro finds no neighbour there"})
 	}
-	if h.needsLabels() {
+	if h.config.NeedsLabels() {
 		ports = append(ports, port{number: label.UDPPort, grave: true, cost: "labelled traffic is lost, unless eBPF carries it past the firewall"})
 	} else if h.usesLabels() {
 		ports = append(ports, port{number: label.UDPPort, cost: noBypass})
@@ -43,8 +43,11 @@ func checkFirewall(h *host) {
 	if !h.privileged {
 		return
 	}
-	if tables, _ := os.ReadFile("/proc/thread-self/net/ip6_tables_names"); strings.Contains(string(tables), "filter") {
-		h.find(Warning, "the rules of ip6tables-legacy were not checked", "they may drop keiro's ports", "ip6tables-legacy -S  # and look for yourself")
+	for _, family := range []string{"ip", "ip6"} {
+		if tables, _ := os.ReadFile("/proc/thread-self/net/" + family + "_tables_names"); strings.Contains(string(tables), "filter") {
+			program := family + "tables-legacy"
+			h.find(Warning, "the rules of "+program+" were not checked", "they may drop keiro's traffic", program+" -S  # and look for yourself")
+		}
 	}
 	rules, err := firewall.Read()
 	if err != nil {
@@ -63,7 +66,34 @@ func checkFirewall(h *host) {
 			}
 		}
 	}
+	for _, l := range h.active {
+		h.checkDiscovery(rules, firewall.Interface{Name: l.Name, Index: l.Index}, neighbour, own)
+	}
 	h.checkTransit(rules)
+}
+
+// checkDiscovery finds a firewall that drops neighbour discovery, as one written for
+// IPv4 does. The open ports then carry only multicast.
+func (h *host) checkDiscovery(rules *firewall.Rules, here firewall.Interface, src, dst netip.Addr) {
+	const solicitation, advertisement = 135, 136
+	for _, p := range []firewall.Packet{{Direction: firewall.In, From: here}, {Direction: firewall.Out, To: here}} {
+		p.IPv6, p.Src, p.Dst = true, src, dst
+		for _, p.Discovery = range []uint8{solicitation, advertisement} {
+			if drop := rules.Drops(p); drop != nil {
+				way, inNft, inIptables := crossing(p)
+				h.find(Problem, fmt.Sprintf("%s drops IPv6 neighbour discovery %s", chainName(drop), way),
+					"no packet reaches a neighbour there, IPv4 included", allow(drop, inNft+" meta l4proto ipv6-icmp", inIptables+" -p ipv6-icmp"))
+			}
+		}
+	}
+}
+
+// crossing names a packet's interface: in words, for nft, and for iptables.
+func crossing(p firewall.Packet) (way, inNft, inIptables string) {
+	if p.Direction == firewall.Out {
+		return "to " + p.To.Name, "oifname " + p.To.Name, "-o " + p.To.Name
+	}
+	return "from " + p.From.Name, "iifname " + p.From.Name, "-i " + p.From.Name
 }
 
 func (h *host) judge(rules *firewall.Rules, p firewall.Packet, port port) {
@@ -71,32 +101,45 @@ func (h *host) judge(rules *firewall.Rules, p firewall.Packet, port port) {
 	if drop == nil {
 		return
 	}
-	verb, way, name := "drops", "from", p.From.Name
+	verb := "drops"
 	if !drop.Sure {
 		verb = "may drop"
 	}
-	match, flag := "iifname", "-i"
-	if p.Direction == firewall.Out {
-		way, name, match, flag = "to", p.To.Name, "oifname", "-o"
-	}
-	fix := allow(drop, fmt.Sprintf("%s %s udp dport %d", match, name, port.number), fmt.Sprintf("%s %s -p udp --dport %d", flag, name, port.number))
+	way, inNft, inIptables := crossing(p)
+	fix := allow(drop, fmt.Sprintf("%s udp dport %d", inNft, port.number), fmt.Sprintf("%s -p udp --dport %d", inIptables, port.number))
 	if drop.Table == "firewalld" {
 		fix = fmt.Sprintf("firewall-cmd --permanent --add-port=%d/udp && firewall-cmd --reload", port.number)
 	}
-	h.find(problemIf(port.grave && drop.Sure), fmt.Sprintf("%s %s UDP port %d %s %s", chainName(drop), verb, port.number, way, name), port.cost, fix)
+	h.find(problemIf(port.grave && drop.Sure), fmt.Sprintf("%s %s UDP port %d %s", chainName(drop), verb, port.number, way), port.cost, fix)
 }
 
 // checkTransit finds a firewall that forwards nothing, as Docker leaves it. A ring
 // of the interfaces stands for all their pairs.
 func (h *host) checkTransit(rules *firewall.Rules) {
-	end := func(l *fib.Link) firewall.Interface { return firewall.Interface{Name: l.Name, Index: l.Index} }
-	for i, from := range h.used {
-		to := h.used[(i+1)%len(h.used)]
+	var ring []firewall.Interface
+	for _, l := range h.used {
+		ring = append(ring, firewall.Interface{Name: l.Name, Index: l.Index})
+	}
+	// What leaves a label or a bypass arrives on the forwarder's interface.
+	if len(ring) > 1 && h.usesLabels() {
+		device := firewall.Interface{Name: fib.ForwarderInterface}
+		for _, l := range h.links {
+			if l.Name == device.Name {
+				device.Index = l.Index
+			}
+		}
+		ring = append(ring, device)
+	}
+	for i, from := range ring {
+		to := ring[(i+1)%len(ring)]
 		for _, family := range []string{"IPv4", "IPv6"} {
-			drop := rules.Drops(firewall.Packet{Direction: firewall.Through, IPv6: family == "IPv6", From: end(from), To: end(to)})
+			drop := rules.Drops(firewall.Packet{Direction: firewall.Through, IPv6: family == "IPv6", From: from, To: to})
 			if drop != nil && from != to {
-				h.find(Problem, fmt.Sprintf("%s drops the %s that arrives on %s for others", chainName(drop), family, from.Name),
-					"neighbours send traffic this way, and it is lost", allow(drop, "iifname "+from.Name, "-i "+from.Name))
+				severity, cost := Problem, "neighbours send traffic this way, and it is lost"
+				if !h.config.NeedsLabels() && (from.Name == fib.ForwarderInterface || to.Name == fib.ForwarderInterface) {
+					severity, cost = Warning, "traffic is lost while it takes a bypass"
+				}
+				h.find(severity, fmt.Sprintf("%s drops the %s that arrives on %s for %s", chainName(drop), family, from.Name, to.Name), cost, allow(drop, "iifname "+from.Name, "-i "+from.Name))
 			}
 		}
 	}

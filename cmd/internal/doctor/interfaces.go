@@ -57,6 +57,8 @@ func checkInterfaces(h *host) {
 			h.find(Problem, l.Name+" is down", cost, "ip link set "+l.Name+" up")
 		case master != nil && master.Kind != "vrf":
 			h.find(Problem, l.Name+" is a port of "+master.Name, cost, "keiro run "+master.Name)
+		case master != nil && master.Table != h.config.Table:
+			h.find(Problem, l.Name+" is a member of the VRF "+master.Name, cost, fmt.Sprintf(`# to run there, set "table: %d" in the config`, master.Table))
 		case l.MTU < inet.MinMTU6: // The MTU's check has it.
 		case sysctl.IPv6Disabled(l.Name):
 			h.find(Problem, "IPv6 is off on "+l.Name, cost, "sysctl -w net.ipv6.conf."+strings.ReplaceAll(l.Name, ".", "/")+".disable_ipv6=0")
@@ -77,7 +79,7 @@ func checkMTUs(h *host) {
 		what, fix := fmt.Sprintf("%s has an MTU of %d", l.Name, l.MTU), "ip link set "+l.Name+" mtu 1500"
 		if l.MTU < inet.MinMTU6 {
 			h.find(Problem, what, "IPv6 needs 1280, so keiro finds no neighbour on it", fix)
-		} else if l.MTU < roomForLabels && h.needsLabels() {
+		} else if l.MTU < roomForLabels && h.config.NeedsLabels() {
 			h.find(Warning, what, "an IPv6 packet of 1280 bytes does not fit under a label, and is sent in pieces", fix)
 		}
 	}

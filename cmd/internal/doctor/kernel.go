@@ -71,7 +71,7 @@ func checkTUN(h *host) {
 		return
 	}
 	cost, fix := noBypass, "modprobe tun  # a container needs --device /dev/net/tun"
-	if h.needsLabels() {
+	if h.config.NeedsLabels() {
 		cost = "keiro does not start, as its protocols need the label forwarder"
 	}
 	if errors.Is(err, os.ErrPermission) {
@@ -80,5 +80,5 @@ func checkTUN(h *host) {
 		}
 		fix = "chmod 666 /dev/net/tun  # a container needs --device /dev/net/tun"
 	}
-	h.find(problemIf(h.needsLabels()), fmt.Sprintf("there is no TUN (%v)", err), cost, fix)
+	h.find(problemIf(h.config.NeedsLabels()), fmt.Sprintf("there is no TUN (%v)", err), cost, fix)
 }

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"keiro/fib"
+	"keiro/internal/cidr"
 )
 
 const (
@@ -18,6 +19,8 @@ const (
 	maxShadows = 20
 	maxLookups = 2000
 )
+
+const shadowed = "that traffic does not follow keiro's paths, and is not repaired"
 
 func prefixOf(r netlink.Route) (p netip.Prefix) {
 	if r.Dst != nil {
@@ -51,32 +54,79 @@ func checkRoutes(h *host) {
 	report := func(severity Severity, r netlink.Route, what string) {
 		if left--; left >= 0 {
 			h.find(severity, fmt.Sprintf("the %s route to %s %s", fib.ProtocolName(uint8(r.Protocol)), prefixOf(r), what),
-				"that traffic does not follow keiro's paths, and is not repaired",
+				shadowed,
 				fmt.Sprintf("ip route del %s metric %d table %d", prefixOf(r), r.Priority, r.Table))
 		}
 	}
 	for _, r := range foreign {
 		p := prefixOf(r)
+		preferred := uint32(r.Priority) < cmp.Or(h.config.Metric, fib.Metric)
 		inside := slices.ContainsFunc(h.config.Networks, func(n netip.Prefix) bool { return n.Overlaps(p) && n.Bits() <= p.Bits() })
 		switch {
-		case uint32(r.Priority) >= cmp.Or(h.config.Metric, fib.Metric) || r.Protocol == unix.RTPROT_KERNEL || h.redistributes(r):
+		case r.Protocol == unix.RTPROT_KERNEL || h.redistributes(r):
+		case own[p] && !preferred:
 		case own[p]:
 			// A default route is most often the management interface's, and meant to stay.
 			report(problemIf(p.Bits() > 0), r, "hides keiro's")
-		case inside && !h.running:
+		case inside && !h.running && preferred:
 			report(Warning, r, "lies in keiro's networks, and will win over its routes")
+		case holder(own, p).IsValid() && !h.announces(p):
+			report(Warning, r, fmt.Sprintf("hides a part of keiro's to %s", holder(own, p)))
 		}
 	}
-	for _, p := range tried {
+	if table != unix.RT_TABLE_MAIN && !h.inVRF() {
+		h.checkTableRules(table)
+	} else if table == unix.RT_TABLE_MAIN {
+		h.checkOtherTables(tried)
+	}
+}
+
+// holder returns the longest of keiro's routes that is wider than p, if there is
+// one. A default route is meant to give way.
+func holder(own map[netip.Prefix]bool, p netip.Prefix) netip.Prefix {
+	for bits := p.Bits() - 1; bits > 0; bits-- {
+		if wider := netip.PrefixFrom(p.Addr(), bits).Masked(); own[wider] {
+			return wider
+		}
+	}
+	return netip.Prefix{}
+}
+
+// announces reports whether a route leads into a range that the config announces.
+func (h *host) announces(p netip.Prefix) bool { return cidr.WithinAny(p, h.config.Announce) }
+
+func (h *host) inVRF() bool {
+	return slices.ContainsFunc(h.used, func(l *fib.Link) bool {
+		master := h.links[l.Master]
+		return master != nil && master.Kind == "vrf" && master.Table == h.config.Table
+	})
+}
+
+// checkTableRules finds a table of keiro's own that no rule leads to.
+func (h *host) checkTableRules(table int) {
+	for _, family := range []struct{ number, version int }{{netlink.FAMILY_V4, 4}, {netlink.FAMILY_V6, 6}} {
+		rules, err := netlink.RuleList(family.number)
+		unused := len(h.config.Networks) > 0 && !slices.ContainsFunc(h.config.Networks, func(n netip.Prefix) bool { return n.Addr().Is4() == (family.version == 4) })
+		if err == nil && !unused && !slices.ContainsFunc(rules, func(r netlink.Rule) bool { return r.Table == table }) {
+			h.find(Problem, fmt.Sprintf("no IPv%d rule leads to table %d", family.version, table),
+				"the kernel uses none of keiro's routes there", fmt.Sprintf("ip -%d rule add lookup %d", family.version, table))
+		}
+	}
+}
+
+// checkOtherTables finds the rules that take traffic from keiro's routes in the main table.
+func (h *host) checkOtherTables(own []netip.Prefix) {
+	left := maxShadows
+	for _, p := range own {
 		taken, err := netlink.RouteGetWithOptions(p.Addr().AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
-		if err != nil || len(taken) == 0 || table != unix.RT_TABLE_MAIN {
+		if err != nil || len(taken) == 0 {
 			continue
 		}
-		if r := taken[0]; r.Table != table && r.Table != unix.RT_TABLE_LOCAL && r.Protocol != fib.Protocol && left > 0 {
+		if r := taken[0]; r.Table != unix.RT_TABLE_MAIN && r.Table != unix.RT_TABLE_LOCAL && r.Protocol != fib.Protocol && left > 0 {
 			left--
 			family := map[bool]string{true: "-4", false: "-6"}[p.Addr().Is4()]
 			h.find(Problem, fmt.Sprintf("a rule sends traffic for %s to table %d, before keiro's route is tried", p, r.Table),
-				"that traffic does not follow keiro's paths, and is not repaired", fmt.Sprintf("ip %s rule add to %s lookup main priority 1", family, p))
+				shadowed, fmt.Sprintf("ip %s rule add to %s lookup main priority 1", family, p))
 		}
 	}
 }

@@ -24,7 +24,7 @@ const (
 	Through
 )
 
-// Packet is the first UDP datagram of a flow.
+// Packet is the first UDP datagram of a flow, or a message of neighbour discovery.
 type Packet struct {
 	Direction Direction
 	IPv6      bool
@@ -33,6 +33,8 @@ type Packet struct {
 	// Src and Dst may be invalid, and Port 0, for any.
 	Src, Dst netip.Addr
 	Port     uint16
+	// Discovery, if not 0, is the ICMPv6 type, and there is then no port.
+	Discovery uint8
 }
 
 // Interface is a network interface.

@@ -51,7 +51,10 @@ func (w *walk) rule(r *nftables.Rule) (ends fates, goesOn bool) {
 				loaded = append(loaded, value[i]&e.Mask[i]^e.Xor[i])
 			}
 		case *expr.Cmp:
-			met = compare(value, e.Op, e.Data)
+			// nft writes a range as two comparisons of one value.
+			if met = compare(value, e.Op, e.Data); e.Op == expr.CmpOpGte {
+				loaded = value
+			}
 		case *expr.Range:
 			met = min(compare(value, expr.CmpOpGte, e.FromData), compare(value, expr.CmpOpLte, e.ToData)).inverted(e.Op == expr.CmpOpNeq)
 		case *expr.Lookup:
@@ -100,6 +103,13 @@ func compare(value []byte, op expr.CmpOp, with []byte) answer {
 
 func word(n uint32) []byte { return binary.NativeEndian.AppendUint32(nil, n) }
 
+func (p Packet) protocol() byte {
+	if p.Discovery != 0 {
+		return unix.IPPROTO_ICMPV6
+	}
+	return unix.IPPROTO_UDP
+}
+
 // load returns the value that an expression reads of the packet, or nil.
 func (p Packet) load(e expr.Any) []byte {
 	name := func(i Interface) []byte {
@@ -114,10 +124,14 @@ func (p Packet) load(e expr.Any) []byte {
 		return map[expr.MetaKey][]byte{
 			expr.MetaKeyIIFNAME: name(p.From), expr.MetaKeyIIF: word(uint32(p.From.Index)),
 			expr.MetaKeyOIFNAME: name(p.To), expr.MetaKeyOIF: word(uint32(p.To.Index)),
-			expr.MetaKeyL4PROTO: {unix.IPPROTO_UDP}, expr.MetaKeyNFPROTO: {family}, expr.MetaKeyMARK: word(0),
+			expr.MetaKeyL4PROTO: {p.protocol()}, expr.MetaKeyNFPROTO: {family}, expr.MetaKeyMARK: word(0),
 		}[e.Key]
 	case *expr.Ct:
-		return map[expr.CtKey][]byte{expr.CtKeySTATE: word(expr.CtStateBitNEW), expr.CtKeySTATUS: word(0)}[e.Key]
+		state := expr.CtStateBitNEW
+		if p.Discovery != 0 {
+			state = expr.CtStateBitUNTRACKED
+		}
+		return map[expr.CtKey][]byte{expr.CtKeySTATE: word(state), expr.CtKeySTATUS: word(0)}[e.Key]
 	case *expr.Fib:
 		if e.FlagSADDR && e.FlagPRESENT && p.Src.IsLinkLocalUnicast() {
 			return word(1) // A reverse path filter lets a neighbour in.
@@ -131,11 +145,13 @@ func (p Packet) load(e expr.Any) []byte {
 func (p Packet) payload(e *expr.Payload) []byte {
 	fields := map[uint32][]byte{}
 	switch {
+	case e.Base == expr.PayloadBaseTransportHeader && p.Discovery != 0:
+		fields = map[uint32][]byte{0: {p.Discovery, 0}, 1: {0}}
 	case e.Base == expr.PayloadBaseTransportHeader && p.Port != 0:
 		port := binary.BigEndian.AppendUint16(nil, p.Port)
 		fields = map[uint32][]byte{0: slices.Concat(port, port), 2: port}
 	case e.Base == expr.PayloadBaseNetworkHeader && p.IPv6:
-		fields = map[uint32][]byte{6: {unix.IPPROTO_UDP}, 8: p.Src.AsSlice(), 24: p.Dst.AsSlice()}
+		fields = map[uint32][]byte{6: {p.protocol()}, 8: p.Src.AsSlice(), 24: p.Dst.AsSlice()}
 	case e.Base == expr.PayloadBaseNetworkHeader:
 		fields = map[uint32][]byte{9: {unix.IPPROTO_UDP}, 12: p.Src.AsSlice(), 16: p.Dst.AsSlice()}
 	}
@@ -147,7 +163,11 @@ func (p Packet) payload(e *expr.Payload) []byte {
 
 // matches judges one of iptables' matches.
 func (p Packet) matches(m *expr.Match) answer {
-	const stateNew, matchesState = 1 << 3, 1
+	const stateNew, stateUntracked, matchesState = 1 << 3, 1 << 8, 1
+	state := uint16(stateNew)
+	if p.Discovery != 0 {
+		state = stateUntracked
+	}
 	inRange := func(r [2]uint16) bool { return r[0] <= p.Port && p.Port <= r[1] }
 	switch info := m.Info.(type) {
 	case *xt.Udp:
@@ -156,11 +176,15 @@ func (p Packet) matches(m *expr.Match) answer {
 		}
 	case *xt.ConntrackMtinfo3:
 		if info.MatchFlags&0x1fff == matchesState {
-			return whether(info.StateMask&stateNew != 0).inverted(info.InvertFlags&matchesState != 0)
+			return whether(info.StateMask&state != 0).inverted(info.InvertFlags&matchesState != 0)
 		}
 	case *xt.Unknown:
 		if m.Name == "multiport" && m.Rev == 1 && p.Port != 0 && len(*info) >= 48 {
 			return whether(listsPort(*info, p.Port)).inverted((*info)[47] != 0)
+		}
+		// struct ip6t_icmp is a type, a range of codes, and a flag that inverts.
+		if m.Name == "icmp6" && p.Discovery != 0 && len(*info) >= 4 {
+			return whether((*info)[0] == p.Discovery && (*info)[1] == 0).inverted((*info)[3] != 0)
 		}
 	}
 	if m.Name == "comment" || m.Name == "limit" {

@@ -86,6 +86,12 @@ func TestBeforeKeiroRuns(t *testing.T) {
 		{spt, filter + "add rule inet f in meta day Monday accept'", "warning: the chain in of table inet f may drop"},
 		{spt, "nft flush ruleset; ip6tables -A INPUT -m conntrack --ctstate ESTABLISHED -j ACCEPT; " +
 			"ip6tables -A INPUT -i eth1 -p udp -m multiport --dports 53,6470:6471 -j ACCEPT; ip6tables -A INPUT -j REJECT", "drops UDP port 6470 from eth2"},
+		{spt, filter + "add rule inet f in udp dport 6470-6471 accept; add rule inet f in ct state new icmpv6 type 135-136 accept'",
+			"problem: the chain in of table inet f drops IPv6 neighbour discovery from eth1"},
+		{spt, "nft flush ruleset; ip6tables -A INPUT -p udp -j ACCEPT; ip6tables -A INPUT -p ipv6-icmp --icmpv6-type 135 -j ACCEPT; " +
+			"ip6tables -A INPUT -i eth1 -p ipv6-icmp --icmpv6-type 136 -j ACCEPT; ip6tables -P INPUT DROP", "drops IPv6 neighbour discovery from eth2"},
+		{compact, "nft flush ruleset; iptables -P FORWARD DROP; iptables -A FORWARD -i eth+ -j ACCEPT", "problem: the chain FORWARD of table ip filter drops the IPv4 that arrives on keiro0"},
+		{"KEIRO_CONFIG='{table: 100}'", "ip rule add lookup 100", "problem: no IPv6 rule leads to table 100"},
 		{spt, "nft flush ruleset; iptables -P FORWARD DROP; iptables -A FORWARD -i docker0 -j ACCEPT", "problem: the chain FORWARD of table ip filter drops the IPv4"},
 	} {
 		findsAndMends(t, l, c[0], c[1], c[2])
@@ -109,6 +115,8 @@ func TestWhileKeiroRuns(t *testing.T) {
 		t.Fatalf("a fit host has the findings %+v", found)
 	}
 	findsAndMends(t, l, "", "ip route add 10.255.0.3/32 dev eth1 proto static", "problem: the static route to 10.255.0.3/32 hides keiro's")
+	labtest.Must(t, l.EditConfig(t.Context(), "c", func(c lab.Config) { c.Append("announce", "10.7.0.0/16") }))
+	findsAndMends(t, l, "", "ip route add blackhole 10.7.1.0/24 metric 9000", "warning: the boot route to 10.7.1.0/24 hides a part of keiro's to 10.7.0.0/16")
 	findsAndMends(t, l, "", "ip route add 10.255.0.1/32 dev eth2 table 52; ip rule add lookup 52 priority 100", "problem: a rule sends traffic for 10.255.0.1/32")
 }
 
