@@ -119,6 +119,8 @@ type Peer struct {
 	Cost  uint32
 	// RTT is zero unless it is measured.
 	RTT time.Duration
+	// MTU is that of its interface, or zero if it has not told.
+	MTU int
 	// Problem says why it is not up.
 	Problem string
 }

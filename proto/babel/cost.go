@@ -45,16 +45,26 @@ func (n *node) costs(nb *neighbor) (rx, cost uint16) {
 	if !alive {
 		return infinite, infinite
 	}
-	if rx = capped(nominal * historySize / heard); nb.TxCost == infinite {
+	if rx = capped(l.lossy(nominal, heard)); nb.TxCost == infinite {
 		return rx, infinite
 	}
 	if l.Wireless {
 		tx = max(tx, nominal)
 	}
-	if tx = tx * historySize / heard; l.Interface.AutoCost {
+	if tx = l.lossy(tx, heard); l.Interface.AutoCost {
 		tx += nb.Clock.penalty()
 	}
 	return rx, capped(tx)
+}
+
+// lossy is a cost on a link where heard of the last hellos arrived. ETX suits a radio,
+// which sends again what it loses. On other links a loss reaches the user, so with
+// "cost: auto" each after the first adds a quarter more.
+func (l *link) lossy(cost, heard int) int {
+	if cost = cost * historySize / heard; l.Interface.AutoCost && !l.Wireless {
+		cost += cost * max(historySize-heard-1, 0) / 4
+	}
+	return cost
 }
 
 // recost follows a change of the hellos, the IHU or the config.

@@ -35,6 +35,8 @@ const (
 	tlvChallengeReply = 19
 
 	subTimestamp = 3
+	// subMTU is keiro's own, from the range for experiments. It goes in a hello.
+	subMTU = 117
 	// subMandatory marks a sub-TLV without which its TLV means something else.
 	subMandatory = 0x80
 
@@ -138,6 +140,11 @@ func timestamps(values []uint32) (b []byte) {
 		b = be.AppendUint32(b, v)
 	}
 	return b
+}
+
+// withMTU adds the sub-TLV to a hello.
+func withMTU(hello []byte, mtu int) []byte {
+	return appendTLV(nil, tlvHello, hello[2:], be.AppendUint32([]byte{subMTU, 4}, uint32(mtu)))
 }
 
 func helloTLV(seqno, interval uint16, stamps ...uint32) []byte {

@@ -32,6 +32,8 @@ type neighbor struct {
 	Signs bool
 	// Refused counts its updates that the filters or the limits kept out.
 	Refused uint64
+	// MTU is what its last hello told, or zero.
+	MTU uint32
 
 	link *link
 	// changed means that its routes must be settled again, and returned that its link
@@ -96,6 +98,7 @@ func (n *node) hearHello(nb *neighbor, m *message) {
 	if m.unicast {
 		kind = missUnicast
 	}
+	nb.MTU = m.mtu
 	h := &nb.Hellos[kind]
 	if !h.hear(m.seqno) {
 		n.setCost(nb, infinite, "it has restarted")

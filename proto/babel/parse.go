@@ -18,6 +18,8 @@ type message struct {
 	unicast          bool
 	// stamps is the body of a timestamp sub-TLV.
 	stamps []byte
+	// mtu is zero unless a sub-TLV tells it.
+	mtu uint32
 }
 
 type verdict int
@@ -187,6 +189,8 @@ func (m *message) parseSubTLVs(b []byte) verdict {
 		}
 		if sub[0] == subTimestamp {
 			m.stamps = sub[2:]
+		} else if sub[0] == subMTU && len(sub) == 2+4 {
+			m.mtu = be.Uint32(sub[2:])
 		}
 	}
 	return understood

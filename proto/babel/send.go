@@ -97,6 +97,12 @@ func (n *node) speak(l *link) {
 	}
 }
 
+// tellsMTU keeps the sub-TLV off the links where no MTU is known to be unusual.
+func (l *link) tellsMTU() bool {
+	unusual := func(mtu int) bool { return mtu != 0 && mtu != maxMTU }
+	return unusual(l.Interface.MTU) || slices.ContainsFunc(l.neighbors, func(nb *neighbor) bool { return unusual(int(nb.MTU)) })
+}
+
 // hello writes a hello, and the IHUs that are due (section 3.4).
 func (n *node) hello(l *link, w *writer) {
 	var stamps []uint32
@@ -106,7 +112,11 @@ func (n *node) hello(l *link, w *writer) {
 	interval := n.helloInterval(l)
 	promise := max(interval, n.pausedFor*2/5)
 	l.HelloSeqno++
-	w.addRoutine(helloTLV(l.HelloSeqno, centiseconds(promise), stamps...))
+	hello := helloTLV(l.HelloSeqno, centiseconds(promise), stamps...)
+	if l.tellsMTU() {
+		hello = withMTU(hello, l.Interface.MTU)
+	}
+	w.addRoutine(hello)
 	for _, nb := range l.neighbors {
 		lossy := nb.Hellos[missMulticast].missed(historySize) > 0 || l.measured()
 		if !l.ihuDue && !lossy && nb.up() && l.HelloSeqno%ihuEvery != 0 {

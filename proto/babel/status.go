@@ -184,7 +184,7 @@ func (n *node) Peering() proto.Peering {
 		}
 	}
 	for _, nb := range n.Neighbors {
-		peer := proto.Peer{Interface: nb.Interface, Addr: nb.Addr, Up: nb.up(), Since: nb.Since, RTT: nb.Clock.RTT}
+		peer := proto.Peer{Interface: nb.Interface, Addr: nb.Addr, Up: nb.up(), Since: nb.Since, RTT: nb.Clock.RTT, MTU: int(nb.MTU)}
 		switch problem := refused[proto.Gateway{Interface: nb.Interface, Addr: nb.Addr}]; {
 		case nb.up():
 			peer.Cost = uint32(nb.Cost)
