@@ -22,7 +22,7 @@ func global(a fib.Address) bool {
 // subnetsOf returns what an address makes reachable.
 func subnetsOf(a fib.Address) []netip.Prefix {
 	if a.Peer.IsValid() {
-		return []netip.Prefix{a.Prefix, a.Peer.Masked()}
+		return []netip.Prefix{a.Prefix.Masked(), a.Peer.Masked()}
 	}
 	return []netip.Prefix{a.Prefix.Masked()}
 }
@@ -58,6 +58,21 @@ func linkLocal(l *fib.Link, current netip.Addr) (addr netip.Addr, problem string
 		return addr, "IPv6 is off on it; check its disable_ipv6 sysctl, and that its MTU is at least 1280"
 	}
 	return addr, "it has no IPv6 link-local address; if none comes, add one such as fe80::1/64"
+}
+
+// nextHop4 returns the IPv4 address by which neighbours reach this node on a link,
+// if it has one. One of host scope answers no ARP, and a deprecated one may be shared.
+func nextHop4(l *fib.Link) (addr netip.Addr) {
+	for _, a := range l.Addresses {
+		switch candidate := a.Prefix.Addr(); {
+		case !candidate.Is4() || candidate.IsLoopback() || a.Scope >= unix.RT_SCOPE_HOST:
+		case !a.Deprecated:
+			return candidate
+		default:
+			addr = cmp.Or(addr, candidate)
+		}
+	}
+	return addr
 }
 
 // chooseSources picks an announced address of each family for the routes to

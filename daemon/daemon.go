@@ -179,7 +179,7 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.links.open([32]byte(seed[:]))
 	d.routing = &routing{log: d.log, loop: d.loop, links: d.links, store: d.store, writer: writer, services: d.services}
 	d.routing.open(binary.BigEndian.Uint64(seed[32:]))
-	d.standard = newStandard(d.node, d.loop, d.interfaces, d.routing)
+	d.standard = newStandard(d.node, d.loop, d.interfaces, d.routing, &socket.failures)
 	d.kernel = &kernel{writer: writer, table: &d.routing.router.Table, links: d.links, origins: d.origins}
 	d.repair = &repair{node: d.node, loop: d.loop, links: d.links, routing: d.routing, kernel: d.kernel}
 	d.repair.open()
@@ -187,7 +187,7 @@ func (d *daemon) assemble(socket *socket, writer *fib.Writer, monitor *fib.Monit
 	d.life = &lifecycle{log: d.log, loop: d.loop, links: d.links, routing: d.routing, standard: d.standard, services: d.services}
 	d.sysctls = &sysctls{log: d.log, interfaces: d.interfaces, origins: d.origins}
 	d.health = &health{
-		log: d.log, loop: d.loop, interfaces: d.interfaces, links: d.links, routing: d.routing, sysctls: d.sysctls, services: d.services,
+		log: d.log, loop: d.loop, interfaces: d.interfaces, links: d.links, routing: d.routing, standard: d.standard, sysctls: d.sysctls, services: d.services,
 		checkAt: d.loop.now + checkEvery,
 	}
 	socket.failures.began = func() { d.loop.post(d.health.soon) }

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 
@@ -72,12 +71,13 @@ func (s *fences) connected() (subnets, unrouted []netip.Prefix) {
 			continue
 		}
 		for _, a := range l.Addresses {
-			subnet := cmp.Or(a.Peer, a.Prefix).Masked()
-			if !a.Prefix.Addr().IsGlobalUnicast() || subnet == cidr.Host(a.Prefix.Addr()) {
-				continue
-			}
-			if subnets = append(subnets, subnet); a.NoRoute && s.origins.announcesSubnetsOf(l) {
-				unrouted = append(unrouted, subnet)
+			for _, subnet := range subnetsOf(a) {
+				if !a.Prefix.Addr().IsGlobalUnicast() || subnet == cidr.Host(a.Prefix.Addr()) {
+					continue
+				}
+				if subnets = append(subnets, subnet); a.NoRoute && s.origins.announcesSubnetsOf(l) {
+					unrouted = append(unrouted, subnet)
+				}
 			}
 		}
 	}

@@ -103,6 +103,9 @@ func (d *daemon) resume(h *handover) {
 	d.interfaces.active = map[int]link.Interface{}
 	for _, i := range h.Router.Interfaces {
 		d.interfaces.active[i.Index] = link.Interface{Index: i.Index, Name: i.Name, Addr: i.Addr, MTU: i.MTU}
+		if i.Cost == carriedStandardCost {
+			d.interfaces.carried[i.Index] = true
+		}
 	}
 	for _, i := range h.Link.State.Interfaces {
 		d.interfaces.active[i.Interface.Index] = i.Interface

@@ -17,6 +17,7 @@ type health struct {
 	interfaces *interfaces
 	links      *links
 	routing    *routing
+	standard   *standard
 	sysctls    *sysctls
 	services   *services
 
@@ -54,16 +55,24 @@ type finding struct {
 }
 
 func (h *health) linkFindings() (all []finding) {
-	for _, n := range h.links.status() {
-		if own := h.interfaces.active[n.Index].MTU; n.MTU != 0 && own != 0 && n.MTU != own {
-			all = append(all, finding{n.Index, fmt.Sprintf("the MTU of %s is %d here and %d at %s, so packets over %d bytes may be lost without notice; give both ends the same",
-				n.Interface, own, n.MTU, n.Name, min(own, n.MTU))})
+	compared := map[proto.Gateway]bool{}
+	compareMTU := func(at proto.Gateway, name string, mtu int) {
+		if own := h.interfaces.active[at.Interface]; mtu != 0 && own.MTU != 0 && mtu != own.MTU && !compared[at] {
+			compared[at] = true
+			all = append(all, finding{own.Index, fmt.Sprintf("the MTU of %s is %d here and %d at %s, so packets over %d bytes may be lost without notice; give both ends the same",
+				own.Name, own.MTU, mtu, name, min(own.MTU, mtu))})
 		}
+	}
+	for _, n := range h.links.status() {
+		compareMTU(proto.Gateway{Interface: n.Index, Addr: n.Addr}, n.Name, n.MTU)
+	}
+	for _, peer := range h.standard.peers() {
+		compareMTU(proto.Gateway{Interface: peer.Interface, Addr: peer.Addr}, peer.Addr.String(), peer.MTU)
 	}
 	failures := h.links.socket.failures.lasting(h.loop.now)
 	for _, index := range sorted.Keys(failures) {
 		if i, active := h.interfaces.active[index]; active {
-			all = append(all, finding{index, fmt.Sprintf("control datagrams cannot be sent on %s: %s", i.Name, explainSendError(failures[index]))})
+			all = append(all, finding{index, fmt.Sprintf("control datagrams cannot be sent on %s: %s", i.Name, failures[index])})
 		}
 	}
 	return all

@@ -70,7 +70,7 @@ func (f *interfaces) follow() (usable []link.Interface) {
 			continue
 		}
 		if settings.Passive {
-			states[l.Name] = control.Interface{Name: l.Name, State: "passive"}
+			states[l.Name] = control.Interface{Name: l.Name, State: "passive", Problem: f.whyNotAnnounced(l)}
 			continue
 		}
 		addr, problem := f.speakFrom(l)
@@ -122,6 +122,19 @@ func (f *interfaces) addMissing(states map[string]control.Interface) {
 			states[settings.Name] = control.Interface{Name: settings.Name, State: "waiting", Problem: "there is no such interface yet"}
 		}
 	}
+}
+
+// whyNotAnnounced is empty for a passive interface whose subnets are announced.
+func (f *interfaces) whyNotAnnounced(l *fib.Link) string {
+	switch {
+	case !l.Up:
+		return "the interface is down, so its subnets are not announced"
+	case !l.Carrier:
+		return "the interface has no carrier, so its subnets are not announced"
+	case !f.inside(l):
+		return f.whyOutside(l)
+	}
+	return ""
 }
 
 // speakFrom returns an interface's address for datagrams, or why it can carry none.

@@ -4,14 +4,12 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
-	"slices"
 	"time"
 
 	"keiro/daemon/internal/service"
 	"keiro/fib"
 	"keiro/internal/config"
 	"keiro/internal/link"
-	"keiro/internal/router"
 	"keiro/proto"
 )
 
@@ -51,7 +49,7 @@ type labels struct {
 
 func (s *labels) Configure(c *config.Config) error {
 	switches, mode := s.switchesOf(c), fib.Mode(c.Dataplane)
-	needed := len(switches) > 0 || slices.ContainsFunc(c.Protocols, func(p router.Choice) bool { return p.Definition.Catches })
+	needed := c.NeedsLabels()
 	var unavailable error
 	if (needed || c.Protects()) && (s.forwarder == nil || mode != s.mode) {
 		wasOpen := s.forwarder != nil

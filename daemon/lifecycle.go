@@ -76,7 +76,7 @@ func (c *lifecycle) signalled(sig os.Signal) {
 		c.links.with((*link.Layer).Drain)
 		c.routing.router.Signal(c.loop.now, proto.Drain{})
 		wait := max(drainQuiet, min(c.routing.router.Lag(), lagLimit))
-		if c.enter(draining, wait); len(c.links.ports) == 0 && c.standard.neighborCount() == 0 {
+		if c.enter(draining, wait); len(c.links.ports) == 0 && len(c.standard.peers()) == 0 {
 			c.phase = ended
 		}
 	}

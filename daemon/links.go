@@ -132,7 +132,7 @@ func (l *links) beat() {
 func (l *links) Transmit(from *link.Interface, to netip.Addr, data []byte, alive bool) {
 	// Neighbours are listed where multicast is known not to work.
 	if errno := l.socket.send(from.Index, from.Addr, to, data, alive); errno != 0 && (to != link.Group || len(from.Static) == 0) {
-		l.socket.failures.add(l.loop.clock.now(), from.Index, errno)
+		l.socket.failures.add(l.loop.clock.now(), from.Index, errno, link.UDPPort)
 	}
 }
 

@@ -77,7 +77,8 @@ func (o *origins) attachedPrefixes() (prefixes []netip.Prefix) {
 		}
 		for _, a := range l.Addresses {
 			for _, p := range subnetsOf(a) {
-				if global(a) && p.Bits() > 0 && filter.Accepts(p) {
+				// An address that another device turned out to have is not this node's.
+				if global(a) && p.Bits() > 0 && (!a.Duplicate || !p.IsSingleIP()) && filter.Accepts(p) {
 					prefixes = append(prefixes, p)
 				}
 			}
@@ -91,7 +92,7 @@ func (o *origins) announcesSubnetsOf(l *fib.Link) bool {
 		return o.config.Announce == nil
 	}
 	settings := o.interfaces.settingsOf(l)
-	return settings != nil && settings.Passive
+	return settings != nil && settings.Passive && o.interfaces.inside(l)
 }
 
 func (o *origins) announces(addr netip.Addr) bool {

@@ -34,7 +34,7 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 		{"standard", d.standard},
 		{"systemd", systemd.New(d.reports, d.log)},
 		{"threads", &threads{loop: d.loop, origins: d.origins, kernel: d.kernel, labels: labels}},
-		{"tunnels", newTunnels(d.node, d.loop, d.interfaces, d.links, d.kernel, d.followInterfaces)},
+		{"tunnels", newTunnels(d.node, d.loop, d.interfaces, d.links, d.standard, d.kernel, d.followInterfaces)},
 		{"watch", watch},
 	}
 }

@@ -36,7 +36,7 @@ func (v *reports) Now() proto.Time                             { return v.loop.c
 func (v *reports) TurnBegan() proto.Time                       { return v.loop.now }
 func (v *reports) Running() bool                               { return v.life.phase == running }
 func (v *reports) Queued() bool                                { return v.kernel.writer.Deadline() == 0 }
-func (v *reports) NeighborCount() int                          { return len(v.links.ports) + v.standard.neighborCount() }
+func (v *reports) NeighborCount() int                          { return len(v.links.ports) + len(v.standard.peers()) }
 func (v *reports) ProtocolNames() []string                     { return v.routing.protocolNames() }
 
 func (v *reports) Dataplane() *fib.ForwarderStatus {

@@ -16,12 +16,8 @@ func (v *reports) interfaceList() control.Interfaces {
 	for _, a := range v.links.ports {
 		neighbors[a.Index] = append(neighbors[a.Index], a.Name)
 	}
-	for _, def := range v.routing.router.Running() {
-		for _, peer := range v.routing.router.Peering(def).Peers {
-			if peer.Up {
-				neighbors[peer.Interface] = append(neighbors[peer.Interface], peer.Addr.String())
-			}
-		}
+	for _, peer := range v.standard.peers() {
+		neighbors[peer.Interface] = append(neighbors[peer.Interface], peer.Addr.String())
 	}
 	for _, f := range v.health.linkFindings() {
 		findings[f.index] = append(findings[f.index], f.text)

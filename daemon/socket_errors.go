@@ -7,7 +7,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"keiro/internal/link"
 	"keiro/proto"
 )
 
@@ -24,6 +23,7 @@ type sendFailures struct {
 
 type failureRun struct {
 	errno       unix.Errno
+	port        uint16
 	first, last proto.Time
 	lasting     bool
 }
@@ -36,13 +36,13 @@ const (
 	failuresEnd = 12 * time.Second
 )
 
-func (f *sendFailures) add(now proto.Time, index int, errno unix.Errno) {
+func (f *sendFailures) add(now proto.Time, index int, errno unix.Errno, port uint16) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.count++
 	run, known := f.runs[index]
 	if !known || run.errno != errno || now-run.last > failuresEnd {
-		run = failureRun{errno: errno, first: now}
+		run = failureRun{errno: errno, port: port, first: now}
 	}
 	if run.last = now; !run.lasting && now-run.first >= failuresLast {
 		run.lasting = true
@@ -64,25 +64,25 @@ func (f *sendFailures) total() uint64 {
 	return f.count
 }
 
-// lasting returns, by interface index, the errors that go on.
-func (f *sendFailures) lasting(now proto.Time) map[int]unix.Errno {
+// lasting returns, by interface index, why sending goes on failing.
+func (f *sendFailures) lasting(now proto.Time) map[int]string {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	errs := map[int]unix.Errno{}
+	errs := map[int]string{}
 	for index, run := range f.runs {
 		if now-run.last > failuresEnd {
 			delete(f.runs, index)
 		} else if run.lasting {
-			errs[index] = run.errno
+			errs[index] = explainSendError(run.errno, run.port)
 		}
 	}
 	return errs
 }
 
-func explainSendError(errno unix.Errno) string {
+func explainSendError(errno unix.Errno, port uint16) string {
 	switch errno {
 	case unix.EPERM:
-		return fmt.Sprintf("%v; does the firewall let UDP port %d out?", errno, link.UDPPort)
+		return fmt.Sprintf("%v; does the firewall let UDP port %d out?", errno, port)
 	case unix.ENOKEY:
 		return fmt.Sprintf("%v; is the neighbour's link-local address among a WireGuard peer's AllowedIPs?", errno)
 	case unix.ENOBUFS, unix.EINVAL:

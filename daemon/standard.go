@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"keiro/daemon/internal/multicast"
 	"keiro/daemon/internal/service"
 	"keiro/internal/config"
@@ -22,6 +24,7 @@ type standard struct {
 	loop       *loop
 	interfaces *interfaces
 	routing    *routing
+	failures   *sendFailures
 
 	sockets map[*proto.Definition]*multicast.Socket
 	// usable is what the sockets should be in their groups on, and stale that they are not yet.
@@ -35,8 +38,8 @@ type standard struct {
 	changed bool
 }
 
-func newStandard(n *node, l *loop, f *interfaces, r *routing) *standard {
-	return &standard{node: n, loop: l, interfaces: f, routing: r, sockets: map[*proto.Definition]*multicast.Socket{}}
+func newStandard(n *node, l *loop, f *interfaces, r *routing, failures *sendFailures) *standard {
+	return &standard{node: n, loop: l, interfaces: f, routing: r, failures: failures, sockets: map[*proto.Definition]*multicast.Socket{}}
 }
 
 // datagramLimit bounds what one turn reads from a socket.
@@ -81,14 +84,11 @@ func (s *standard) follow(usable []link.Interface) []link.Interface {
 
 func (s *standard) describe(u *link.Interface) proto.Interface {
 	l := s.interfaces.monitor.Links[u.Index]
-	i := proto.Interface{Index: u.Index, Name: u.Name, Addr: u.Addr, MTU: l.MTU, Cost: u.Cost, AutoCost: u.AutoCost, Neighbors: u.Static}
-	if cost := s.interfaces.settingsOf(l).Cost; (cost.Unstated || cost.Auto) && u.Cost == cost.Value {
+	i := proto.Interface{Index: u.Index, Name: u.Name, Addr: u.Addr, IPv4: nextHop4(l), MTU: l.MTU, Cost: u.Cost, AutoCost: u.AutoCost, Neighbors: u.Static}
+	if s.interfaces.carried[u.Index] {
+		i.Cost = carriedStandardCost
+	} else if cost := s.interfaces.settingsOf(l).Cost; cost.Unstated || cost.Auto {
 		i.Cost = 0
-	}
-	for _, a := range l.Addresses {
-		if addr := a.Prefix.Addr(); addr.Is4() && !addr.IsLoopback() && !i.IPv4.IsValid() {
-			i.IPv4 = addr
-		}
 	}
 	return i
 }
@@ -139,7 +139,10 @@ func (s *standard) send(out router.Outgoing) {
 	if socket == nil {
 		return
 	}
-	socket.Send(out.Datagram)
+	var errno unix.Errno
+	if errors.As(socket.Send(out.Datagram), &errno) {
+		s.failures.add(s.loop.now, out.Interface, errno, out.Protocol.Wire.UDPPort)
+	}
 	s.sent, s.sentBytes = s.sent+1, s.sentBytes+uint64(len(out.Data))
 	for range out.Protocol.Wire.Split(out.Data) {
 		s.routing.sent[out.Protocol.Number]++
@@ -192,7 +195,7 @@ func (s *standard) hops(g proto.Gateway) []control.Hop {
 
 // count adds the standard protocols' share to the node's figures.
 func (s *standard) count(status *control.Status) {
-	status.Neighbors += s.neighborCount()
+	status.Neighbors += len(s.peers())
 	status.DatagramsSent += s.sent
 	status.DatagramBytesSent += s.sentBytes
 	status.DatagramsReceived += s.received
@@ -205,12 +208,12 @@ func (s *standard) count(status *control.Status) {
 	}
 }
 
-// neighborCount counts those that are up.
-func (s *standard) neighborCount() (up int) {
+// peers returns the neighbours that are up.
+func (s *standard) peers() (up []proto.Peer) {
 	for def := range s.sockets {
 		for _, peer := range s.routing.router.Peering(def).Peers {
 			if peer.Up {
-				up++
+				up = append(up, peer)
 			}
 		}
 	}

@@ -30,6 +30,8 @@ type holding struct {
 type role struct {
 	name                                  string
 	active, shared, passive, exit, device bool
+	// labelled means that protocols' routes lead into the device.
+	labelled bool
 	// outsider means that keiro takes no neighbours there, now or later.
 	outsider bool
 }
@@ -37,6 +39,7 @@ type role struct {
 func (s *sysctls) roleOf(l *fib.Link) role {
 	settings := s.interfaces.settingsOf(l)
 	r := role{name: l.Name, device: l.Name == fib.ForwarderInterface, passive: settings != nil && settings.Passive}
+	r.labelled = r.device && s.interfaces.config.NeedsLabels()
 	_, r.active = s.interfaces.active[l.Index]
 	r.shared = r.active && slices.ContainsFunc(l.Addresses, func(a fib.Address) bool { return a.Prefix.Addr().Is4() })
 	r.exit = s.origins.exits[l.Index] && !l.Loopback && !r.device && !r.active && !r.passive
@@ -48,6 +51,8 @@ func (r role) settings() (all []sysctl.Setting) {
 	switch {
 	case r.name == "":
 		return sysctl.Host()
+	case r.labelled:
+		return append(sysctl.Device(r.name), sysctl.Turning(r.name)...)
 	case r.device:
 		return sysctl.Device(r.name)
 	case r.passive:
@@ -107,7 +112,9 @@ func (s *sysctls) hold(index int, r role, again bool) {
 	h := holding{role: r}
 	for _, setting := range r.settings() {
 		was, err := setting.Set()
-		if err != nil {
+		if err != nil && setting.Optional {
+			continue
+		} else if err != nil {
 			if h.problems = append(h.problems, err.Error()); !slices.Contains(s.held[index].problems, err.Error()) {
 				s.log.Warn(err.Error())
 			}

@@ -19,6 +19,10 @@ import (
 // highest that does not mean a drain.
 const carriedCost = proto.MaxCost - 1
 
+// carriedStandardCost takes its place in a standard protocol, whose metric has 16
+// bits, and needs room for the links beyond the tunnel.
+const carriedStandardCost = 1 << 15
+
 // tunnels keeps a tunnel that keiro runs on from becoming the way to its own end.
 //
 // What carries a tunnel is settled while it has no neighbour, as nothing can have
@@ -31,6 +35,7 @@ type tunnels struct {
 	loop       *loop
 	interfaces *interfaces
 	links      *links
+	standard   *standard
 	kernel     *kernel
 	others     otherRoutes
 	// recost has the link layer told of interfaces.carried.
@@ -48,9 +53,9 @@ type tunnelState struct {
 	settled bool
 }
 
-func newTunnels(n *node, l *loop, f *interfaces, links *links, k *kernel, recost func()) *tunnels {
+func newTunnels(n *node, l *loop, f *interfaces, links *links, standard *standard, k *kernel, recost func()) *tunnels {
 	f.carried = map[int]bool{}
-	s := &tunnels{node: n, loop: l, interfaces: f, links: links, kernel: k, recost: recost}
+	s := &tunnels{node: n, loop: l, interfaces: f, links: links, standard: standard, kernel: k, recost: recost}
 	s.others = otherRoutes{log: n.log, loop: l, writer: k.writer, expired: func() { s.stale = true }}
 	return s
 }
@@ -85,7 +90,7 @@ func (s *tunnels) hasNeighbor(index int) bool {
 			return true
 		}
 	}
-	return false
+	return slices.ContainsFunc(s.standard.peers(), func(p proto.Peer) bool { return p.Interface == index })
 }
 
 func (s *tunnels) readEnds() {

@@ -34,8 +34,8 @@ type Link struct {
 
 // Address is an interface's address.
 type Address struct {
-	// Prefix is the address with the length of its subnet. With a Peer that is
-	// the full length, as the subnet is then the peer's.
+	// Prefix is the address with the length of its subnet. For IPv4 with a Peer
+	// that is the full length, as the subnet is then the peer's.
 	Prefix netip.Prefix
 	// Peer is the far end of a point-to-point address, or zero.
 	Peer netip.Prefix
@@ -92,9 +92,13 @@ func remoteOf(link netlink.Link) net.IP {
 
 func addressOf(a netlink.Addr) Address {
 	has := func(flag int) bool { return a.Flags&flag != 0 }
-	p := prefixOf(a.IPNet)
+	p, peer := prefixOf(a.IPNet), prefixOf(a.Peer)
+	if peer.Addr().Is6() {
+		// The length is written after the peer, but IPv6 routes to the local address's subnet.
+		p, peer = netip.PrefixFrom(p.Addr(), peer.Bits()), netip.PrefixFrom(peer.Addr(), 128)
+	}
 	return Address{
-		Prefix: p, Peer: prefixOf(a.Peer), Scope: uint8(a.Scope),
+		Prefix: p, Peer: peer, Scope: uint8(a.Scope),
 		Tentative: has(unix.IFA_F_TENTATIVE) && !has(unix.IFA_F_OPTIMISTIC), Duplicate: has(unix.IFA_F_DADFAILED),
 		// For IPv4 the bit of a temporary address marks a secondary one.
 		Deprecated: has(unix.IFA_F_DEPRECATED), Temporary: has(unix.IFA_F_TEMPORARY) && p.Addr().Is6(),

@@ -25,7 +25,7 @@ func TestAddressesComeWithScopeDeprecationAndPeer(t *testing.T) {
 	isolate(t)
 	m := monitor(t, nil)
 	ip(t, "addr add 10.0.0.1/24 dev a1 scope host", "addr add 10.1.0.1 peer 10.2.0.0/24 dev a1", "addr add fd00::1/64 dev a1 nodad preferred_lft 0",
-		"link add br0 type bridge", "link set a2 master br0 mtu 1400", "link add vx index 30 type vxlan id 1 remote 192.0.2.1 dstport 4789")
+		"addr add fd00:8::1 peer fd00:9::2/64 dev a1 nodad", "link add br0 type bridge", "link set a2 master br0 mtu 1400", "link add vx index 30 type vxlan id 1 remote 192.0.2.1 dstport 4789")
 	if h, err := m.Read(); err != nil || !h.Links {
 		t.Fatalf("links changed: %v, error %v", h.Links, err)
 	}
@@ -34,6 +34,7 @@ func TestAddressesComeWithScopeDeprecationAndPeer(t *testing.T) {
 		{Prefix: p("10.0.0.1/24"), Scope: unix.RT_SCOPE_HOST},
 		{Prefix: p("10.1.0.1/32"), Peer: p("10.2.0.0/24")},
 		{Prefix: p("fd00::1/64"), Deprecated: true},
+		{Prefix: p("fd00:8::1/64"), Peer: p("fd00:9::2/128")},
 	} {
 		for _, from := range []*Monitor{m, monitor(t, nil)} {
 			if got := from.Links[11].Addresses; !slices.Contains(got, want) {

@@ -12,7 +12,7 @@ var (
 
 // Host is what makes a namespace a router.
 func Host() []Setting {
-	return []Setting{{[]string{"ipv4", "ip_forward"}, "1", "this node does not forward IPv4"}, forwarding6, filter}
+	return []Setting{{path: []string{"ipv4", "ip_forward"}, Want: "1", Otherwise: "this node does not forward IPv4"}, forwarding6, filter}
 }
 
 func linkdown(name, want, otherwise string) []Setting {
@@ -50,6 +50,16 @@ func Device(name string) []Setting {
 	return append(linkdown(name, "0", "a restart interrupts labelled traffic"), conf("ipv4", name, "forwarding", "1", dropped),
 		conf("ipv4", name, "rp_filter", "0", dropped), conf("ipv4", name, "accept_local", "1", dropped),
 		conf("ipv6", name, "disable_ipv6", "0", "IPv6 cannot travel by label"))
+}
+
+// Turning is for that interface while routes lead into it. A packet that comes out
+// of it and goes back in would earn its source the same false redirect.
+func Turning(name string) []Setting {
+	const misled = "the sources of labelled IPv4 may be redirected to a gateway that is not there"
+	settings := []Setting{conf("ipv4", "all", "send_redirects", "0", misled), conf("ipv4", name, "send_redirects", "0", misled)}
+	// Hosts ignore a redirect from a distant router, so a container need not set this.
+	settings[0].Optional = true
+	return settings
 }
 
 // Spare keeps the Host settings from changing how other interfaces behave, and

@@ -18,10 +18,12 @@ type Setting struct {
 	Want string
 	// Otherwise says what another value costs.
 	Otherwise string
+	// Optional means that it is no problem if it cannot be set.
+	Optional bool
 }
 
 func conf(family, iface, key, want, otherwise string) Setting {
-	return Setting{[]string{family, "conf", iface, key}, want, otherwise}
+	return Setting{path: []string{family, "conf", iface, key}, Want: want, Otherwise: otherwise}
 }
 
 // Name is as the sysctl program takes it.

@@ -123,8 +123,9 @@ func (s *Socket) Receive(limit int, each func(proto.Datagram)) {
 	}
 }
 
-// Send treats a datagram that cannot be sent as lost, which its protocol mends.
-func (s *Socket) Send(d proto.Datagram) {
+// Send sends one datagram. One that cannot be sent is as good as lost, which its
+// protocol mends.
+func (s *Socket) Send(d proto.Datagram) error {
 	to := &unix.SockaddrInet6{Addr: d.To.As16(), Port: int(s.wire.UDPPort), ZoneId: uint32(d.Interface)}
-	_ = unix.Sendmsg(s.fd, d.Data, unix.PktInfo6(&unix.Inet6Pktinfo{Addr: d.From.As16(), Ifindex: uint32(d.Interface)}), to, 0)
+	return unix.Sendmsg(s.fd, d.Data, unix.PktInfo6(&unix.Inet6Pktinfo{Addr: d.From.As16(), Ifindex: uint32(d.Interface)}), to, 0)
 }

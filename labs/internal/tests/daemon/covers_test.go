@@ -36,9 +36,30 @@ func TestAnUnusedPartOfARangeEndsAtItsNode(t *testing.T) {
 	n.until("a", ownRoutes, "!unreachable")
 }
 
+// b is the way to everything, and a has a range of which it uses nothing.
+func TestAPacketForAnUnusedAddressIsRefusedOnceAndNotRedirected(t *testing.T) {
+	t.Parallel()
+	testenv.Program(t, "ping")
+	testenv.Program(t, "nstat")
+	all := []string{"0.0.0.0/0", "::/0"}
+	for _, protocol := range everyProtocol {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			n := routed(t, "a b;", lab.Config{"networks": all, "allow": all}, protocol)
+			n.edit("a", func(c lab.Config) { c.Append("announce", "10.1.0.0/16", "fd00:1::/32") })
+			n.edit("b", func(c lab.Config) { c.Append("announce", all[0], all[1]) })
+			n.sh("b", "ip route add local 198.51.100.0/24 dev lo; ip route add local 2001:db8::/64 dev lo")
+			n.until("a", "ping -nc1 -W1 198.51.100.1; ping -nc1 -W1 2001:db8::1")
+			n.until("b", "ping -nc1 -W1 10.1.9.9 || true", "From 10.255.0.1 ", "Unreachable")
+			n.until("b", "ping -nc1 -W1 fd00:1:9::9 || true", "From fd00:6b::1 ", "unreachable")
+			n.wantNoRedirect("a")
+		})
+	}
+}
+
 func TestATableOfItsOwnHidesNoSubnet(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range []string{"spt", "compact"} {
+	for _, protocol := range everyProtocol {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
 			n := routed(t, "a b;", nil, protocol)
@@ -61,7 +82,7 @@ func (n network) vxlan(a, addrA, b, addrB string) {
 		n.sh(node, "ip link add tun0 type vxlan id 7 local "+ends+" dstport 4789; ip link set tun0 up")
 		n.set(node, "interfaces=['eth[1-9]*', tun0]")
 	}
-	n.until(a, "keiro show interfaces | grep tun0", " "+b+" ")
+	n.until(a, "keiro show neighbors | grep tun0", " up ")
 }
 
 // staysOutOfTheTunnel fails if pings are lost, or go by way of tun0.
@@ -82,7 +103,7 @@ func testATunnelThatKeiroCarries(t *testing.T, protocol string) {
 	n.vxlan("a", "10.255.0.1", "c", "10.255.0.3")
 	n.staysOutOfTheTunnel("a", "10.255.0.3")
 	n.must(n.Restart(t.Context(), "a"))
-	n.until("a", "keiro show neighbors", "16777214")
+	n.until("a", "keiro show neighbors | grep tun0", map[bool]string{true: "32768", false: "16777214"}[protocol == "babel"])
 	n.staysOutOfTheTunnel("a", "10.255.0.3")
 	n.wantPath("a", "b", "c")
 	n.wantNoNeighbourLost("a", "b", "c")
@@ -100,7 +121,7 @@ func testATunnelWhoseEndIsLearnedOverIt(t *testing.T, protocol string) {
 	lost := n.status("a").NeighborsLost
 	n.edit("b", func(c lab.Config) { c.Append("announce", "10.255.202.0/24") })
 	n.sh("b", "ip addr add 10.255.202.7/32 dev lo")
-	if protocol == "spt" {
+	if protocol == "spt" || protocol == "babel" {
 		n.until("a", "ip route get 10.255.202.7", "tun0")
 		n.until("a", "keiro why 10.255.202.1", "far end of the tunnel tun0")
 	}
@@ -114,10 +135,8 @@ func testATunnelWhoseEndIsLearnedOverIt(t *testing.T, protocol string) {
 func TestATunnelIsNeverTheWayToItsOwnEnd(t *testing.T) {
 	t.Parallel()
 	testenv.Program(t, "nft")
-	for _, protocol := range tunnelProtocols {
+	for _, protocol := range everyProtocol {
 		t.Run(protocol+"/carried", func(t *testing.T) { t.Parallel(); testATunnelThatKeiroCarries(t, protocol) })
 		t.Run(protocol+"/learned", func(t *testing.T) { t.Parallel(); testATunnelWhoseEndIsLearnedOverIt(t, protocol) })
 	}
 }
-
-var tunnelProtocols = []string{"spt", "compact", "zone", "demand"}

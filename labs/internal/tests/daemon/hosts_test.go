@@ -19,12 +19,40 @@ func TestAnAddressIsTakenForNoMoreThanItIs(t *testing.T) {
 	n.edit("b", func(c lab.Config) { delete(c, "announce") })
 	n.must(n.Stop(t.Context(), "b"))
 	n.sh("b", lan+`ip addr add fd00:6b:53::53/128 dev lo preferred_lft 0; ip addr add fe80::1/64 dev eth1 nodad preferred_lft 0
-		ip addr add 10.3.0.1/32 dev lo scope host; ip addr add 10.4.0.1/24 dev lan0 scope link; ip addr add 10.8.0.1 peer 10.9.0.0/24 dev lan0`)
+		ip addr add 10.3.0.1/32 dev lo scope host; ip addr add 10.4.0.1/24 dev lan0 scope link; ip addr add 10.8.0.1 peer 10.9.0.0/24 dev lan0
+		ip addr add fd00:6b:8::1 peer fd00:6b:9::2/64 dev lan0 nodad`)
 	n.must(n.Start(t.Context(), "b"))
 	n.set("b", withLAN)
+	n.until("a", ownRoutes, "fd00:6b:8::/64", "fd00:6b:9::2 ", "!fd00:6b:9::/64")
 	n.set("b", "redistribute=[connected]")
 	n.until("a", ownRoutes, "fd00:6b:53::53", "10.9.0.0/24", "10.8.0.1 ", "!10.8.0.0", "!10.3.0.1", "!10.4.0.0", "!fe80::1 ")
 	n.until("b", ownRoutes, "src fd00:6b::2 ", "!src fd00:6b:53::53")
+}
+
+func TestBabelNamesNoSharedAddressAsItsNextHop(t *testing.T) {
+	t.Parallel()
+	n := routed(t, "a b;", nil, "babel")
+	n.sh("b", "ip addr add 10.3.0.1/32 dev eth1 scope host; ip addr add 10.4.0.1/32 dev eth1 preferred_lft 0; ip addr add 10.5.0.2/24 dev eth1")
+	n.until("a", "ip route get 10.255.0.2", "via 10.5.0.2 ")
+}
+
+// The host h has a as its gateway, and b is on the same link.
+func TestAHostIsNotRedirectedToItsDestination(t *testing.T) {
+	t.Parallel()
+	testenv.Program(t, "ping")
+	testenv.Program(t, "nstat")
+	n := routed(t, "a b; b h;", lab.Config{"interfaces": []string{"eth*", "card"}})
+	n.must(n.Stop(t.Context(), "h"))
+	n.must(n.Link("a", "b").Down())
+	n.must(n.Link("b", "h").Down())
+	n.veth("a", "card", "h", "to-a")
+	n.veth("b", "card", "h", "to-b")
+	n.sh("h", `ip link add br0 up type bridge; ip link set to-a master br0 up; ip link set to-b master br0 up
+		ip addr add 10.9.0.9/24 dev br0; ip route add default via 10.9.0.1`)
+	n.sh("a", "ip addr add 10.9.0.1/24 dev card; ip link set card up")
+	n.sh("b", "ip addr add 10.9.0.2/24 dev card; ip link set card up")
+	n.until("h", "ping -nc3 -i0.05 -W1 10.255.0.2", "3 received")
+	n.wantNoRedirect("a")
 }
 
 func TestWhatHasNoWayOutIsWithdrawn(t *testing.T) {
@@ -47,6 +75,7 @@ func TestWhatHasNoWayOutIsWithdrawn(t *testing.T) {
 	n.edit("a", func(c lab.Config) { c.Append("announce", "10.5.0.0/24", "10.61.0.0/16") })
 	n.sh("b", "ip link set far0 down; ip link set far1 down")
 	n.until("b", "keiro show routes | tail -1", "!10.5.0.0", "!10.61.0.0", "!fd00:6b:61::")
+	n.until("b", "keiro show interfaces", "lan0 is passive: the interface has no carrier")
 	n.until("b", "ip route get 10.5.0.9; ip route get 10.61.0.9", "!lan0", "!wan0", "eth1")
 }
 
@@ -89,20 +118,26 @@ func TestSysctlsHoldOnAHostThatChanges(t *testing.T) {
 func TestBadLinksAreNamed(t *testing.T) {
 	t.Parallel()
 	testenv.Program(t, "nft")
-	n := routed(t, "a b;", nil)
-	n.sh("a", "ip link set eth1 mtu 1400")
-	n.until("a", "keiro show status", "the MTU of eth1 is 1400 here and")
-	n.until("b", "keiro show interfaces", "and 1400 at a")
-	n.sh("b", "ip link set eth1 mtu 1400")
-	n.until("a", "keiro show status", "!MTU")
+	for protocol, port := range map[string]string{"spt": "6470", "babel": "6696"} {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			n := routed(t, "a b;", nil, protocol)
+			n.sh("a", "ip link set eth1 mtu 1400")
+			n.until("a", "keiro show status", "the MTU of eth1 is 1400 here and")
+			n.until("b", "keiro show interfaces", "and 1400 at ")
+			n.sh("b", "ip link set eth1 mtu 1400")
+			n.until("a", "keiro show status", "!MTU")
 
-	n.sh("a", "nft 'add table ip6 t; add chain ip6 t c { type filter hook output priority 0; }; add rule ip6 t c udp dport 6470 drop'")
-	n.until("a", "keiro show events", "control datagrams cannot be sent on eth1", "firewall")
-	if s := n.status("a"); s.DatagramsUnsent == 0 || len(s.Problems) != 1 || s.HeapBytes == 0 {
-		t.Errorf("the status is\n%s", s.Text())
+			rule := "nft 'add table ip6 t; add chain ip6 t c { type filter hook output priority 0; }; add rule ip6 t c udp dport " + port
+			n.sh("a", rule+" drop'")
+			n.until("a", "keiro show events", "control datagrams cannot be sent on eth1", "firewall let UDP port "+port)
+			if s := n.status("a"); s.DatagramsUnsent == 0 || len(s.Problems) != 1 || s.HeapBytes == 0 {
+				t.Errorf("the status is\n%s", s.Text())
+			}
+			n.sh("b", rule+" meta priority 0:7 counter'")
+			n.until("b", "nft list ruleset", "!packets 0 ")
+		})
 	}
-	n.sh("b", "nft 'add table ip6 t; add chain ip6 t c { type filter hook output priority 0; }; add rule ip6 t c udp dport 6470 meta priority 0:7 counter'")
-	n.until("b", "nft list ruleset", "!packets 0 ")
 }
 
 func TestInterfacesConfigAndSomeRoutesAreShown(t *testing.T) {

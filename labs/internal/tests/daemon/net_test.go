@@ -20,6 +20,9 @@ import (
 // without a timeout.
 var patient = map[string]any{"interval": "200ms", "misses": 1000}
 
+// everyProtocol leaves out circuit, whose routes are the user's own word.
+var everyProtocol = []string{"spt", "compact", "zone", "demand", "babel"}
+
 // network is a lab whose every error ends the test.
 type network struct {
 	*lab.Lab
@@ -150,6 +153,13 @@ func (n network) wantNoNeighbourLost(nodes ...string) {
 	n.t.Helper()
 	if i := slices.IndexFunc(nodes, func(node string) bool { return n.status(node).NeighborsLost > 0 }); i >= 0 {
 		n.t.Errorf("%s lost a neighbour", nodes[i])
+	}
+}
+
+func (n network) wantNoRedirect(node string) {
+	n.t.Helper()
+	if sent := n.sh(node, "nstat -as IcmpOutRedirects"); strings.Contains(sent, "Redirects") {
+		n.t.Errorf("%s sent redirects: %s", node, sent)
 	}
 }
 
