@@ -8,7 +8,7 @@ import (
 )
 
 // Release is the number of this release, or of the one being prepared.
-const Release = "0.1.0"
+const Release = "0.2.0"
 
 // Info is "keiro version".
 type Info struct {

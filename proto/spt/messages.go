@@ -114,7 +114,7 @@ func describe(data []byte) string {
 		return err.Error()
 	}
 	if m.kind == msgLinks {
-		return fmt.Sprintf("the links of %d nodes", len(m.pages))
+		return fmt.Sprintf("links, in %d of the atlas's pages", len(m.pages))
 	}
 	const shown = 4
 	var parts []string
