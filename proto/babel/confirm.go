@@ -14,8 +14,10 @@ import (
 const (
 	// ackInterval is the time that a neighbour is given to answer.
 	ackInterval = 100 * time.Millisecond
-	ackTimeout  = 300 * time.Millisecond
-	maxResends  = 3
+	// ackTimeout is the least wait for the answer. On a long link it is two round trips.
+	ackTimeout = 300 * time.Millisecond
+	maxTrip    = 20 * time.Second
+	maxResends = 3
 	// On a link with more than fewNeighbors, only urgent updates are confirmed.
 	fewNeighbors = 8
 	maxReceipts  = 1024
@@ -30,11 +32,33 @@ type delivery struct {
 
 // receipt is a datagram that some neighbours have not acknowledged yet.
 type receipt struct {
-	Opaque   uint16
-	Prefixes []netip.Prefix
-	Waiting  []proto.Port
-	Resends  uint8
-	Until    proto.Time
+	Opaque      uint16
+	Prefixes    []netip.Prefix
+	Waiting     []proto.Port
+	Resends     uint8
+	Sent, Until proto.Time
+}
+
+// ackClock learns a link's round trip from acknowledgments, which every
+// implementation sends, whereas few send timestamps.
+type ackClock struct {
+	Trip time.Duration
+	// Overdue is a datagram that was given up, and OverdueSent when it left, or zero. On
+	// a long link its answer still comes.
+	Overdue     uint16
+	OverdueSent proto.Time
+}
+
+// observe follows a longer trip at once, and a shorter one slowly.
+func (c *ackClock) observe(trip time.Duration) {
+	trip = min(trip, maxTrip)
+	c.Trip, c.OverdueSent = max(trip, (3*c.Trip+trip)/4), 0
+}
+
+func (c *ackClock) giveUp(now proto.Time, r *receipt) {
+	if c.OverdueSent == 0 || now > c.OverdueSent+maxTrip {
+		c.Overdue, c.OverdueSent = r.Opaque, r.Sent
+	}
 }
 
 func (l *link) listeners() (ports []proto.Port) {
@@ -89,7 +113,7 @@ func (n *node) await(l *link, r *receipt) []byte {
 		return nil
 	}
 	l.LastOpaque++
-	r.Opaque, r.Until = l.LastOpaque, n.now+ackTimeout<<r.Resends
+	r.Opaque, r.Sent, r.Until = l.LastOpaque, n.now, n.now+max(ackTimeout<<r.Resends, 2*l.Acks.Trip)
 	l.Receipts = append(l.Receipts, r)
 	n.timers.By(task{checkReceipts, l.Interface.Index}, r.Until)
 	return appendTLV(nil, tlvAckRequest, words(0, r.Opaque, centiseconds(ackInterval)))
@@ -99,11 +123,15 @@ func (n *node) hearAck(nb *neighbor, opaque uint16) {
 	l := nb.link
 	i := slices.IndexFunc(l.Receipts, func(r *receipt) bool { return r.Opaque == opaque })
 	if i < 0 {
+		if l.Acks.OverdueSent != 0 && opaque == l.Acks.Overdue {
+			l.Acks.observe(n.now - l.Acks.OverdueSent)
+		}
 		return
 	}
 	r := l.Receipts[i]
 	if r.Waiting = slices.DeleteFunc(r.Waiting, func(port proto.Port) bool { return port == nb.Port }); len(r.Waiting) == 0 {
 		l.Receipts = slices.Delete(l.Receipts, i, i+1)
+		l.Acks.observe(n.now - r.Sent)
 		for _, p := range r.Prefixes {
 			n.delivered(p, true)
 		}
@@ -121,6 +149,7 @@ func (n *node) checkReceipts(l *link) {
 			nb := n.Neighbors.Get(port)
 			return nb != nil && nb.up()
 		})
+		l.Acks.giveUp(n.now, r)
 		again := missing && r.Resends < maxResends
 		for _, p := range r.Prefixes {
 			if again {

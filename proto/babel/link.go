@@ -29,6 +29,7 @@ type link struct {
 	// Receipts holds the datagrams that wait for acknowledgments.
 	Receipts   []*receipt
 	LastOpaque uint16
+	Acks       ackClock
 
 	neighbors []*neighbor
 	// fresh means that nothing has been sent yet.
@@ -39,6 +40,9 @@ type link struct {
 	// for this one, and dumpWanted that one waits for the next.
 	dump                  []*destination
 	dumpAsked, dumpWanted bool
+	// lostIPv4 is the address that the interface has lost. The next full update retracts
+	// the routes through it, and has it in retracting meanwhile.
+	lostIPv4, retracting netip.Addr
 
 	greetings, dumps, pace ratelimit.Limiter
 }
@@ -58,6 +62,9 @@ func (n *node) interfaceUp(i proto.Interface) {
 		n.Links, n.links[i.Index] = append(n.Links, l), l
 	}
 	l.dumpWanted = l.dumpWanted || l.Interface.IPv4 != i.IPv4
+	if l.Interface.IPv4.IsValid() && !i.IPv4.IsValid() {
+		l.lostIPv4 = l.Interface.IPv4
+	}
 	l.Interface = i
 	n.followConfig(l)
 }

@@ -13,8 +13,7 @@ import (
 var Definition = &proto.Definition{
 	Name: "babel", Summary: "a standard protocol, to join a network of babeld, BIRD or FRR",
 	Number: 6, Preference: 70,
-	// Other implementations gather their updates for up to the urgent timeout.
-	Lag:       400 * time.Millisecond,
+	Lag:       leastLag,
 	Messages:  tlvNames,
 	Describe:  describe,
 	NewConfig: func() any { return defaults() },
@@ -24,6 +23,9 @@ var Definition = &proto.Definition{
 		Greetings: []byte{tlvPad1, tlvPadN, tlvHello, tlvIHU, tlvCounter, tlvMAC},
 	},
 }
+
+// leastLag allows for other implementations, which gather even urgent updates.
+const leastLag = 400 * time.Millisecond
 
 var errNoCommands = errors.New("babel takes no commands")
 
@@ -73,6 +75,16 @@ func (n *node) Deadline() proto.Time {
 		return 0
 	}
 	return min(n.timers.Next(), n.reviews.Next())
+}
+
+// Lag implements [proto.Lagger]. A neighbour may have to fetch a seqno before it can
+// take another way, and some look at their timers only as often as they send hellos.
+func (n *node) Lag() proto.Time {
+	var slowest time.Duration
+	for _, nb := range n.Neighbors {
+		slowest = max(slowest, 4*nb.link.Acks.Trip+min(nb.Hellos[missMulticast].Pace, time.Second))
+	}
+	return leastLag + slowest
 }
 
 // task is the key of a timer.

@@ -226,3 +226,34 @@ func TestListedNeighboursGetHellosByUnicast(t *testing.T) {
 	r.do(proto.InterfaceUp{Interface: proto.Interface{Index: 3, Name: "wg0", Addr: self, Neighbors: []netip.Addr{left.Addr, right.Addr}}})
 	r.wantSaid("wg0 fe80::a: HELLO", "wg0 fe80::b: HELLO", "!ff02")
 }
+
+func TestIPv4RoutesAreRetractedWithTheirNextHop(t *testing.T) {
+	r := newRig(t).meet(left)
+	r.do(proto.InterfaceUp{Interface: proto.Interface{Index: 1, Name: "eth1", Addr: self, IPv4: netip.MustParseAddr("192.0.2.1")}})
+	r.wait(time.Second)
+	r.wantSaid("NEXT_HOP 192.0.2.1", "!retracted")
+	r.do(proto.InterfaceUp{Interface: proto.Interface{Index: 1, Name: "eth1", Addr: self}})
+	r.wantSaid("NEXT_HOP 192.0.2.1, ROUTER_ID " + r.id().String() + ", UPDATE 10.0.0.1/32 retracted, UPDATE 10.0.0.1/32 metric 0")
+	r.wait(usualUpdate)
+	r.wantSaid("UPDATE 10.0.0.1/32 metric 0", "!retracted", "!NEXT_HOP")
+}
+
+func TestResendsAndAStopFollowTheRoundTrip(t *testing.T) {
+	const trip = 700 * time.Millisecond
+	r := newRig(t).meet(left, right)
+	r.wait(maxTrip + 5*time.Second)
+	before, copies := r.Lag(), 0
+	for i := range uint16(3) {
+		r.said()
+		r.hear(left, update(far, someone+routerID(i), 1, 10))
+		first := r.links[right.Interface].LastOpaque
+		r.wait(trip)
+		r.hear(right, appendTLV(nil, tlvAck, words(first)))
+		r.acknowledge(right)
+		copies = strings.Count(r.said(), "UPDATE fd00:1::/48 metric")
+		r.wait(time.Second)
+	}
+	if copies != 1 || r.Lag() < before+3*trip {
+		t.Errorf("the last update went out %d times, and the lag went from %v to %v", copies, before, r.Lag())
+	}
+}

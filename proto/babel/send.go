@@ -2,6 +2,7 @@ package babel
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -82,7 +83,7 @@ func (n *node) speak(l *link) {
 		if asked || periodic {
 			l.dumpAsked, l.dumpWanted, l.NextDump = l.dumpWanted, false, n.now+n.timing.update
 			if len(l.neighbors) > 0 {
-				l.dump = n.dumpOrder()
+				l.dump, l.retracting, l.lostIPv4 = n.dumpOrder(), l.lostIPv4, netip.Addr{}
 			}
 		}
 	}
@@ -161,6 +162,10 @@ func (n *node) updates(l *link, w *writer) {
 	}
 	for len(l.dump) > 0 && w.ready() {
 		d := l.dump[0]
+		if l.retracting.IsValid() && d.reachable() && d.Prefix.Addr().Is4() {
+			// A neighbour that ignores IPv6 next hops would keep the dead one for a minute.
+			w.update(d.Prefix, distance{Metric: infinite}, delivery{})
+		}
 		// A neighbour that asks may have missed a retraction, while its link was down.
 		retracted := !d.reachable() && (d.Held || l.dumpAsked && len(d.Sources) > 0)
 		if l.dump = l.dump[1:]; !retracted && (!d.reachable() || !n.tells(l, d)) {
@@ -174,7 +179,7 @@ func (n *node) updates(l *link, w *writer) {
 		w.news = w.news || l.dumpAsked
 	}
 	if len(l.dump) == 0 {
-		l.dump = nil
+		l.dump, l.retracting = nil, netip.Addr{}
 	}
 }
 

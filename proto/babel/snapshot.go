@@ -49,7 +49,11 @@ func (n *node) Resume(now proto.Time, config proto.Config, snapshot []byte) erro
 	n.adopt(config)
 	n.greetAll()
 	for _, l := range n.Links {
-		if l.dumpWanted = true; len(l.Receipts) > 0 {
+		// The time of the restart is no part of a round trip.
+		for _, r := range l.Receipts {
+			r.Sent = now
+		}
+		if l.dumpWanted, l.Acks.OverdueSent = true, 0; len(l.Receipts) > 0 {
 			n.timers.Set(task{checkReceipts, l.Interface.Index}, now)
 		}
 	}

@@ -14,8 +14,9 @@ const (
 	minMTU, maxMTU = 1280, 1500
 	udpOverIPv6    = 48
 	ackRequestSize = 8
-	// updateRoom is the most that an update takes, with a router-id and a next hop.
-	updateRoom = 12 + 8 + 12 + 16
+	// updateRoom is the most that a prefix takes. For IPv4 that is a retraction and an
+	// update, each with a router-id, and a next hop.
+	updateRoom = 2*(12+12+4) + 8
 )
 
 // writer packs TLVs into datagrams for one destination address.
@@ -70,9 +71,9 @@ func (w *writer) update(p netip.Prefix, said distance, how delivery) {
 	}
 	ae, bits, octets := encodePrefix(p)
 	// A retraction needs neither a next hop nor a router-id, but FRR drops one without them.
-	if own := w.link.Interface.IPv4; ae == aeIPv4 && !own.IsValid() && said.Metric != infinite {
+	if ae == aeIPv4 && !w.link.Interface.IPv4.IsValid() && said.Metric != infinite {
 		ae = aeV4ViaV6
-	} else if ae == aeIPv4 && w.state.nextV4 != own {
+	} else if own := cmp.Or(w.link.Interface.IPv4, w.link.retracting); ae == aeIPv4 && own.IsValid() && w.state.nextV4 != own {
 		w.body, w.state.nextV4 = appendTLV(w.body, tlvNextHop, []byte{aeIPv4, 0}, own.AsSlice()), own
 	}
 	if said.Metric == infinite {

@@ -41,7 +41,10 @@ func TestTheKernelTakesTheBackupWithoutTheDaemon(t *testing.T) {
 		var cut lab.Link
 		loss, err := m.Across(t.Context(), "keiro1", "keiro2", family, func(path lab.Path) error {
 			m.signal("keiro1", unix.SIGSTOP)
-			cut = m.Link(path.Names()[1], "keiro1")
+			// BIRD may answer from its address on the link, which the lab has no name for.
+			if cut = m.Link("bird1", "keiro1"); path.Names()[1] == "babeld1" {
+				cut = m.Link("babeld1", "keiro1")
+			}
 			return cut.Down()
 		})
 		m.must(err)
@@ -69,6 +72,15 @@ func TestRedistributionFiltersAndTheDefaultRouteGuard(t *testing.T) {
 	m.until("keiro2", "ip -6 route", "!default")
 	m.sh("keiro1", "ip route del 10.7.0.0/16")
 	m.until("keiro2", "ip route", "!10.7.0.0/16")
+}
+
+func TestANeighbourDropsRoutesThroughAnAddressThatIsGone(t *testing.T) {
+	t.Parallel()
+	// Left alone, they would last for 35 minutes.
+	m := mix(t, "bird1 keiro1;", lab.Config{"protocols": map[string]any{"babel": map[string]any{"update_interval": "10m"}}})
+	m.startAll().until("bird1", "ip route show 10.255.0.2", "via 172.16.0.2")
+	m.sh("keiro1", "ip -4 address flush dev eth1")
+	m.until("bird1", "ip route show 10.255.0.2; ip -6 route show fd00:6b::2", "!via 172.16.0.2", "via fe80:")
 }
 
 func TestBabelCanBeAddedAndRemovedByAReload(t *testing.T) {

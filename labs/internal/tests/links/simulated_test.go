@@ -11,7 +11,7 @@ import (
 
 // The simulator runs the daemon's link layer, at the default liveness.
 func TestEveryProtocolConvergesAndRestsOnLinksOf300ms(t *testing.T) {
-	for _, protocol := range []string{"spt", "circuit", "compact", "zone", "demand"} {
+	for _, protocol := range []string{"spt", "circuit", "compact", "zone", "demand", "babel"} {
 		for _, source := range []string{"ring:12", "abilene"} {
 			t.Run(protocol+"/"+source, func(t *testing.T) {
 				t.Parallel()

@@ -112,13 +112,15 @@ func TestForwardersOffloadsAndCapturesWorkAcrossTheRelay(t *testing.T) {
 
 func TestEveryProtocolHoldsItsSessionsOnLinksOf300ms(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range []string{"spt", "circuit", "compact", "zone", "demand"} {
+	for _, protocol := range []string{"spt", "circuit", "compact", "zone", "demand", "babel"} {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
 			// Twice the usual liveness time is still no more than the round trip.
 			liveness := map[string]any{"interval": "200ms", "misses": 3}
 			l := routed(t, "ring:5", protocol, 300*time.Millisecond, lab.Options{Config: lab.Config{"liveness": liveness}})
-			labtest.Must(t, l.WaitProtected(t.Context()))
+			if protocol != "babel" { // it has no bypasses
+				labtest.Must(t, l.WaitProtected(t.Context()))
+			}
 			s, err := l.Stream(t.Context(), "n1", "n3", lab.IPv4)
 			labtest.Must(t, err)
 			for range 3 { // each takes the time of a trip
