@@ -3,7 +3,7 @@
 # and at d when that fails.
 #
 #                 babel       spt
-#                +------- b -------+
+#                +--96--- b -------+
 #   10.1.0.0/16  a                 c  10.255.0.0/16
 #                +--200-- d -------+
 #
@@ -34,13 +34,13 @@ topology:
       env:
         KEIRO_CONFIG: |
           announce: [10.1.0.1/32, "fd00:6b:1::1/128"]
-          interfaces: [eth1, {name: eth2, cost: 200}]
+          interfaces: [{name: eth1, cost: 96}, {name: eth2, cost: 200}]
           protocols: {babel: {}}
     b:
       env:
         KEIRO_CONFIG: |
           announce: [10.255.0.2/32, "fd00:6b::2/128"]
-          interfaces: [eth1, eth2]
+          interfaces: [{name: eth1, cost: 96}, eth2]
           protocols: {babel: {interfaces: [eth1]}, spt: {}}
           border:
             - {from: babel, to: spt, allow: [10.1.0.0/16, "fd00:6b:1::/48"]}
@@ -60,6 +60,7 @@ topology:
             - {from: spt, to: babel, allow: [10.255.0.0/16, "fd00:6b::/48"]}
   links:
     - endpoints: ["a:eth1", "b:eth1"]
+      vars: {cost: 96}
     - endpoints: ["b:eth2", "c:eth1"]
     - endpoints: ["a:eth2", "d:eth1"]
       vars: {cost: 200}

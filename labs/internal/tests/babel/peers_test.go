@@ -2,6 +2,7 @@ package babel_test
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -11,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -82,7 +84,44 @@ func (m *mixed) until(node, script string, texts ...string) {
 	})
 }
 
-func (m *mixed) routed(nodes ...string) { m.t.Helper(); m.must(m.WaitRouted(m.t.Context(), nodes...)) }
+// routed waits for every pair of the nodes, or of all. If one stays silent, it shows
+// what each router knows of the two.
+func (m *mixed) routed(nodes ...string) {
+	m.t.Helper()
+	// FRR and babeld may pass a seqno request to a router that has just died. They then
+	// take every repeat for a duplicate, for 65 s.
+	patient, cancel := context.WithTimeout(m.t.Context(), 100*time.Second)
+	defer cancel()
+	err := m.WaitRouted(patient, nodes...)
+	if err == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(m.t.Context(), 3*time.Second)
+	defer cancel()
+	if sweep, _ := m.PingAll(ctx, nodes...); len(sweep.Silent) > 0 {
+		for _, end := range []string{sweep.Silent[0].From, sweep.Silent[0].To} {
+			for _, node := range m.Plan.Nodes {
+				if len(nodes) == 0 || slices.Contains(nodes, node.Name) {
+					m.t.Logf("%s, of %s:\n%s", node.Name, end, m.routesTo(node.Name, m.Plan.Nodes[labtest.Node(m.t, m.Plan, end)].V6))
+				}
+			}
+		}
+	}
+	m.t.Fatal(err)
+}
+
+// routesTo asks a router's daemon and its kernel about an address.
+func (m *mixed) routesTo(node string, addr netip.Addr) string {
+	files, err := m.Files(node)
+	m.must(err)
+	script := map[string]string{
+		keiro: fmt.Sprint("keiro why ", addr),
+		bird:  fmt.Sprintf("for table in routes entries; do birdc -s %s/bird.ctl show babel $table; done | grep %s/", files.Dir, addr),
+		frr:   fmt.Sprintf("%s | grep %s/", m.vtysh(node, "show babel route"), addr),
+	}[kindOf(node)]
+	output, _ := m.Output(m.t.Context(), node, "sh", "-c", fmt.Sprintf("ip -6 route show %s; %s", addr, script)) // A failure is output too.
+	return output
+}
 
 func (m *mixed) status(node string) (s control.Status) {
 	m.t.Helper()
