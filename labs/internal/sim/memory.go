@@ -17,18 +17,18 @@ import (
 // ErrTooLarge marks a simulation that the machine has no memory for.
 var ErrTooLarge = errors.New("the simulation does not fit in memory")
 
-// appetite is the most memory that a protocol was seen to take in a simulation,
-// in bytes: for each node, for each pair of nodes, and for each pair of a node
+// appetite is the peak resident memory that a protocol was seen to take in
+// simulations with 2 to 12 links a node, in bytes: for each node, for each pair of nodes, and for each pair of a node
 // and a link. An unknown protocol is only watched as it runs.
 type appetite struct{ node, nodeNode, nodeLink float64 }
 
 var appetites = map[string]appetite{
-	"spt":     {20e3, 2000, 600},
-	"babel":   {20e3, 2000, 600},
+	"spt":     {20e3, 900, 800},
+	"babel":   {20e3, 500, 1500},
 	"circuit": {20e3, 0, 0},
-	"compact": {20e3, 0, 0},
-	"zone":    {100e3, 50, 0},
-	"demand":  {15e3, 0, 0},
+	"compact": {40e3, 0, 0},
+	"zone":    {330e3, 50, 0},
+	"demand":  {90e3, 0, 0},
 }
 
 func estimate(protocols []string, nodes, links float64) (bytes float64) {
