@@ -19,7 +19,8 @@ var Babeld = Launcher{
 
 func babeldConfig(s Site) string {
 	var b strings.Builder
-	b.WriteString("link-detect true\nrandom-id true\ndefault type wired hello-interval 1\n")
+	// With smoothing, a better route that comes second is passed over for most of a minute.
+	b.WriteString("link-detect true\nrandom-id true\nsmoothing-half-life 0\ndefault type wired hello-interval 1\n")
 	for _, p := range s.active() {
 		fmt.Fprintf(&b, "interface %s rxcost %d\n", p.Name, p.Cost)
 	}

@@ -79,7 +79,7 @@ func frrSteps(dir, config string) (steps []Step, err error) {
 func frrConfig(s Site) string {
 	var b strings.Builder
 	if s.Babel {
-		b.WriteString("router babel\n redistribute ipv4 connected\n redistribute ipv6 connected\n")
+		b.WriteString("router babel\n babel smoothing-half-life 0\n redistribute ipv4 connected\n redistribute ipv6 connected\n")
 		for _, p := range s.active() {
 			fmt.Fprintf(&b, " network %s\n", p.Name)
 		}
