@@ -52,7 +52,7 @@ func (o *origins) readRedistributed() {
 			for _, h := range r.Hops {
 				exits[h.Index] = true
 			}
-			return !r.LinkDown
+			return !r.LinkDown && o.leadsOut(r)
 		}
 		for _, protocol := range source.From {
 			found, err := o.writer.Prefixes(protocol, keep)
@@ -67,6 +67,15 @@ func (o *origins) readRedistributed() {
 	if o.redistributed, o.exits = prefixes, exits; len(o.config.Redistribute) > 0 {
 		o.rereadIn(checkEvery)
 	}
+}
+
+// leadsOut reports whether a route has a live interface, or needs none. The kernel
+// does not mark the routes of a dormant one as dead.
+func (o *origins) leadsOut(r fib.Route) bool {
+	return r.Type != unix.RTN_UNICAST || len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(h fib.Hop) bool {
+		l := o.interfaces.monitor.Links[h.Index]
+		return l == nil || l.Carrier
+	})
 }
 
 func (o *origins) fits(source config.Source, r fib.Route) bool {

@@ -54,9 +54,11 @@ type Address struct {
 // update takes over all but the addresses.
 func (l *Link) update(from netlink.Link) {
 	a := from.Attrs()
+	// A supplicant makes an interface dormant until it has logged in.
+	carrier := a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP && a.OperState != netlink.OperDormant
 	*l = Link{
 		Index: a.Index, Name: a.Name, Kind: from.Type(), MTU: a.MTU, Master: a.MasterIndex, Addresses: l.Addresses,
-		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP,
+		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: carrier,
 		Parent: a.ParentIndex, ParentAway: a.NetNsID >= 0,
 		Loopback: a.RawFlags&unix.IFF_LOOPBACK != 0, NoMulti: a.RawFlags&unix.IFF_MULTICAST == 0,
 	}

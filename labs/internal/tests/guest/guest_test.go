@@ -64,7 +64,7 @@ func ping(t *testing.T, l *lab.Lab, from, to string) {
 }
 
 func TestDemo(t *testing.T) {
-	for _, protocol := range []string{"spt", "circuit", "compact", "zone", "demand"} {
+	for _, protocol := range []string{"spt", "circuit", "compact", "zone", "demand", "babel"} {
 		t.Run(protocol, func(t *testing.T) {
 			output, err := exec.Command(testenv.Binary(t), "lab", "demo", "ring:4", "--protocol", protocol, "--set", liveness, "--set", "dataplane=ebpf").CombinedOutput()
 			if err != nil {

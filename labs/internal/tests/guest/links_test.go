@@ -47,6 +47,7 @@ var kindsOfLink = []struct {
 		ip link add red type vrf table 100
 		ip link set red up
 		ip link set eth1 master red
+		ip addr flush dev lo scope global
 		ip addr add $v4/32 dev red
 		ip addr add $v6/128 dev red nodad
 		ip addr replace fe80::$me/64 dev eth1 nodad`,
