@@ -29,8 +29,9 @@ type command struct {
 var (
 	block  = regexp.MustCompile("(?ms)^```(sh|console)\n(.*?)^```")
 	prompt = regexp.MustCompile(`^(\w*)\$ (.*)`)
-	// varying matches times, the tag of a tree label, and the blanks that pad a column.
-	varying = regexp.MustCompile(`\d\d:\d\d:\d\d\.\d+|[0-9a-f]{8}:|[\d.]+ ?m?s\b| +`)
+	// varying matches times, the blanks that pad a column, and a tree label, in which
+	// either of two equal branches may be the main line.
+	varying = regexp.MustCompile(`\d\d:\d\d:\d\d\.\d+|[0-9a-f]{8}:[\d/:]*|[\d.]+ ?m?s\b| +`)
 	// onlyLooks matches the commands that may be typed again until the network has settled.
 	onlyLooks = regexp.MustCompile(`\b(why|show|logs|trace|traceroute|ping)\b`)
 )
@@ -151,6 +152,10 @@ func TestTheREADME(t *testing.T) {
 		switch {
 		case strings.HasPrefix(c.line, "keiro lab view"):
 			serves(t, typed(c.line))
+		case strings.HasPrefix(c.line, "keiro lab compare"):
+			// All contenders and measures take many minutes.
+			c.line, _, _ = strings.Cut(c.line, "#")
+			c.check(t, outputOf(typed, c.line+" --contender spt --measure carrier --trials 1"))
 		case strings.HasPrefix(c.line, "keiro lab "):
 			c.check(t, outputOf(typed, c.line))
 		default:
