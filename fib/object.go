@@ -119,6 +119,17 @@ func (s *socket) hasGroups() bool {
 	return errors.Is(err, unix.EINVAL)
 }
 
+// LacksObjects reports whether the kernel is known to be unable to hold a large
+// table in next-hop objects.
+func LacksObjects() bool {
+	s, err := dial()
+	if err != nil {
+		return false
+	}
+	defer s.Close()
+	return !s.hasGroups()
+}
+
 // objects lists every program's next-hop objects.
 func (s *socket) objects() (all map[uint32]*object, err error) {
 	err = whole(func() error {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"keiro/fib"
 	"keiro/proto"
 )
 
@@ -48,10 +48,8 @@ func checkKernel(h *host) {
 	if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP) {
 		h.find(Problem, "the kernel takes no IPv6 next hop for an IPv4 route", "no IPv4 is routed", "# boot Linux 5.2 or later")
 	}
-	dump := nl.NewNetlinkRequest(unix.RTM_GETNEXTHOP, unix.NLM_F_DUMP)
-	dump.AddRawData(make([]byte, unix.SizeofNhmsg))
-	if _, err := dump.Execute(unix.NETLINK_ROUTE, 0); errors.Is(err, unix.EOPNOTSUPP) {
-		h.find(Warning, "the kernel has no next-hop objects", "the repair of a large table takes time for each prefix", "# boot Linux 5.3 or later")
+	if h.config.Objects && fib.LacksObjects() {
+		h.find(Warning, "the kernel has no resilient next-hop groups", "the repair of a large table takes time for each prefix", "# boot Linux 5.13 or later")
 	}
 	if h.runs(func(def *proto.Definition) bool { return def.Watches }) {
 		if _, err := new(nftables.Conn).ListTables(); err != nil {
