@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	busyPeriod = 20 * time.Millisecond
+	busyPeriod = 10 * time.Millisecond
 	idlePeriod = 200 * time.Millisecond
 	// busyFor outlasts the second for which one event holds back the next.
 	busyFor = 1100 * time.Millisecond
@@ -32,6 +32,8 @@ type Poller struct {
 	Lost func(ctx context.Context, index int)
 
 	hangUp context.CancelFunc
+	// wake ends an idle pause.
+	wake chan struct{}
 
 	mu        sync.Mutex
 	indexes   []int
@@ -43,6 +45,7 @@ type Poller struct {
 // is idle. Call it at every event of any interface, as the next will be held back.
 func (p *Poller) Watch(indexes []int, quietRate float64) error {
 	p.mu.Lock()
+	idle := time.Now().After(p.busyUntil)
 	p.indexes, p.quietRate, p.busyUntil = indexes, quietRate, time.Now().Add(busyFor)
 	p.mu.Unlock()
 	switch {
@@ -56,13 +59,20 @@ func (p *Poller) Watch(indexes []int, quietRate float64) error {
 		}
 		var ctx context.Context
 		ctx, p.hangUp = context.WithCancel(context.Background())
-		go p.run(ctx, fd)
+		p.wake = make(chan struct{}, 1)
+		go p.run(ctx, fd, p.wake)
+	case idle:
+		select {
+		case p.wake <- struct{}{}:
+		default:
+		}
 	}
 	return nil
 }
 
-func (p *Poller) run(ctx context.Context, fd int) {
+func (p *Poller) run(ctx context.Context, fd int, wake <-chan struct{}) {
 	defer unix.Close(fd)
+	pause := time.NewTimer(idlePeriod)
 	buf := make([]byte, 16<<10)
 	// sent holds each interface's count of packets when they were last counted.
 	var sent map[int]uint64
@@ -85,7 +95,11 @@ func (p *Poller) run(ctx context.Context, fd int) {
 				sent[index], busy = s.sent, busy || known && float64(s.sent-last) > quietRate*elapsed.Seconds()
 			}
 		}
-		time.Sleep(max(p.pace(busy), time.Duration(len(indexes))*perInterface))
+		pause.Reset(max(p.pace(busy), time.Duration(len(indexes))*perInterface))
+		select {
+		case <-pause.C:
+		case <-wake:
+		}
 	}
 }
 

@@ -74,3 +74,21 @@ protocol ospf v2 { ipv4 { import all; export all; }; area 0 { interface 192.0.2.
 	n.until("outer", "ip route show proto bird", "10.255.0.1 via 192.0.2.1")
 	n.until("inner", "ping -c1 -W1 10.255.0.3", "ttl=63")
 }
+
+// Each border takes the other's routes for BIRD's, as it would if they came back
+// over OSPF. The entry's list must keep them out of keiro.
+func TestTwoBordersKeepNoPrefixAliveBetweenThem(t *testing.T) {
+	t.Parallel()
+	n := routed(t, "inner b1; inner b2; b1 b2;", nil)
+	n.edit("inner", func(c lab.Config) { c.Append("announce", "10.8.0.1/32") })
+	for _, border := range []string{"b1", "b2"} {
+		n.sh(border, lan+"ip route add 10.8.0.1/32 dev lan0 proto bird metric 3000; ip route add 10.9.0.0/24 dev lan0 proto bird")
+		n.set(border, "redistribute=[{from: bird, deny: [10.8.0.0/16]}]")
+		n.until(border, "keiro show routes 10.8.0.0/15", "announces 10.9.0.0/24.")
+		n.until(border, "ip route get 10.8.0.1", "dev eth1")
+	}
+	n.set("inner", "announce=[10.255.0.1]")
+	for _, node := range []string{"inner", "b1", "b2"} {
+		n.until(node, ownRoutes, "!10.8.0.1")
+	}
+}
