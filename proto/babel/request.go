@@ -9,6 +9,9 @@ import (
 const (
 	// requestHops is the hop count of a new seqno request.
 	requestHops = 127
+	// detourHops is that of one which seeks a way round a silent relay. So few hops
+	// never cause another such request.
+	detourHops = 32
 
 	maxTries   = len(retryPauses)
 	firstRetry = 100 * time.Millisecond
@@ -39,6 +42,8 @@ type request struct {
 	At proto.Time
 	// Booked means that At is its place in the line of requests.
 	Booked bool
+	// DetourAt, unless zero, is when a forwarded one has gone unanswered for too long.
+	DetourAt proto.Time
 }
 
 func (q *request) metBy(d distance) bool {
@@ -54,6 +59,7 @@ func (n *node) ask(d *destination, selected, backup *route) {
 			}
 		}
 	}
+	n.detour(d)
 	wanted, needed := n.wanted(d, selected, backup)
 	if wanted == nil {
 		d.Asking = nil
@@ -182,9 +188,34 @@ func (n *node) relay(d *destination, from *neighbor, q request, hops uint8) {
 		return
 	}
 	q.Port = next.Port
-	if last := d.Relayed; last != nil && last.Origin == q.Origin && last.Port == q.Port && !q.Seqno.after(last.Seqno) && n.now < last.At+firstRetry/2 {
+	to, last := n.Neighbors.Get(next.Port), d.Relayed
+	switch repeat := last != nil && last.Origin == q.Origin && last.Port == q.Port && !q.Seqno.after(last.Seqno); {
+	case repeat && n.now < last.At+firstRetry/2:
 		return
+	case repeat:
+		q.DetourAt = last.DetourAt
+	case hops > detourHops:
+		// By then the neighbour has given up a dead router of its own pace.
+		q.DetourAt = n.now + time.Second + 4*(to.Hellos[missMulticast].Pace+to.link.Acks.Trip)
+		n.reviews.By(d.Prefix, q.DetourAt)
 	}
 	d.Relayed = &q
-	n.tell(n.Neighbors.Get(next.Port), seqnoRequestTLV(d.Prefix, q.Origin, q.Seqno, hops))
+	n.tell(to, seqnoRequestTLV(d.Prefix, q.Origin, q.Seqno, hops))
+}
+
+// detour asks the other neighbours, once, for a seqno whose forwarded request has had
+// no answer. FRR and babeld may have passed that to a dead router, and for 65 s drop
+// its repeats, unless they come by another interface. A request is never forwarded to
+// several neighbours, so this is one of the node's own (section 3.8.2).
+func (n *node) detour(d *destination) {
+	q := d.Relayed
+	if q == nil || q.DetourAt == 0 || n.now < q.DetourAt {
+		return
+	}
+	q.At, q.DetourAt = n.now, 0
+	for _, nb := range n.Neighbors {
+		if d.reachable() && nb.up() && nb.Port != q.Port && n.extras.Allow(n.now, extrasPerSecond, extrasPerSecond) {
+			n.tell(nb, seqnoRequestTLV(d.Prefix, q.Origin, q.Seqno, detourHops))
+		}
+	}
 }

@@ -257,3 +257,26 @@ func TestResendsAndAStopFollowTheRoundTrip(t *testing.T) {
 		t.Errorf("the last update went out %d times, and the lag went from %v to %v", copies, before, r.Lag())
 	}
 }
+
+func TestAnUnansweredRequestIsAskedOnceMoreByOtherWays(t *testing.T) {
+	for _, c := range []struct {
+		hops     uint8
+		answered bool
+		want     int
+	}{{127, false, 1}, {127, true, 0}, {detourHops, false, 0}} {
+		r := newRig(t).meet(left, right)
+		// Its hellos are a second apart, as far as the gaps have shown.
+		r.byAddr[left].Hellos[missMulticast].Pace = time.Second
+		r.hear(left, update(far, someone, 1, 10))
+		r.hear(right, seqnoRequestTLV(far, someone, 2, c.hops))
+		r.wait(4 * time.Second)
+		r.wantSaid("fe80::a: SEQNO_REQUEST", "!fe80::b: SEQNO_REQUEST")
+		if c.answered {
+			r.hear(left, update(far, someone, 2, 10))
+		}
+		r.wait(30 * time.Second)
+		if said := r.said(); strings.Count(said, "SEQNO_REQUEST") != c.want || strings.Count(said, "fe80::b: SEQNO_REQUEST") != c.want {
+			t.Errorf("%+v:\n%s", c, said)
+		}
+	}
+}

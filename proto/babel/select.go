@@ -122,7 +122,7 @@ func (n *node) expire(d *destination) {
 		return nb == nil || nb.Era != r.Era || n.now >= expire
 	})
 	d.Sources = slices.DeleteFunc(d.Sources, func(s source) bool { return n.now >= s.Until })
-	if d.Relayed != nil && n.now >= d.Relayed.At+relayLife {
+	if d.Relayed != nil && d.Relayed.DetourAt == 0 && n.now >= d.Relayed.At+relayLife {
 		d.Relayed = nil
 	}
 }
@@ -259,6 +259,9 @@ func (n *node) nextReview(d *destination) proto.Time {
 	}
 	if d.Told != d.Advertised.Metric {
 		at = min(at, d.QuietUntil)
+	}
+	if d.Relayed != nil && d.Relayed.DetourAt != 0 {
+		at = min(at, d.Relayed.DetourAt)
 	}
 	if d.Asking != nil && d.Asking.At > n.now {
 		at = min(at, d.Asking.At)

@@ -89,7 +89,7 @@ func (m *mixed) until(node, script string, texts ...string) {
 func (m *mixed) routed(nodes ...string) {
 	m.t.Helper()
 	// FRR and babeld may pass a seqno request to a router that has just died. They then
-	// take every repeat for a duplicate, for 65 s.
+	// take every repeat for a duplicate, for 65 s, and keiro cannot always find a way round.
 	patient, cancel := context.WithTimeout(m.t.Context(), 100*time.Second)
 	defer cancel()
 	err := m.WaitRouted(patient, nodes...)
