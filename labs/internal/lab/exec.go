@@ -14,6 +14,7 @@ import (
 
 	"keiro/internal/control"
 	"keiro/labs/internal/keeper"
+	"keiro/labs/internal/peer"
 )
 
 // Do runs f in a node's network namespace, on a goroutine of its own. Sockets and
@@ -53,6 +54,11 @@ func (l *Lab) command(ctx context.Context, n Node, args []string) *exec.Cmd {
 	program := args[0]
 	if program == "keiro" {
 		program = l.binary
+	}
+	if other := peer.Find(n.Program); other != nil && other.Client != nil {
+		if client := other.Client(l.nodeDir(n.Index)); client[0] == program {
+			args = append(client, args[1:]...)
+		}
 	}
 	cmd := exec.CommandContext(ctx, program, args[1:]...)
 	cmd.Args[0] = args[0]

@@ -11,6 +11,7 @@ import (
 var BIRD = Launcher{
 	Name: "bird", ConfigFile: "bird.conf", Origin: "bird",
 	Shadows: []string{"/run/bird"}, // where birdc looks for the socket
+	Client:  func(dir string) []string { return []string{"birdc", "-s", filepath.Join(dir, "bird.ctl")} },
 	Steps: func(dir, _ string) ([]Step, error) {
 		path, err := Locate("bird")
 		return []Step{{Name: "bird", Args: []string{path, "-f", "-c", filepath.Join(dir, "bird.conf"), "-s", filepath.Join(dir, "bird.ctl")}}}, err

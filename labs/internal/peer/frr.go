@@ -17,6 +17,7 @@ var FRR = Launcher{
 	KeiroMetric: 120<<24 + fib.Metric,
 	// They hold its sockets for vtysh, its restart state and its crash logs.
 	Shadows: []string{"/var/run/frr", "/var/lib/frr", "/var/tmp"},
+	Client:  func(dir string) []string { return []string{"vtysh", "--vty_socket", dir} },
 	Steps:   frrSteps, Config: frrConfig,
 }
 

@@ -23,6 +23,9 @@ type Launcher struct {
 	// Shadows lists the machine's folders that no flag keeps the router or its
 	// tools out of. Its own folder is mounted over them, for its node alone.
 	Shadows []string
+	// Client, if set, returns the start of a command that asks the router in a folder.
+	// It serves where one of Shadows is missing, as it is until the machine's own service runs.
+	Client func(dir string) []string
 	// Steps returns what to start, in order, for a router with a folder and a config.
 	Steps func(dir, config string) ([]Step, error)
 	// Config writes a config for a router's place in a network.

@@ -91,6 +91,9 @@ topology:
 	if shown := labtest.Output(t, l, "f", "vtysh", "-c", "show ip route bgp"); !strings.Contains(shown, "10.255.0.2/32") {
 		t.Errorf("vtysh shows:\n%s", shown)
 	}
+	if shown := labtest.Output(t, l, "b", "birdc", "show", "protocols"); !strings.Contains(shown, "Established") {
+		t.Errorf("birdc shows:\n%s", shown)
+	}
 
 	beside("bird.conf", "protocol devise {}")
 	_, err := lab.Up(t.Context(), planned(t, plan.Reading{}, file), lab.Options{Binary: testenv.Binary(t)})
