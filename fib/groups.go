@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"keiro/internal/sysctl"
 )
 
 // groups keeps the next-hop objects of a large table: one for each neighbour or
@@ -27,6 +29,8 @@ type groups struct {
 	stale bool
 	// moved means that some routes must leave their group, or may return to it.
 	moved bool
+	// terse means that the table has at least terseTable prefixes.
+	terse bool
 }
 
 // groupKey is a Want's Group, or else its hops.
@@ -114,12 +118,22 @@ func (g *groups) write(gr *group) {
 	case gr.id == 0:
 		gr.id, err = g.create(&o, gr.key.role())
 	case !o.equal(&gr.held):
-		err = g.conn.writeObject(gr.id, &o, unix.NLM_F_REPLACE)
+		err = g.replace(gr.id, &o)
 	}
 	if g.moved = g.moved || g.byID[gr.id] == gr && gr.broken != (err != nil); err == nil {
 		gr.held = o
 	}
 	gr.broken = err != nil
+}
+
+func (g *groups) replace(id uint32, o *object) (err error) {
+	write := func() { err = g.conn.writeObject(id, o, unix.NLM_F_REPLACE) }
+	if g.terse {
+		sysctl.Terse.During(write)
+	} else {
+		write()
+	}
+	return err
 }
 
 // find returns the id of the group for a route that now points at current, or 0

@@ -16,6 +16,10 @@ const (
 	// largeTable is the size from which routes point at next-hop objects. A smaller
 	// table is rewritten in a few milliseconds, and plain routes are easier to read.
 	largeTable = 1000
+	// terseTable is the size from which an object changes without an event for each of
+	// its routes. Those take the kernel 5 µs for an IPv6 route, in which this node
+	// cannot even send a keepalive.
+	terseTable = 10_000
 )
 
 // Want is what the kernel should hold for a prefix. The zero Want is no route.
@@ -210,6 +214,7 @@ func (w *Writer) applyGroups(now time.Duration) {
 	}
 	// The margin keeps a table near the limit from being rewritten again and again.
 	size := w.entries.Len()
+	w.groups.terse = size >= terseTable
 	large := w.Objects() && (size >= largeTable || w.large && size >= largeTable/2)
 	if w.groups.update(); w.groups.moved || large != w.large {
 		w.large, w.groups.moved = large, false

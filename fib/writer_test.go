@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -10,8 +11,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"keiro/internal/sysctl"
 	"keiro/internal/testenv"
 )
 
@@ -245,6 +248,29 @@ func TestObjectsThatOthersDeleteArePutBack(t *testing.T) {
 			b.takes("dev a1")
 			if b.Stats.Repairs != 3000 {
 				t.Errorf("%d repairs were counted", b.Stats.Repairs)
+			}
+		})
+	}
+}
+
+func TestAHugeGroupMovesWithoutAnEventForEachRoute(t *testing.T) {
+	for count, events := range map[int]bool{largeTable: true, terseTable: false} {
+		t.Run(fmt.Sprint(count), func(t *testing.T) {
+			b := newTable(t, count, Want{Via: []Hop{one}, Backup: []Hop{two}, Group: 7})
+			b.run(0)
+			listener, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE)
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer listener.Close()
+			b.SetGroup(&Want{Via: []Hop{two}, Backup: []Hop{one}, Group: 7})
+			b.Apply(b.now)
+			b.takes("dev a2")
+			if _, _, err := unix.Recvfrom(listener.GetFd(), make([]byte, 4096), unix.MSG_DONTWAIT); errors.Is(err, unix.EAGAIN) == events {
+				t.Errorf("reading route events gives %v", err)
+			}
+			if mode := sysctl.Terse.Get(); mode != "1" {
+				t.Errorf("the mode is left at %s", mode)
 			}
 		})
 	}

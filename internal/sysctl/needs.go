@@ -62,6 +62,10 @@ func Turning(name string) []Setting {
 	return settings
 }
 
+// Terse keeps the kernel from sending an event for each route of a next-hop object
+// that changes. It also leaves the hops out of listings, so it is only for a moment.
+var Terse = Setting{path: []string{"ipv4", "nexthop_compat_mode"}, Want: "0"}
+
 // Spare keeps the Host settings from changing how other interfaces behave, and
 // so comes before them. Where it cannot write, neither can they, and they say so.
 func Spare(others []string) {

@@ -63,3 +63,12 @@ func (s Setting) Set() (was string, err error) {
 	}
 	return was, fmt.Errorf("%s is %s and cannot be set to %s (%w), so %s", s.Name(), was, s.Want, err, s.Otherwise)
 }
+
+// During runs f with the wanted value, if that can be set, and then puts back the one it found.
+func (s Setting) During(f func()) {
+	was, err := s.Set()
+	if f(); was != "" && err == nil {
+		s.Want = was
+		_, _ = s.Set() // It has just been written to.
+	}
+}

@@ -64,6 +64,8 @@ func editKeiro(edit func(lab.Config, []netip.Prefix)) func(*node, []netip.Prefix
 		if err != nil {
 			return err
 		}
+		// The default limit would leave no room for the routers' own addresses.
+		config["limits"] = map[string]any{"prefixes": 2 * len(prefixes)}
 		edit(config, prefixes)
 		text, err := json.MarshalIndent(config, "", " ")
 		return errors.Join(err, n.write("keiro.yaml", string(text)))
@@ -117,7 +119,7 @@ func (w way) transfer(t testing.TB, count int) transfer {
 	origin, neighbour := a.routers[0], a.routers[1]
 	prefixes := make([]netip.Prefix, count)
 	for i := range prefixes {
-		prefixes[i] = netip.PrefixFrom(plan.Offset(plan.NetworkV4.Addr(), i<<6), 26)
+		prefixes[i] = netip.PrefixFrom(plan.Offset(plan.NetworkV4.Addr(), i<<3), 29)
 		if w.fromKernel {
 			labtest.Must(t, origin.netlink.RouteAdd(&netlink.Route{Dst: ipNet(prefixes[i]), Type: unix.RTN_BLACKHOLE, Table: sourceTable}))
 		}
@@ -226,12 +228,11 @@ func (t transfer) String() string {
 	return fmt.Sprintf("(%.0f ms, %.0f of CPU, %.0f MiB, %d lost)", t.millis, t.cpu, t.pss, t.lost)
 }
 
-// The targets are ms/bird < 1 for 100,000, no neighbour lost, and growth of about
-// 10 from 10,000. MiB is the PSS of both daemons together.
+// Growth is from the size before, and MiB is the PSS of both daemons together.
 func BenchmarkPrefixes(b *testing.B) {
 	requirePeer(b, "bird")
 	var fewer transfer
-	for _, count := range []int{10_000, 100_000} {
+	for _, count := range []int{10_000, 100_000, 1_000_000} {
 		b.Run(strconv.Itoa(count), func(b *testing.B) {
 			// BIRD's OSPF is far from its quickest way, and takes over two minutes for 100,000.
 			ways := slices.DeleteFunc(slices.Clone(birdWays), func(w way) bool { return w.contender == &bird && count > 10_000 })
