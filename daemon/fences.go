@@ -105,20 +105,21 @@ func (s *fences) Decided(bool) {
 	}
 	s.stale = false
 	next := overrides{}
-	throw := func(prefixes []netip.Prefix) {
-		for _, p := range prefixes {
-			if s.cover(p) != nil {
-				next[p] = override{kind: unix.RTN_THROW, why: "it is this node's own, and left to the next table"}
-			}
+	throw := func(p netip.Prefix) {
+		if s.cover(p) != nil {
+			next[p] = override{kind: unix.RTN_THROW, why: "it is this node's own, and left to the next table"}
 		}
 	}
 	// Thrown out of a VRF, a lookup would end in the host's own routes.
 	if s.elsewhere && s.interfaces.vrf == 0 {
-		throw(s.origins.redistributed)
+		for _, key := range s.origins.redistributed {
+			throw(key.Prefix())
+		}
 	}
 	if s.config.Table != s.interfaces.homeTable() {
-		throw(s.subnets)
-		throw(s.ranges)
+		for _, p := range slices.Concat(s.subnets, s.ranges) {
+			throw(p)
+		}
 	} else {
 		s.fenceMain(next)
 	}

@@ -26,7 +26,7 @@ type memory struct {
 const (
 	// tightGrowth is the percentage by which the heap of a large table may grow. The
 	// table holds few pointers, so collecting often costs little.
-	tightGrowth = 30
+	tightGrowth = 20
 	releaseWait = time.Second
 )
 

@@ -21,7 +21,8 @@ type origins struct {
 
 	// announced is the sorted union of the config's prefixes, those of
 	// interfaces, and the redistributed routes.
-	announced, attached, redistributed []netip.Prefix
+	announced, attached []netip.Prefix
+	redistributed       []cidr.Key
 	// addresses holds the node's global addresses: first those that others have
 	// a route to, and among equals those on lo.
 	addresses []netip.Addr
@@ -54,7 +55,11 @@ func (o *origins) readAddresses() bool {
 }
 
 func (o *origins) gather() bool {
-	all := slices.Concat(o.config.Announce, o.attached, o.redistributed)
+	all := make([]netip.Prefix, 0, len(o.config.Announce)+len(o.attached)+len(o.redistributed))
+	all = append(append(all, o.config.Announce...), o.attached...)
+	for _, key := range o.redistributed {
+		all = append(all, key.Prefix())
+	}
 	slices.SortFunc(all, netip.Prefix.Compare)
 	all = slices.Compact(all)
 	changed := !slices.Equal(all, o.announced)

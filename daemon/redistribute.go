@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -9,6 +8,7 @@ import (
 
 	"keiro/daemon/internal/service"
 	"keiro/fib"
+	"keiro/internal/cidr"
 	"keiro/internal/config"
 )
 
@@ -41,7 +41,7 @@ func (o *origins) rereadIn(wait time.Duration) {
 
 func (o *origins) readRedistributed() {
 	o.rereadAt = 0
-	var prefixes []netip.Prefix
+	var prefixes []cidr.Key
 	exits := map[int]bool{}
 	for _, source := range o.config.Redistribute {
 		accepts := o.config.Redistributes(source)
@@ -61,7 +61,10 @@ func (o *origins) readRedistributed() {
 				o.rereadAt = o.loop.now + time.Second
 				return
 			}
-			prefixes = append(prefixes, found...)
+			prefixes = slices.Grow(prefixes, len(found))
+			for _, p := range found {
+				prefixes = append(prefixes, cidr.KeyOf(p))
+			}
 		}
 	}
 	if o.redistributed, o.exits = prefixes, exits; len(o.config.Redistribute) > 0 {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"syscall"
 
 	"github.com/vishvananda/netlink/nl"
@@ -18,11 +19,15 @@ const batchSize = 256
 func (s *socket) batch(changes []change, failed func(i int, err error)) error {
 	first := s.raw.Seq + 1
 	s.out = s.out[:0]
+	var message []byte
 	for i := range changes {
-		r := changes[i].request()
+		c := &changes[i]
+		if i == 0 || !c.alike(&changes[i-1]) {
+			message = c.request().Serialize()
+		}
 		s.raw.Seq++
-		r.Seq = s.raw.Seq
-		s.out = append(s.out, r.Serialize()...)
+		readdress(message, s.raw.Seq, c.Prefix)
+		s.out = append(s.out, message...)
 	}
 	if _, err := unix.Write(s.raw.Socket.GetFd(), s.out); err != nil {
 		return err
@@ -40,6 +45,23 @@ func (s *socket) batch(changes []change, failed func(i int, err error)) error {
 			}
 		}
 	}
+}
+
+// alike reports whether two changes differ only in their prefix, as most of a large
+// table's do. Building a request for each would be most of a transfer's garbage.
+func (c *change) alike(o *change) bool {
+	return c.Prefix.Addr().Is4() == o.Prefix.Addr().Is4() && c.replace == o.replace && c.Type == o.Type && c.Table == o.Table &&
+		c.Metric == o.Metric && c.Source == o.Source && c.object == o.object && slices.Equal(c.Hops, o.Hops)
+}
+
+// readdress makes a serialized request serve another prefix of its family. The
+// destination is its first attribute.
+func readdress(message []byte, seq uint32, p netip.Prefix) {
+	const seqAt, bitsAt, dstAt = 8, unix.SizeofNlMsghdr + 1, unix.SizeofNlMsghdr + unix.SizeofRtMsg + unix.SizeofRtAttr
+	native.PutUint32(message[seqAt:], seq)
+	message[bitsAt] = uint8(p.Bits())
+	dst := p.Addr().As16()
+	copy(message[dstAt:], dst[len(dst)-p.Addr().BitLen()/8:])
 }
 
 func (s *socket) receive() ([]syscall.NetlinkMessage, error) {
