@@ -41,8 +41,8 @@ func place() string {
 }
 
 func (d *daemon) handOver() error {
-	for d.kernel.writer.Deadline() == 0 {
-		d.kernel.writer.Apply(d.loop.now)
+	for d.kernel.writer.Deadline() == 0 || d.routing.outbox.waiting() {
+		d.routing.write()
 	}
 	h := handover{Place: place(), At: d.loop.now, ID: d.id, Name: d.config.Name, Services: d.services.stop(true)}
 	d.links.with(func(l *link.Layer) { h.Link = l.Snapshot() })

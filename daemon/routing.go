@@ -28,6 +28,7 @@ type routing struct {
 	services *services
 
 	router *router.Router
+	outbox outbox
 	// deadline is the router's, as of its last flush.
 	deadline proto.Time
 	// packets is the way out for caught packets. The label service sets it.
@@ -75,7 +76,16 @@ type packetSink interface {
 func (r *routing) Send(port proto.Port, protocol uint8, data []byte) {
 	r.sent[protocol]++
 	r.noteMessage(protocol)
-	r.links.with(func(l *link.Layer) { l.Send(port, protocol, data) })
+	r.outbox.add(port, protocol, data)
+}
+
+// write gives the kernel the next routes, and the link layer the messages that waited for them.
+func (r *routing) write() {
+	r.writer.Apply(r.loop.now)
+	done, marked := r.writer.Progress()
+	if r.links.with(func(l *link.Layer) { r.outbox.release(done, marked, l.Send) }); r.outbox.waiting() {
+		r.lastMessage = r.loop.now
+	}
 }
 
 // noteMessage leaves out those of bypasses, which move no route.

@@ -22,6 +22,9 @@ func (d *daemon) run() error {
 
 // deadline is when some part other than the link layer next has work.
 func (d *daemon) deadline() proto.Time {
+	if d.routing.outbox.waiting() {
+		return 0
+	}
 	deadline := min(d.routing.deadline, d.kernel.writer.Deadline())
 	for _, at := range [...]proto.Time{d.origins.rereadAt, d.life.stepAt, d.interfaces.reloadAt, d.health.checkAt} {
 		if at != 0 {
@@ -69,7 +72,7 @@ func (d *daemon) work(ready readiness) {
 	d.services.each(func(s service.Service) { s.Decided(active) })
 	d.loop.state.Unlock()
 
-	d.kernel.writer.Apply(d.loop.now)
+	d.routing.write()
 	d.loop.runLater()
 	d.services.each(service.Service.Written)
 	if d.loop.due(d.health.checkAt) {

@@ -62,6 +62,7 @@ type Writer struct {
 	// entries holds every prefix that is wanted, queued or believed in the kernel.
 	entries  cidr.Map[entry]
 	queue    []cidr.Key
+	done     uint64
 	failures map[netip.Prefix]*failure
 	retries  timer.Heap[netip.Prefix]
 
@@ -171,6 +172,10 @@ func (w *Writer) Deadline() time.Duration {
 	return min(w.retries.Next(), w.scanAt, w.sweepAt)
 }
 
+// Progress counts the prefixes that Apply has dealt with, and those that were ever
+// queued for it. It takes them in order.
+func (w *Writer) Progress() (done, marked uint64) { return w.done, w.done + uint64(len(w.queue)) }
+
 // Apply writes the marked prefixes, up to a limit, and does what is due.
 func (w *Writer) Apply(now time.Duration) {
 	w.applyGroups(now)
@@ -190,6 +195,7 @@ func (w *Writer) Apply(now time.Duration) {
 	if w.queue = w.queue[len(work):]; len(w.queue) == 0 {
 		w.queue = nil
 	}
+	w.done += uint64(len(work))
 	for _, key := range work {
 		if w.update(key.Prefix()); len(w.changes) >= batchSize {
 			w.send(now)

@@ -120,8 +120,8 @@ func (n large) whole() {
 	must(n.t, n.WaitProtected(n.t.Context()))
 }
 
-// The target is that 100,000 prefixes lose at most 5 ms more than one of each
-// family. Liveness is 3 times 20 ms, which keeps the luck of its phase small.
+// BenchmarkLargeRepair sets the loss with 100,000 prefixes against that with one of
+// each family. Liveness is 3 times 20 ms, which keeps the luck of its phase small.
 func BenchmarkLargeRepair(b *testing.B) {
 	const trials = 9
 	few := map[string]float64{}
@@ -133,7 +133,9 @@ func BenchmarkLargeRepair(b *testing.B) {
 				fault := n.faults()[kind]
 				var lost, back []float64
 				for range trials {
+					// A link that has returned brings a table, which keeps the routers' shared cores busy.
 					n.whole()
+					n.settle(count)
 					lost = append(lost, n.across(func() { fault[0](); time.Sleep(400 * time.Millisecond) }).Millis)
 					back = append(back, n.across(func() { fault[1](); n.whole() }).Millis)
 				}
@@ -141,6 +143,7 @@ func BenchmarkLargeRepair(b *testing.B) {
 				b.Logf("%s lost %.1f ms, and on the link's return %.1f", kind, lost, back)
 				b.ReportMetric(lost[trials/2], kind+"-median-ms")
 				b.ReportMetric(lost[trials-1], kind+"-worst-ms")
+				b.ReportMetric(slices.Max(back), kind+"-return-worst-ms")
 				if base, ok := few[kind]; ok {
 					b.ReportMetric(lost[trials/2]-base, kind+"-ms-more")
 				}
