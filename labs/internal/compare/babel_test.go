@@ -7,9 +7,8 @@ import (
 	"keiro/labs/internal/labtest"
 )
 
-// BenchmarkBabel sets keiro's Babel against babeld at equal timers. The targets are
-// median-ms/babeld <= 0.1 in a mesh, and link-B/babeld <= 1. In the grid all links cost
-// the same, so many routers have no feasible backup, and in the ring none has.
+// BenchmarkBabel sets keiro's Babel against babeld at equal timers. In the grid all
+// links cost the same, so many routers have no feasible backup, and in the ring none has.
 func BenchmarkBabel(b *testing.B) {
 	for _, source := range []string{"geometric:30", "grid:4x4", "ring:12"} {
 		b.Run(source, func(b *testing.B) {

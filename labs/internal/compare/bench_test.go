@@ -72,7 +72,6 @@ func reportLoss(b *testing.B, name string, loss *Loss) {
 	}
 }
 
-// The targets are median-ms/frr <= 0.1 and worst/frr-median <= 1.
 func BenchmarkCarrierLoss(b *testing.B) {
 	onBothGraphs(b, func(b *testing.B, t *topo.Topology) {
 		out := measure(b, t, Options{Measures: []string{Carrier}, Trials: benchTrials}, "spt", "frr")
@@ -84,7 +83,6 @@ func BenchmarkCarrierLoss(b *testing.B) {
 	})
 }
 
-// The target is median-ms/frr <= 1.
 func BenchmarkSilentLoss(b *testing.B) {
 	onBothGraphs(b, func(b *testing.B, t *topo.Topology) {
 		out := measure(b, t, Options{Measures: []string{Silent}, Trials: benchTrials}, "spt", "frr")
@@ -94,7 +92,6 @@ func BenchmarkSilentLoss(b *testing.B) {
 	})
 }
 
-// The target is under 50 ms.
 func BenchmarkFastLiveness(b *testing.B) {
 	onBothGraphs(b, func(b *testing.B, t *topo.Topology) {
 		loss := measure(b, t, Options{Measures: []string{Silent}, Trials: benchTrials, Interval: 10 * time.Millisecond}, "spt")[0].Silent
@@ -103,7 +100,6 @@ func BenchmarkFastLiveness(b *testing.B) {
 	})
 }
 
-// The target is median-ms/babeld <= 1.
 func BenchmarkColdStart(b *testing.B) {
 	onBothGraphs(b, func(b *testing.B, t *topo.Topology) {
 		var spt, babeld []float64
@@ -116,13 +112,14 @@ func BenchmarkColdStart(b *testing.B) {
 	})
 }
 
-// The targets are cpu-%/frr <= 0.4, link-B/frr < 1 and pss-MiB/frr < 1. All are
-// for one node or link, and bytes are for one second.
+// The figures of BenchmarkIdle are for one node or link, and bytes are for one second.
 func BenchmarkIdle(b *testing.B) {
 	onBothGraphs(b, func(b *testing.B, t *topo.Topology) {
-		out := measure(b, t, Options{Measures: []string{Traffic, CPU, Memory}, Window: 10 * time.Second}, "spt", "frr")
-		reportRatio(b, "cpu-%", "frr", *out[0].IdleCPU, *out[1].IdleCPU)
-		reportRatio(b, "link-B", "frr", *out[0].IdleBytes, *out[1].IdleBytes)
-		reportRatio(b, "pss-MiB", "frr", *out[0].PSS, *out[1].PSS)
+		out := measure(b, t, Options{Measures: []string{Traffic, CPU, Memory}, Window: 10 * time.Second}, "spt", "frr", "bird", "babeld")
+		for _, peer := range out[1:] {
+			reportRatio(b, "cpu-%", peer.Name, *out[0].IdleCPU, *peer.IdleCPU)
+			reportRatio(b, "link-B", peer.Name, *out[0].IdleBytes, *peer.IdleBytes)
+			reportRatio(b, "pss-MiB", peer.Name, *out[0].PSS, *peer.PSS)
+		}
 	})
 }

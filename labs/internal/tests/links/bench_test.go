@@ -22,7 +22,7 @@ import (
 //	go test -run '^$' -bench . ./labs/internal/tests/links
 
 // BenchmarkRoundTrip reports what the system's ping sees beyond the delay of one
-// link. The target is under 1 ms.
+// link.
 func BenchmarkRoundTrip(b *testing.B) {
 	l := routed(b, "line:2", "spt", 0, lab.Options{})
 	summary := regexp.MustCompile(`= [\d.]+/([\d.]+)/([\d.]+)/`)
@@ -42,7 +42,7 @@ func BenchmarkRoundTrip(b *testing.B) {
 }
 
 // BenchmarkRate reports what iperf3 gets of a link of 10 ms, as a share of its
-// rate. The target is within 10%; headers take 3% of UDP's and 4% of TCP's.
+// rate. Headers take 3% of UDP's and 4% of TCP's.
 func BenchmarkRate(b *testing.B) {
 	l := routed(b, "line:2", "spt", 10*time.Millisecond, lab.Options{})
 	for _, mbit := range []float64{2, 20, 200} {
