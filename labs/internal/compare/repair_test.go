@@ -21,7 +21,7 @@ func onLongLinks(b *testing.B, bench func(*testing.B, *topo.Topology)) {
 				source = testenv.Topologies(b, "zoo", name+".graphml")
 			}
 			t := labtest.Plan(b, source).Topology
-			plan.Delay{Fixed: 10 * time.Millisecond}.Apply(t)
+			labtest.Must(b, plan.Delay{Fixed: 10 * time.Millisecond}.Apply(t))
 			bench(b, t)
 			b.ReportMetric(0, "ns/op")
 		})
