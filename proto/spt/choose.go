@@ -27,6 +27,9 @@ func (n *node) choose(d *row) choice {
 	for i := range d.Offers {
 		o := &d.Offers[i]
 		nb := n.neighbors.Get(o.Port)
+		if o.Fading && n.below(d, nb, o.Dist) {
+			o.endFade()
+		}
 		if o.Dist == infinite || !n.below(d, nb, o.Floor) {
 			continue
 		}

@@ -118,7 +118,7 @@ func (n *node) refilter(f filter) {
 		for _, d := range n.table.where(whole, func(p netip.Prefix) bool { return !n.accepts(p) }) {
 			for i := range d.Offers {
 				o := &d.Offers[i]
-				o.learn(entry{dist: infinite}, 0)
+				d.learn(o.Port, entry{dist: infinite}, 0)
 				o.Name = 0
 				n.neighbors.Get(o.Port).Refused += uint64(len(d.Prefixes))
 			}

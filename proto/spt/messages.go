@@ -41,6 +41,8 @@ type entry struct {
 	ask, detour bool
 	dist        uint64
 	path        path
+	// returns is set on receipt, if the sender's path holds this node.
+	returns bool
 }
 
 // subject is a set of prefixes by name, and the number of a request for an ACK about it.

@@ -37,7 +37,7 @@ func (n *node) receive(now proto.Time, ev proto.Message, out *proto.Effects) {
 	for _, rec := range m.records {
 		// The paper ignores an entry whose path holds this node, which would leave
 		// the one before it standing.
-		if m.kind == msgExist || rec.path.holds(n.token) || rec.path.hops() >= maxHops {
+		if rec.returns = m.kind == msgExist || rec.path.holds(n.token); rec.returns || rec.path.hops() >= maxHops {
 			rec.dist, rec.path = infinite, ""
 		}
 		switch {
@@ -62,9 +62,7 @@ func (n *node) store(nb *neighbor, rec record, out *proto.Effects) {
 		var rows []*row
 		rows, refused = n.admit(nb, rec.prefixes, out)
 		for _, d := range rows {
-			o := d.offer(nb.Port)
-			o.learn(rec.entry, 0)
-			o.Name = rec.Name
+			d.learn(nb.Port, rec.entry, 0).Name = rec.Name
 			n.table.list(d)
 		}
 	}
@@ -75,13 +73,13 @@ func (n *node) store(nb *neighbor, rec record, out *proto.Effects) {
 		}
 	}
 	for _, d := range known.carve() {
-		d.offer(nb.Port).learn(entry{ask: rec.ask, detour: rec.detour, dist: infinite}, 0)
+		d.learn(nb.Port, entry{ask: rec.ask, detour: rec.detour, returns: rec.returns, dist: infinite}, 0)
 	}
 }
 
 func (n *node) storeNamed(nb *neighbor, rec record) {
 	for _, d := range n.table.meant(name{nb.Port, rec.Name}, rec.prefixes) {
-		d.offer(nb.Port).learn(rec.entry, rec.Serial)
+		d.learn(nb.Port, rec.entry, rec.Serial)
 		n.table.touch(d)
 	}
 	if rec.ask && rec.Serial != 0 && !slices.Contains(nb.Owed, rec.subject) {

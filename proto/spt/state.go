@@ -85,6 +85,8 @@ type offer struct {
 	Path        path
 	// Detour means that it has no path, but passes traffic on to a detour.
 	Detour bool
+	// Fading means that Dist and Path stand only until the ACK; see row.learn.
+	Fading bool
 	// Name is the neighbour's own for these prefixes, or zero.
 	Name token
 }
@@ -110,8 +112,21 @@ func (d *row) offer(port proto.Port) *offer {
 	return &d.Offers[i]
 }
 
-func (o *offer) learn(e entry, serial uint64) {
-	o.Dist, o.Path, o.Detour = e.dist, e.path, e.detour
+// fadeCost lifts an offer above any path that has one failed link on it.
+const fadeCost = 2 * proto.MaxCost
+
+// learn takes a neighbour's entry. A next hop may name a path through this node,
+// which can only be out of date, as its floor is below ours. While it waits for our
+// ACK it still delivers, so its old offer fades: it stays, at a cost that makes this
+// node raise its floor and find another.
+func (d *row) learn(port proto.Port, e entry, serial uint64) *offer {
+	o := d.offer(port)
+	switch fades := e.returns && e.ask && o.Dist != infinite && slices.Contains(d.Via, port); {
+	case !fades:
+		o.Dist, o.Path, o.Detour, o.Fading = e.dist, e.path, e.detour, false
+	case !o.Fading:
+		o.Dist, o.Fading = o.Dist+fadeCost, true
+	}
 	if e.ask {
 		o.Asked, o.Serial = true, serial
 	}
@@ -119,6 +134,14 @@ func (o *offer) learn(e entry, serial uint64) {
 		o.Floor = min(o.Floor, o.Dist)
 	} else {
 		o.Floor = o.Dist
+	}
+	return o
+}
+
+// endFade must come before the neighbour has its ACK.
+func (o *offer) endFade() {
+	if o.Fading {
+		o.Dist, o.Path, o.Fading = infinite, "", false
 	}
 }
 

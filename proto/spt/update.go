@@ -138,6 +138,7 @@ func (n *node) acknowledge(d *row) {
 		if o.Serial == 0 {
 			nb.ack.add(msgAck, n.token, entry{}, d.Prefixes...)
 		}
+		o.endFade()
 		o.Asked, o.Serial, o.Floor = false, 0, o.Dist
 	}
 }
