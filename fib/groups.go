@@ -3,10 +3,12 @@ package fib
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"keiro/internal/sysctl"
+	"keiro/proto"
 )
 
 // groups keeps the next-hop objects of a large table: one for each neighbour or
@@ -31,6 +33,8 @@ type groups struct {
 	moved bool
 	// terse means that the table has at least terseTable prefixes.
 	terse bool
+	// restockAt is when the groups that lack only a backup get it.
+	restockAt time.Duration
 }
 
 // groupKey is a Want's Group, or else its hops.
@@ -179,14 +183,7 @@ func hopsKey(want *Want) string {
 
 // claims reports whether a group of an earlier process already sends traffic as wanted.
 func (g *groups) claims(key groupKey, want *Want, gr *group) bool {
-	if gr.key != (groupKey{}) || gr.id%roles != key.role() {
-		return false
-	}
-	hops := g.bypasses.resolve(want.Via, want.Backup, [2][]Hop{})[0]
-	if !gr.held.isGroup() {
-		return slices.Equal(hops, []Hop{gr.held.hop})
-	}
-	return slices.Equal(slices.Sorted(slices.Values(g.members(hops))), gr.held.active)
+	return gr.key == (groupKey{}) && gr.id%roles == key.role() && g.carries(gr, want.Via, want.Backup)
 }
 
 // set reports whether the group's hops have changed.
@@ -198,17 +195,41 @@ func (gr *group) set(want *Want) bool {
 	return true
 }
 
+// restockDelay keeps new backups out of the way of a repair. For each group that it
+// changes, the kernel walks its whole table.
+const restockDelay = 50 * time.Millisecond
+
 // update writes the groups that are stale.
-func (g *groups) update() {
-	if !g.stale {
+func (g *groups) update(now time.Duration) {
+	restock := now >= g.restockAt
+	if restock {
+		g.restockAt = proto.Never
+	} else if !g.stale {
 		return
 	}
 	g.stale = false
 	for _, gr := range g.byID {
-		if gr.key != (groupKey{}) {
+		switch {
+		case gr.key == (groupKey{}):
+		case g.terse && !restock && g.lacksOnlyBackup(gr):
+			g.restockAt = min(g.restockAt, now+restockDelay)
+		default:
 			g.write(gr)
 		}
 	}
+}
+
+// lacksOnlyBackup reports whether a group already sends traffic as wanted, and has no backup.
+func (g *groups) lacksOnlyBackup(gr *group) bool {
+	return !gr.broken && gr.held.isGroup() && len(gr.held.standby) == 0 && g.carries(gr, gr.via, gr.backup)
+}
+
+func (g *groups) carries(gr *group, via, backup []Hop) bool {
+	hops := g.bypasses.resolve(via, backup, [2][]Hop{})[0]
+	if !gr.held.isGroup() {
+		return slices.Equal(hops, []Hop{gr.held.hop})
+	}
+	return slices.Equal(slices.Sorted(slices.Values(g.members(hops))), gr.held.active)
 }
 
 // abandon does for a silent link what the kernel does for one without a carrier.

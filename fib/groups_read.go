@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"keiro/proto"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -79,5 +81,5 @@ func (g *groups) prune(used map[uint32]bool) (failure error) {
 }
 
 func newGroups(conn *socket, b bypasses) groups {
-	return groups{conn: conn, bypasses: b, singles: map[Hop]uint32{}, byID: map[uint32]*group{}, byKey: map[groupKey]*group{}}
+	return groups{conn: conn, bypasses: b, restockAt: proto.Never, singles: map[Hop]uint32{}, byID: map[uint32]*group{}, byKey: map[groupKey]*group{}}
 }

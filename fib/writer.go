@@ -169,7 +169,7 @@ func (w *Writer) Deadline() time.Duration {
 	if len(w.queue) > 0 || w.groups.stale || w.groups.moved || w.plainStale {
 		return 0
 	}
-	return min(w.retries.Next(), w.scanAt, w.sweepAt)
+	return min(w.retries.Next(), w.scanAt, w.sweepAt, w.groups.restockAt)
 }
 
 // Progress counts the prefixes that Apply has dealt with, and those that were ever
@@ -222,7 +222,7 @@ func (w *Writer) applyGroups(now time.Duration) {
 	size := w.entries.Len()
 	w.groups.terse = size >= terseTable
 	large := w.Objects() && (size >= largeTable || w.large && size >= largeTable/2)
-	if w.groups.update(); w.groups.moved || large != w.large {
+	if w.groups.update(now); w.groups.moved || large != w.large {
 		w.large, w.groups.moved = large, false
 		w.MarkAll()
 	}

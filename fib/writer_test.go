@@ -276,6 +276,19 @@ func TestAHugeGroupMovesWithoutAnEventForEachRoute(t *testing.T) {
 	}
 }
 
+func TestAHugeGroupGetsItsNewBackupAfterTheRepair(t *testing.T) {
+	b := newTable(t, terseTable, Want{Via: []Hop{one}, Backup: []Hop{two}, Group: 7})
+	b.run(0)
+	ip(t, "nexthop flush dev a2")
+	b.Suspect(b.now)
+	for _, want := range []bool{false, true} {
+		if b.Apply(b.now); strings.Contains(ip(t, "nexthop"), "dev a2") != want {
+			t.Errorf("the backup should be there: %v\n%s", want, ip(t, "nexthop"))
+		}
+		b.now = b.Deadline()
+	}
+}
+
 func TestOtherRoutesHaveHopsWithoutCompatMode(t *testing.T) {
 	b := newTable(t, 0, Want{})
 	if err := os.WriteFile("/proc/sys/net/ipv4/nexthop_compat_mode", []byte("0"), 0); err != nil {
