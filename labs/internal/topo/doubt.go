@@ -46,6 +46,9 @@ func (c layout) doubt(d *draft, t table) error {
 	case c.heads == nil && len(t) > 2 && t.all(c.cost, isUnixTime) && !t.all(c.cost, func(f string) bool { return strings.HasSuffix(f, "000") }):
 		return errors.New(`the costs look like dates in seconds; say what the columns are with a header such as "source target time"` + ifEdges)
 	}
+	if c.heads == nil && !g.shared && g.parts > 1 && len(t) > 3 {
+		d.warnings.add("each line was taken for a link, though no name is in both columns and they do not join into one network; keiro cannot read a table of nodes")
+	}
 	if c.heads == nil && least == 2 && most == 3 && t.distinct(0) && t.within(t.values(0, 1)) && t.all(0, isWhole) {
 		d.warnings.add("the third field was taken for a cost; if this is an adjacency list, use --format adjlist")
 	}
@@ -86,13 +89,15 @@ func (c layout) describesNodes(t table, g reading) bool {
 		return true
 	case g.shared:
 		return false
-	case t.all(c.b, isFraction) && (g.parts > 1 || !t.all(c.a, isFraction)), t.all(c.a, isFraction) && t.all(c.b, isWhole):
+	case g.parts > 1 && len(t) > 2 && c.heads == nil && isNodeHeading(t[0].field(c.a)), t.all(c.b, isFraction) && (g.parts > 1 || !t.all(c.a, isFraction)), t.all(c.a, isFraction) && t.all(c.b, isWhole):
 		return true
 	case (len(t) > 2 || g.parts > 1) && t.all(c.b, isPortName) && differ(isPortName) && !t.all(c.b, isShortPort):
 		return true
 	}
-	return g.parts > 1 && (len(t) > 3 || len(t) > 2 && (differ(isNumber) || differ(isAddress)))
+	return g.parts > 1 && len(t) > 2 && (differ(isNumber) || differ(isAddress))
 }
+
+var isNodeHeading = matches(`(?i)^(?:id|name|hostname|node|router|device)$`)
 
 // isShortPort matches the ports that are just as usual as names of routers.
 var isShortPort = matches(`(?i)^(?:e|p|net|lan|wan)[_-]?\d+$`)

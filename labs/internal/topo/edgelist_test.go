@@ -7,6 +7,7 @@ import (
 )
 
 var edgeLists = []struct{ name, text, links, warning string }{
+	{"leaves in two parts", "a sw\nb sw\nc sw\nx y\n", "a|sw|10 b|sw|10 c|sw|10 x|y|10", "do not join into one network"},
 	{"comments", "# one\n% two\n// three\na b # four\nb c 5 #five\nc d#1\n", "a|b|10 b|c|5 c|d#1|10", ""},
 	{"both directions", "a b 1\nb c 2\nb a 1\nc b 2\n", "a|b|1 b|c|2", ""},
 	{"parallel", "a b\na b\n", "a|b|10 a|b|10", ""},
