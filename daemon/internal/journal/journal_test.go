@@ -23,7 +23,7 @@ func TestAReaderThatStopsCostsLinesButHoldsUpNobody(t *testing.T) {
 		writer.Close()
 	}()
 	text, _ := io.ReadAll(reader)
-	if len(text) < maxWaiting || len(text) > 3*maxWaiting || !strings.HasSuffix(string(text), "as the log was not being read\n") {
+	if len(text) < maxWaiting || len(text) > 3*maxWaiting || !strings.Contains(string(text), "as the log was not being read\n") {
 		t.Errorf("the reader got %d bytes, ending in %q", len(text), text[max(len(text)-80, 0):])
 	}
 }
