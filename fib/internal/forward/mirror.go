@@ -140,6 +140,12 @@ func (m *mirror) watch() {
 // process, so each packet meets one or the other, complete.
 func (m *mirror) takeOver() {
 	m.pass()
+	// After a crash, links carry traffic before their neighbours are back. To remove a
+	// filter's qdisc and add it again would stop that twice.
+	for _, index := range m.f.ns.Attached() {
+		m.unattached[index] = true
+	}
+	delete(m.unattached, m.f.Index())
 	keep := m.attach(true)
 	m.check("cannot push labels in the kernel", m.program.AttachTUN())
 	keep[m.f.Index()] = true

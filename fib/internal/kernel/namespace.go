@@ -53,6 +53,18 @@ func (n *Namespace) within(f func() error) error {
 	return err
 }
 
+// Attached lists the interfaces whose arrivals go to the forwarder of any process.
+// It leaves out those that it cannot read.
+func (n *Namespace) Attached() (indexes []int) {
+	links, _ := whole(n.handle.LinkList)
+	for _, link := range links {
+		if ours, _, _ := n.filters(link.Attrs().Index, netlink.HANDLE_MIN_INGRESS); len(ours)+len(marks(link)) > 0 {
+			indexes = append(indexes, link.Attrs().Index)
+		}
+	}
+	return indexes
+}
+
 // Sweep removes the forwarder of any process from all interfaces, but for those
 // whose indexes are in keep.
 func (n *Namespace) Sweep(keep map[int]bool) error {

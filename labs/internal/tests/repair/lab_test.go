@@ -163,7 +163,9 @@ func drains(t *testing.T, protocol, forwarder string, fault func(lab.Link) error
 	var status control.Status
 	n.show("b", "dataplane", &plane)
 	n.show("b", "status", &status)
-	if carried := map[string]uint64{"ebpf": plane.EBPF.Bypassed, "userspace": plane.Userspace.Bypassed}; carried[forwarder] == 0 || status.BypassesUsed != 1 {
+	// compact needs the bypass only until its daemon has turned to a detour of its own.
+	carried := map[string]uint64{"ebpf": plane.EBPF.Bypassed, "userspace": plane.Userspace.Bypassed}
+	if carried[forwarder] == 0 && protocol != "compact" || status.BypassesUsed != 1 {
 		t.Errorf("b used %d bypasses, and its forwarder says:\n%s", status.BypassesUsed, plane.Text())
 	}
 }
@@ -171,6 +173,7 @@ func drains(t *testing.T, protocol, forwarder string, fault func(lab.Link) error
 func TestABypassTakesOverAndIsLeftWithoutLoss(t *testing.T) {
 	t.Parallel()
 	t.Run("spt in Go", func(t *testing.T) { drains(t, "spt", "userspace", lab.Link.Down) })
+	t.Run("demand in eBPF", func(t *testing.T) { drains(t, "demand", "ebpf", lab.Link.Down) })
 	t.Run("compact in eBPF", func(t *testing.T) { drains(t, "compact", "ebpf", lab.Link.Down) })
 }
 
