@@ -148,10 +148,11 @@ func TestTracerouteShowsEveryHop(t *testing.T) {
 			"fd00:2::2": `^fd00:1::1 fd00:ff::2 fd00:ff::3 (fd00:ff::4|fd00:2::1) fd00:2::2$`,
 		} {
 			for _, method := range []string{"", "-I", "-T"} {
-				output := c.client.run("traceroute -n -q1 -w20 -m6 %s %s", method, server)
+				// Each hop gets three probes, as a busy machine may drop one. All that answer must agree.
+				output := c.client.run("traceroute -n -q3 -N1 -w5 -m6 %s %s", method, server)
 				var hops []string
 				for _, line := range strings.Split(strings.TrimSpace(output), "\n")[1:] {
-					hops = append(hops, strings.Fields(line)[1])
+					hops = append(hops, slices.DeleteFunc(strings.Fields(line), func(field string) bool { return net.ParseIP(field) == nil })...)
 				}
 				if !regexp.MustCompile(want).MatchString(strings.Join(hops, " ")) {
 					t.Errorf("traceroute %s:\n%s", method, output)
