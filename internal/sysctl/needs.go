@@ -47,7 +47,10 @@ func Passive(name string) []Setting {
 // Device is for the label forwarder's own interface.
 func Device(name string) []Setting {
 	const dropped = "labelled IPv4 and its ICMP errors are dropped"
-	return append(linkdown(name, "0", "a restart interrupts labelled traffic"), conf("ipv4", name, "forwarding", "1", dropped),
+	restart := linkdown(name, "0", "a restart interrupts labelled traffic")
+	// A container cannot set the one for IPv6, and restarts as a whole anyway. The log has a warning.
+	restart[1].Optional = true
+	return append(restart, conf("ipv4", name, "forwarding", "1", dropped),
 		conf("ipv4", name, "rp_filter", "0", dropped), conf("ipv4", name, "accept_local", "1", dropped),
 		conf("ipv6", name, "disable_ipv6", "0", "IPv6 cannot travel by label"))
 }

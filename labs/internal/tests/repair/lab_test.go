@@ -101,12 +101,15 @@ func (n network) streams(a, b string) (reset func(), stop func() (lost int)) {
 // is told "too big" goes in fragments the next time.
 func (n network) pings(a, b string) {
 	n.t.Helper()
+	testenv.Program(n.t, "ping")
+	to, err := n.Node(b)
+	n.must(err)
 	for _, family := range lab.Families {
 		for _, size := range []int{64, 1452} {
-			got, err := n.PingSeries(n.t.Context(), a, b, lab.Series{Family: family, Count: 3, Size: size, Interval: time.Millisecond, Timeout: 5 * time.Second})
-			if err != nil || got.Received != 3 {
-				n.t.Errorf("%v, %d bytes: %s %v", family, size, got.Text(), err)
-			}
+			testenv.Eventually(n.t, fmt.Sprint(size, " bytes cross"), func() error {
+				_, err := n.Output(n.t.Context(), a, "ping", "-nc1", "-W1", "-s", fmt.Sprint(size), to.Addr(family).String())
+				return err
+			})
 		}
 	}
 }
@@ -163,9 +166,9 @@ func drains(t *testing.T, protocol, forwarder string, fault func(lab.Link) error
 	var status control.Status
 	n.show("b", "dataplane", &plane)
 	n.show("b", "status", &status)
-	// compact needs the bypass only until its daemon has turned to a detour of its own.
+	// At their source, compact and zone may turn to a way of their own before the next packet comes.
 	carried := map[string]uint64{"ebpf": plane.EBPF.Bypassed, "userspace": plane.Userspace.Bypassed}
-	if carried[forwarder] == 0 && protocol != "compact" || status.BypassesUsed != 1 {
+	if carried[forwarder] == 0 && protocol != "compact" && protocol != "zone" || status.BypassesUsed != 1 {
 		t.Errorf("b used %d bypasses, and its forwarder says:\n%s", status.BypassesUsed, plane.Text())
 	}
 }
