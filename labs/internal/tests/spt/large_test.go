@@ -128,28 +128,30 @@ func BenchmarkLargeRepair(b *testing.B) {
 	for _, count := range []int{1, 100_000} {
 		b.Run(fmt.Sprint(count), func(b *testing.B) {
 			n := upLarge(b, count, lab.Options{Config: lab.Config{"liveness": map[string]any{"interval": "20ms"}}})
-			b.ReportMetric(0, "ns/op")
 			for _, kind := range []string{"carrier", "down", "silent"} {
-				fault := n.faults()[kind]
-				var lost, back []float64
-				for range trials {
-					// A link that has returned brings a table, which keeps the routers' shared cores busy.
-					n.whole()
-					n.settle(count)
-					lost = append(lost, n.across(func() { fault[0](); time.Sleep(400 * time.Millisecond) }).Millis)
-					back = append(back, n.across(func() { fault[1](); n.whole() }).Millis)
-				}
-				slices.Sort(lost)
-				b.Logf("%s lost %.1f ms, and on the link's return %.1f", kind, lost, back)
-				b.ReportMetric(lost[trials/2], kind+"-median-ms")
-				b.ReportMetric(lost[trials-1], kind+"-worst-ms")
-				b.ReportMetric(slices.Max(back), kind+"-return-worst-ms")
-				if base, ok := few[kind]; ok {
-					b.ReportMetric(lost[trials/2]-base, kind+"-ms-more")
-				}
-				few[kind] = lost[trials/2]
+				b.Run(kind, func(b *testing.B) {
+					n := large{n.Lab, b, n.sample}
+					fault := n.faults()[kind]
+					var lost, back []float64
+					for range trials {
+						// A link that has returned brings a table, which keeps the routers' shared cores busy.
+						n.whole()
+						n.settle(count)
+						lost = append(lost, n.across(func() { fault[0](); time.Sleep(400 * time.Millisecond) }).Millis)
+						back = append(back, n.across(func() { fault[1](); n.whole() }).Millis)
+					}
+					slices.Sort(lost)
+					b.Logf("lost %.1f ms, and on the link's return %.1f", lost, back)
+					b.ReportMetric(0, "ns/op")
+					b.ReportMetric(lost[trials/2], "median-ms")
+					b.ReportMetric(lost[trials-1], "worst-ms")
+					b.ReportMetric(slices.Max(back), "return-worst-ms")
+					if base, ok := few[kind]; ok {
+						b.ReportMetric(lost[trials/2]-base, "ms-more")
+					}
+					few[kind] = lost[trials/2]
+				})
 			}
-			b.ReportMetric(float64(n.status("b").KernelWrites), "writes")
 		})
 	}
 }
