@@ -64,8 +64,6 @@ func editKeiro(edit func(lab.Config, []netip.Prefix)) func(*node, []netip.Prefix
 		if err != nil {
 			return err
 		}
-		// The default limit would leave no room for the routers' own addresses.
-		config["limits"] = map[string]any{"prefixes": 2 * len(prefixes)}
 		edit(config, prefixes)
 		text, err := json.MarshalIndent(config, "", " ")
 		return errors.Join(err, n.write("keiro.yaml", string(text)))
@@ -112,7 +110,9 @@ type transfer struct {
 // transfer starts two adjacent routers, and times from the SIGHUP that gives one
 // of them the prefixes until the other's kernel has them all.
 func (w way) transfer(t testing.TB, count int) transfer {
-	ctx, o := t.Context(), Options{Binary: testenv.Binary(t)}.withDefaults()
+	// The default limit would leave no room for the routers' own addresses.
+	room := lab.Config{"limits": map[string]any{"prefixes": 2 * count}}
+	ctx, o := t.Context(), Options{Binary: testenv.Binary(t), Config: room}.withDefaults()
 	a, err := newArena(ctx, labtest.Plan(t, "line:2").Topology, w.contender, o)
 	labtest.Must(t, err)
 	defer func() { labtest.Must(t, a.close()) }()
