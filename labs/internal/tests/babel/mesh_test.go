@@ -131,7 +131,11 @@ func TestSeqnosAcrossRestartsOfEachSide(t *testing.T) {
 			}
 			id, _ := seqno()
 			raises := 0
-			for _, restarted := range []string{"keiro1", other, ""} {
+			// A router that happens to hold a newer seqno need not ask, so more cuts may follow.
+			for round, restarted := range []string{"keiro1", other, "", "", "", "", "", ""} {
+				if round > 2 && raises > 0 {
+					break
+				}
 				m.direct("keiro1", other)
 				m.routed()
 				_, before := seqno()

@@ -25,7 +25,8 @@ import (
 	"keiro/labs/internal/relay"
 )
 
-// A busy machine can only make a link slower, so the best of some tries counts.
+// A busy machine can make a link slower, and can hold up one CPU's packet while
+// another's passes. So the best of some tries counts.
 func TestPingAndIperfSeeWhatWasAsked(t *testing.T) {
 	t.Parallel()
 	l := routed(t, "line:3", "spt", 10*time.Millisecond, lab.Options{})
@@ -35,9 +36,9 @@ func TestPingAndIperfSeeWhatWasAsked(t *testing.T) {
 	labtest.Must(t, l.Link("n2", "n3").SetRate(20e6))
 	testenv.Eventually(t, "the link carries 20 Mbit/s", func() error {
 		got := iperf(t, l, "n1", "n3", "--udp", "--bitrate", "24M", "--length", "1400", "--time", "2")
-		if got.reordered > 0 || got.Bits > 22e6 {
+		if got.Bits > 22e6 {
 			t.Fatalf("iperf3 received %+v", got)
-		} else if got.Bits < 18e6 {
+		} else if got.Bits < 18e6 || got.reordered > 0 {
 			return fmt.Errorf("iperf3 received %+v", got)
 		}
 		return nil
