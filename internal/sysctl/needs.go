@@ -30,8 +30,11 @@ func Active(name string) []Setting {
 // cannot name an IPv6 next hop, so the kernel names the destination itself. It
 // sends one if either setting is on.
 func Shared(name string) []Setting {
-	const misled = "hosts on a link that keiro runs on are redirected to a gateway that is not there"
-	return []Setting{conf("ipv4", "all", "send_redirects", "0", misled), conf("ipv4", name, "send_redirects", "0", misled)}
+	return noRedirects(name, "hosts on a link that keiro runs on are redirected to a gateway that is not there")
+}
+
+func noRedirects(name, otherwise string) []Setting {
+	return []Setting{conf("ipv4", "all", "send_redirects", "0", otherwise), conf("ipv4", name, "send_redirects", "0", otherwise)}
 }
 
 // Exit is for an interface that announced routes lead out of.
@@ -58,8 +61,7 @@ func Device(name string) []Setting {
 // Turning is for that interface while routes lead into it. A packet that comes out
 // of it and goes back in would earn its source the same false redirect.
 func Turning(name string) []Setting {
-	const misled = "the sources of labelled IPv4 may be redirected to a gateway that is not there"
-	settings := []Setting{conf("ipv4", "all", "send_redirects", "0", misled), conf("ipv4", name, "send_redirects", "0", misled)}
+	settings := noRedirects(name, "the sources of labelled IPv4 may be redirected to a gateway that is not there")
 	// Hosts ignore a redirect from a distant router, so a container need not set this.
 	settings[0].Optional = true
 	return settings
