@@ -5,9 +5,9 @@ import (
 	"errors"
 	"slices"
 
-	"keiro/proto"
-
 	"golang.org/x/sys/unix"
+
+	"keiro/proto"
 )
 
 // read replaces the beliefs about objects with what the kernel holds. It reports

@@ -54,12 +54,20 @@ func (n *Namespace) within(f func() error) error {
 }
 
 // Attached lists the interfaces whose arrivals go to the forwarder of any process.
-// It leaves out those that it cannot read.
+// It leaves out those that it cannot read, and may name one twice.
 func (n *Namespace) Attached() (indexes []int) {
 	links, _ := whole(n.handle.LinkList)
 	for _, link := range links {
-		if ours, _, _ := n.filters(link.Attrs().Index, netlink.HANDLE_MIN_INGRESS); len(ours)+len(marks(link)) > 0 {
+		if len(marks(link)) > 0 {
 			indexes = append(indexes, link.Attrs().Index)
+		}
+	}
+	qdiscs, _ := whole(func() ([]netlink.Qdisc, error) { return n.handle.QdiscList(nil) })
+	for _, qdisc := range qdiscs {
+		if attrs := qdisc.Attrs(); attrs.Parent == netlink.HANDLE_CLSACT {
+			if ours, _, _ := n.filters(attrs.LinkIndex, netlink.HANDLE_MIN_INGRESS); len(ours) > 0 {
+				indexes = append(indexes, attrs.LinkIndex)
+			}
 		}
 	}
 	return indexes
