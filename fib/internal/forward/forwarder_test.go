@@ -284,5 +284,11 @@ func TestFlowsGoOnWhileTheLockIsHeld(t *testing.T) {
 	for range queueLength + 10 {
 		r.west.send(labelledHello(labelOf(east, 1, 4)))
 	}
-	r.waitDrops(reasonQueueFull, 9) // One is in the hands of the worker that waits.
+	// The worker that waits takes one in hand, before the queue is full or after.
+	testenv.Eventually(t, "each packet waits or is counted as dropped", func() error {
+		if waiting, dropped := len(r.waiting), r.Status().Drops[reasonQueueFull]; 1+waiting+int(dropped) != queueLength+10 {
+			return fmt.Errorf("%d wait and %d were dropped", waiting, dropped)
+		}
+		return nil
+	})
 }
