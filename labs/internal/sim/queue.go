@@ -1,7 +1,8 @@
 package sim
 
 import (
-	"keiro/internal/timer"
+	"container/heap"
+
 	"keiro/proto"
 )
 
@@ -33,48 +34,79 @@ type event struct {
 // queue orders events by time, and within one time by arrival. Link delays are
 // whole ticks, so most events share their time with many others.
 type queue struct {
-	times   timer.Heap[proto.Time]
+	order   byTime
 	buckets map[proto.Time]*bucket
 	spare   []*bucket
 }
 
 type bucket struct {
+	at     proto.Time
 	events []event
 	next   int
 }
 
 func (q *queue) push(at proto.Time, ev event) {
-	b := q.buckets[at]
-	if b == nil {
-		if last := len(q.spare) - 1; last >= 0 {
-			b, q.spare = q.spare[last], q.spare[:last]
-		} else {
-			b = &bucket{}
-		}
-		if q.buckets == nil {
-			q.buckets = map[proto.Time]*bucket{}
-		}
-		q.buckets[at] = b
-		q.times.Set(at, at)
-	}
+	b := q.bucketFor(at)
 	b.events = append(b.events, ev)
 }
 
-func (q *queue) next() proto.Time { return q.times.Next() }
+func (q *queue) bucketFor(at proto.Time) *bucket {
+	if len(q.order) > 0 && q.order[0].at == at {
+		return q.order[0]
+	}
+	b := q.buckets[at]
+	if b != nil {
+		return b
+	}
+	if last := len(q.spare) - 1; last >= 0 {
+		b, q.spare = q.spare[last], q.spare[:last]
+	} else {
+		b = &bucket{}
+	}
+	if q.buckets == nil {
+		q.buckets = map[proto.Time]*bucket{}
+	}
+	b.at, q.buckets[at] = at, b
+	heap.Push(&q.order, b)
+	return b
+}
+
+func (q *queue) next() proto.Time {
+	if len(q.order) == 0 {
+		return proto.Never
+	}
+	return q.order[0].at
+}
 
 // pop returns the first event. The queue must not be empty.
 func (q *queue) pop() event {
-	at := q.next()
-	b := q.buckets[at]
+	b := q.order[0]
 	ev := b.events[b.next]
 	b.events[b.next] = event{}
 	if b.next++; b.next == len(b.events) {
-		delete(q.buckets, at)
-		q.times.Stop(at)
-		if len(q.spare) < 32 {
+		delete(q.buckets, b.at)
+		heap.Pop(&q.order)
+		// Many small buckets are worth keeping, but only a few of a flood's.
+		if len(q.spare) < 32 || len(q.spare) < 1024 && cap(b.events) <= 64 {
 			b.events, b.next = b.events[:0], 0
 			q.spare = append(q.spare, b)
 		}
 	}
 	return ev
+}
+
+// byTime is a heap. A timer.Heap would keep an index of its keys up to date,
+// which nothing here needs.
+type byTime []*bucket
+
+func (h *byTime) Len() int           { return len(*h) }
+func (h *byTime) Less(i, j int) bool { return (*h)[i].at < (*h)[j].at }
+func (h *byTime) Swap(i, j int)      { (*h)[i], (*h)[j] = (*h)[j], (*h)[i] }
+func (h *byTime) Push(b any)         { *h = append(*h, b.(*bucket)) }
+
+func (h *byTime) Pop() any {
+	last := len(*h) - 1
+	b := (*h)[last]
+	(*h)[last], *h = nil, (*h)[:last]
+	return b
 }
