@@ -42,8 +42,9 @@ func (s *steering) decide(h header) proto.Verdict {
 	}
 	// A bypass leads to the neighbour, who may be dead, and often back again. So it
 	// serves only the packets that have no other way.
-	var before [proto.MaxLabel]byte
-	copy(before[:], h)
+	// A try that fails changes only the stage and the promise, and a relay that
+	// the stage does not yet use.
+	before := [atLength]byte(h)
 	port := s.next(h, false)
 	if port == proto.Local && slices.ContainsFunc(s.links.All, func(nb *neighbor) bool { return nb.Bypassed }) {
 		copy(h, before[:])
