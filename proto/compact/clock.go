@@ -34,6 +34,10 @@ var (
 	doubtTime = wait{3 * time.Second, 5}
 	// grace is how long a former place keeps working.
 	grace = wait{5 * time.Second, 8}
+	// overstay bounds how much longer it waits for the places below it to retire.
+	overstay = wait{4 * time.Second, 7}
+	// newsTime lets an advert reach a neighbour, and its last packets come back.
+	newsTime = wait{50 * time.Millisecond, 1}
 	// recheckDelay lets a moved subtree register before senders ask for it.
 	recheckDelay = wait{250 * time.Millisecond, 0.5}
 	// answerTime bounds the way of a query and its answer, beyond recheckDelay.

@@ -33,7 +33,7 @@ func (v *recovery) linkBypass(nb *neighbor, active bool) {
 	if active {
 		v.linkDown(nb)
 	}
-	nb.Bypassed = active
+	nb.Bypassed, v.changed = active, true
 }
 
 // linkDown starts a detour if a tree link has failed.

@@ -15,6 +15,7 @@
 // its path from the root, by heavy runs and light ports. A place never changes
 // its meaning. A node that is relabelled gets one that nobody has, and answers
 // to the former one too for a grace time, so old and new labels both deliver.
+// Former places retire from the leaves up (former.go), so all places form one tree.
 // A join, a re-hang and a Shuffle are all one act: a parent grants a fresh place.
 //
 // Forwarding (switch.go, label.go) steps to a neighbour that is nearer to the

@@ -14,6 +14,7 @@ import (
 func (n *node) Label() string          { return string(n.Labelling.Places.Current) }
 func (n *node) LightBits() int         { return n.Labelling.Places.Current.lightBits() }
 func (n *node) ParentPort() proto.Port { return n.Tree.Up.Parent }
+func (n *node) FormerCount() int       { return len(n.Labelling.Places.Former) }
 
 func (*node) Under(label, branch string) bool { return under(label, place(branch)) }
 func (*node) TreeDistance(a, b string) uint64 { return distance(a, b) }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 
 	"keiro/proto"
 )
@@ -89,6 +90,13 @@ func (h header) mend() header {
 // promise records how far from its goal the packet's next hop is believed to be.
 func (h header) promise(remaining uint64) {
 	binary.BigEndian.PutUint32(h[atRemaining:], uint32(min(remaining, unbounded)))
+}
+
+// excused returns a copy that promises nothing.
+func (h header) excused() header {
+	h = slices.Clone(h)
+	h.promise(unbounded)
+	return h
 }
 
 // keeps reports whether a node this far from the goal keeps the promise.

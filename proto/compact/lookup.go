@@ -38,6 +38,8 @@ type resolver struct {
 	levels   *levels
 	self     *registrar
 	steering *steering
+	// misleading reports whether neighbours may count on a place that has retired.
+	misleading func() bool
 	// enclaves is nil in the one for transit.
 	enclaves *enclaves
 	query    func(from *neighbor, q query)

@@ -20,7 +20,8 @@ func (r *resolver) catch(p proto.Packet) {
 //
 // A new label starts a packet's journey afresh, so stale caches could pass it
 // round for ever. It gets one new label freely, and another only when retried
-// says that the directory has answered after a pause.
+// says that the directory has answered after a pause. A promise that this node broke
+// by retiring a place is no fault of the label, and is excused while that is news.
 func (r *resolver) forward(p proto.Packet, retried bool) bool {
 	c, known := r.Cache.Get(p.Dst)
 	h := header(p.Label)
@@ -31,6 +32,8 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 		}
 	case r.launch(p, h):
 		return true
+	case r.misleading() && r.launch(p, h.excused()):
+		return true
 	case h.mended() && !retried:
 		return false
 	case known && (c.Owner != h.address() || retried && !c.Doubtful):
@@ -38,8 +41,8 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 			return false
 		}
 	default:
-		// The last hop may have relied on a place that has just retired. A detour
-		// that met a second failure would only meet it again.
+		// The places that led here may have changed. A detour that met a second
+		// failure would only meet it again.
 		return h.stage() < intoBranch && !h.mended() && r.launch(p, h.address().label().mend())
 	}
 	if c.Idle {

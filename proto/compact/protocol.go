@@ -120,6 +120,7 @@ func (n *node) linkDown(port proto.Port) {
 		n.steering.dropIndex()
 		n.Recovery.linkDown(nb)
 		n.Tree.linkDown(nb)
+		n.Labelling.linkDown(nb)
 	}
 }
 

@@ -88,7 +88,9 @@ func (n *node) onAdvert(nb *neighbor, a advert) {
 		n.steering.dropIndex()
 	}
 	n.pathsChanged()
+	before := nb.Advert.Places
 	n.Tree.onAdvert(nb, a)
+	n.Labelling.neighborMoved(&before)
 }
 
 // onAnswer steers an answer by its asker's label, like a packet.

@@ -143,7 +143,7 @@ func (v *recovery) chooseRecord(ring []*neighbor) record {
 	var best exit
 	var via *neighbor
 	for _, nb := range v.links.All {
-		if e := exitBetween(here, nb.Advert.Places.Current); nb.Port != v.up.Parent && nb.Child == nil && e.betterThan(best) {
+		if e := exitBetween(here, nb.Advert.Places.Current); nb.Port != v.up.Parent && nb.Child == nil && !nb.Bypassed && e.betterThan(best) {
 			best, via = e, nb
 		}
 	}

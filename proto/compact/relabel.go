@@ -7,9 +7,6 @@ import (
 	"keiro/proto"
 )
 
-// maxFormer bounds the former places of a node.
-const maxFormer = 4
-
 // places holds a node's place, and those that it still answers to.
 type places struct {
 	Current place
@@ -22,8 +19,10 @@ func (p *places) labelled() bool { return p.Current != "" }
 // labelling holds a node's places, and gives places to its children.
 type labelling struct {
 	Places places
-	// Retire holds the end of each of Places.Former.
-	Retire    []proto.Time
+	// Retire holds the end of the grace time of each of Places.Former.
+	Retire []proto.Time
+	// KnownAt is when no packet that was steered by a retired place is still on its way here.
+	KnownAt   proto.Time
 	RootName  string
 	Numbering numbering
 	// PivotAsked keeps to one Find_Pivot for each place.
@@ -48,6 +47,8 @@ type labelling struct {
 type labelEvents interface {
 	// relabelled says that this node has another place, or none.
 	relabelled()
+	// pathsChanged says that packets which were stuck here may have a way on.
+	pathsChanged()
 	// granted sends a child the place that it has been given.
 	granted(nb *neighbor, g grant)
 	// retired says that the places of a branch are void. If the branch is a
@@ -85,10 +86,7 @@ func (l *labelling) setPlace(p place) {
 		return
 	}
 	if old != "" {
-		keep := max(len(l.Retire)-maxFormer+1, 0)
-		l.Places.Former = slices.Concat(l.Places.Former[keep:], []place{old})
-		l.Retire = append(l.Retire[keep:], l.clock.end(grace))
-		l.clock.within(graceTimer, grace)
+		l.keepFormer(old)
 	}
 	l.Places.Current, l.Numbering, l.PivotAsked, l.changed = p, numbering{}, false, true
 	for nb := range l.links.children {
@@ -97,19 +95,6 @@ func (l *labelling) setPlace(p place) {
 	l.events.relabelled()
 	if l.overlong(p) {
 		l.clock.within(reviewTimer, reviewDelay)
-	}
-}
-
-// expirePlaces drops the former places whose time is up (step 5 of 5.3).
-func (l *labelling) expirePlaces() {
-	for len(l.Retire) > 0 && l.Retire[0] <= l.clock.now {
-		l.Retire, l.Places.Former = l.Retire[1:], l.Places.Former[1:]
-		l.changed = true
-	}
-	if len(l.Retire) > 0 {
-		l.clock.Timers.By(graceTimer, l.Retire[0])
-	} else {
-		l.Retire, l.Places.Former = nil, nil
 	}
 }
 

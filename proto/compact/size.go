@@ -13,7 +13,7 @@ const (
 	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
 	// nodeBytes covers the timers, the counters and the tree pointers.
-	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18 + 20
+	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18 + 28
 )
 
 // Size implements [proto.Sizer]. The label that it measures is the paper's: the

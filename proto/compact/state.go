@@ -73,7 +73,7 @@ func (n *node) connect() {
 	e.config, e.clock, e.post, e.steered = config, clock, post, n.Resolver.steers
 	for _, r := range []*resolver{&n.Resolver, &n.Transit} {
 		r.config, r.clock, r.post, r.links, r.places, r.levels = config, clock, post, links, places, levels
-		r.self, r.steering, r.query = g, &n.steering, d.onQuery
+		r.self, r.steering, r.query, r.misleading = g, &n.steering, d.onQuery, l.misleading
 	}
 	n.Resolver.enclaves = e
 }
