@@ -122,6 +122,19 @@ func (a *atlas) carries(l label) bool {
 	return len(at) > 0
 }
 
+// shows reports whether a path still starts here and passes the very parts that it names.
+func (a *atlas) shows(zones []step) bool {
+	at := 0
+	for _, s := range zones[1:] {
+		next, ok := a.index[s.Part]
+		if !ok || a.parts[next].zone != s.Zone || !slices.ContainsFunc(a.parts[at].edges, func(e edge) bool { return e.to == next }) {
+			return false
+		}
+		at = next
+	}
+	return true
+}
+
 func (a *atlas) steps(path []int) []step {
 	steps := make([]step, len(path))
 	for i, p := range path {

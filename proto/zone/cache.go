@@ -178,7 +178,7 @@ func (c *cache) returned(t turn, prefix netip.Prefix, l label) {
 		return
 	}
 	for i := range d.Paths {
-		if p := &d.Paths[i]; l[0] == courseGone || p.Label.samePath(l) {
+		if p := &d.Paths[i]; l.course() == courseGone || p.Label.samePath(l) {
 			p.Returned = true
 		}
 	}

@@ -23,9 +23,11 @@
 // cannot carry a packet on returns it along its label, and the source resends
 // it by a backup, without learning which link broke (switch.go).
 //
-// A change of costs loses and loops nothing: members turn their routes in order
-// (order.go), and a part that a drain will divide splits ahead of time
-// (split.go). Paths go round the nodes that refuse their prefix (detour.go).
+// Members turn their routes in order, so that they form no loop (order.go). After
+// a failure, traffic goes by a label that counts down until they have. A change of
+// costs loses nothing, as the old routes serve meanwhile, and a part that a drain
+// will divide splits ahead of time (split.go). Paths go round the nodes that refuse
+// their prefix (detour.go).
 //
 // state.go lists the parts of a node, and what each is given of the others.
 package zone

@@ -44,6 +44,10 @@ func (n *node) explainNear(prefix netip.Prefix, r nearRoute) []string {
 	}
 	m := n.tables.inside.members[r.member]
 	use := n.routes.route(prefix)
+	if use.Label != nil {
+		return []string{fmt.Sprintf("%s is announced by %s in this zone, %s. Traffic goes there by label until the members on the way have turned their routes.",
+			prefix, m.Name, n.place.Zone)}
+	}
 	var hops []string
 	for _, port := range slices.Concat(use.Via, use.Backup) {
 		if p := n.peers.table.Get(port); p != nil {
@@ -77,9 +81,12 @@ func (c *cache) explain(prefix netip.Prefix, d *destination) []string {
 
 // NameRoute implements proto.Namer.
 func (n *node) NameRoute(r proto.Route) string {
+	to, near := n.tables.prefixes.near[r.Prefix]
 	switch d, cached := n.cache.destinations.Get(r.Prefix); {
 	case r.Label == nil:
 		return ""
+	case near:
+		return n.tables.inside.members[to.member].Name + ", while the zone's routes turn"
 	case !cached || d.Active < 0:
 		return "another zone, found on first use"
 	case d.Idle:

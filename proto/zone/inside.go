@@ -21,6 +21,8 @@ type zoneMap struct {
 	// arcs holds the links out of each member, and arcsIn those into it.
 	arcs, arcsIn [][]arc
 	ways
+	// depth holds the most links on any shortest path to each member.
+	depth   []int
 	filters filter.Set
 	// owners holds the nearest member of the part that announces each prefix, and
 	// rivals all of them where there are several. beyond holds the owners that
@@ -56,6 +58,7 @@ func newZoneMap(self proto.NodeID, own nodeLSP, db *database, peers peerTable) *
 	m := &zoneMap{zone: own.zone, index: map[proto.NodeID]int{}, byTag: map[nodeTag]int{}, extended: true}
 	lsps := m.walk(self, &own, db)
 	m.ways = m.findWays(m.arcs, peers)
+	m.depth = m.findDepths()
 	m.findParts(lsps)
 	m.findCrossings(lsps, peers)
 	m.findOwners(lsps)
@@ -106,11 +109,19 @@ func (m *zoneMap) add(id proto.NodeID, lsp *nodeLSP) {
 	m.extended = m.extended && lsp.extended
 }
 
+// keepsListsOf reports whether no member has changed its prefix lists.
+func (m *zoneMap) keepsListsOf(old *zoneMap) bool {
+	return !slices.ContainsFunc(old.members, func(who member) bool {
+		i, ok := m.index[who.ID]
+		return ok && m.members[i].lists != who.lists
+	})
+}
+
 // keepsLinksOf reports whether every way through the old map still works.
 func (m *zoneMap) keepsLinksOf(old *zoneMap) bool {
 	for was, who := range old.members {
 		i, ok := m.index[who.ID]
-		if !ok || m.members[i].lists != who.lists {
+		if !ok {
 			return false
 		}
 		arcs := m.arcs[i] // Both lists are by rising id.

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"keiro/internal/splitmix"
@@ -12,7 +13,7 @@ import (
 
 // label is a zone path that reads the same in both directions:
 //
-//	course (1), current zone (1), source (5), destination (5),
+//	count and course (1), current zone (1), source (5), destination (5),
 //	zone (2), part (1), then for each further zone: link (2), zone (2), part (1)
 //
 // Only the zones bind. Parts and links say which crossing is best.
@@ -25,7 +26,7 @@ const (
 	maxZones = (proto.MaxLabel - labelHead + 2) / stepSize
 )
 
-// The values of a label's first byte.
+// The courses, which are the low bits of a label's first byte.
 const (
 	// courseAsk is the whole label of a route whose packets the protocol must see.
 	courseAsk byte = iota
@@ -34,6 +35,20 @@ const (
 	// early, or the destination is not in the last zone.
 	courseBroken
 	courseGone
+)
+
+// The high bits of the first byte are a count, which keeps a packet from circling
+// among members whose maps differ. Release 0.1.0 accepts only zero, so it is zero
+// between zones and in a part with such a member.
+const (
+	courseBits = 2
+	// countFree is for a packet that follows the routes in force, and countDiverted
+	// for one that does so toward another crossing than it was given. Any other
+	// count is the depth of the last member, and the next must have a lower one.
+	countFree     = 0
+	countDiverted = 1<<(8-courseBits) - 1
+	// countFar stands for every depth from there on.
+	countFar = countDiverted - 1
 )
 
 var askLabel = []byte{courseAsk}
@@ -96,18 +111,36 @@ func newLabel(source, destination nodeTag, zones []step, gateways []proto.NodeID
 	return l
 }
 
+// labelTo returns a label that leads to a member and stays in the zone.
+func (m *zoneMap) labelTo(member int) label {
+	return newLabel(m.members[0].Tag, m.members[member].Tag, []step{{m.zone, m.leader()}}, nil)
+}
+
 // isPath reports whether the other methods may be called.
 func (l label) isPath() bool {
 	return len(l) >= labelHead+3 && (len(l)-labelHead)%stepSize == 3 &&
-		l[0] >= courseOnward && l[0] <= courseGone && l.at() < l.zones()
+		l.course() != courseAsk && l.at() < l.zones()
 }
 
+func (l label) course() byte         { return l[0] & (1<<courseBits - 1) }
+func (l label) count() int           { return int(l[0] >> courseBits) }
+func (l label) setCount(count int)   { l[0] = l.course() | byte(count)<<courseBits }
 func (l label) at() int              { return int(l[1]) }
 func (l label) zones() int           { return (len(l) - labelHead + 2) / stepSize }
 func (l label) source() nodeTag      { return nodeTag(l[2:7]) }
 func (l label) destination() nodeTag { return nodeTag(l[7:12]) }
 func (l label) zone(i int) uint16    { return binary.BigEndian.Uint16(l[labelHead+stepSize*i:]) }
 func (l label) part(i int) byte      { return l[labelHead+stepSize*i+2] }
+
+// oneWay returns a copy that names no source, for a packet that has come back once.
+// It cannot come back again, and so never shuttles between its source and a break.
+func (l label) oneWay() label {
+	l = slices.Clone(l)
+	clear(l[2:7])
+	return l
+}
+
+func (l label) isOneWay() bool { return l.source() == nodeTag{} }
 
 // link is the field for the crossing between zones i and i+1.
 func (l label) link(i int) []byte { return l[labelHead+stepSize*i+3:][:2] }
@@ -138,6 +171,11 @@ func describeLabel(data []byte) string {
 		zones[i] = fmt.Sprintf("%04x", l.zone(i))
 	}
 	zones[l.at()] = "[" + zones[l.at()] + "]"
-	course := []string{courseOnward: "", courseBroken: ", returned: path broken", courseGone: ", returned: destination gone"}[l[0]]
+	course := []string{courseOnward: "", courseBroken: ", returned: path broken", courseGone: ", returned: destination gone"}[l.course()]
+	if count := l.count(); count == countDiverted {
+		course += ", diverted"
+	} else if count != countFree {
+		course += fmt.Sprintf(", counting down from %d", count)
+	}
 	return fmt.Sprintf("%x to %x by zones %s%s", l.source(), l.destination(), strings.Join(zones, " "), course)
 }

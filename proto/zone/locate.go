@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"bytes"
 	"net/netip"
 	"slices"
 	"time"
@@ -41,6 +42,9 @@ const (
 	reasonLookupsFull = "too_many_lookups"
 )
 
+// resentMark is the label of a packet that has come back, while it is held.
+var resentMark = []byte{courseBroken}
+
 // locator holds the packets that have no path, and searches for one.
 type locator struct {
 	lookups expiring.Cache[netip.Prefix, *lookup]
@@ -59,42 +63,58 @@ type locator struct {
 // caught handles a packet with no route, or one that came back.
 func (lc *locator) caught(t turn, p proto.Packet) {
 	prefix := lc.tables.prefixes.match(p.Dst)
-	if l := label(p.Label); l.isPath() {
+	l := label(p.Label)
+	resent := bytes.Equal(l, resentMark)
+	if l.isPath() {
 		lc.cache.returned(t, prefix, l)
+		resent = p.In != proto.Local || l.isOneWay()
 	}
 	p.Label = nil
-	if lc.forward(t, p, prefix) {
+	if lc.forward(t, p, prefix, resent) {
 		return
 	}
-	l, open := lc.lookups.Get(prefix)
+	search, open := lc.lookups.Get(prefix)
 	switch {
-	case open && l.Failed, !lc.self.Accepts(prefix):
+	case open && search.Failed, !lc.self.Accepts(prefix):
 		t.Unreachable(p)
 	case !open && lc.lookups.Len() >= maxLookups:
 		t.Drop(p, reasonLookupsFull)
-	case lc.hold.Add(p, t.Effects):
-		lc.locate(t, prefix)
+	default:
+		if resent {
+			p.Label = resentMark
+		}
+		if lc.hold.Add(p, t.Effects) {
+			lc.locate(t, prefix)
+		}
 	}
 }
 
-// forward sends a packet on, if the way is known.
-func (lc *locator) forward(t turn, p proto.Packet, prefix netip.Prefix) bool {
-	if _, near := lc.tables.prefixes.near[prefix]; near {
+// forward sends a packet on, if the way is known. resent says that it has come back.
+func (lc *locator) forward(t turn, p proto.Packet, prefix netip.Prefix, resent bool) bool {
+	if r, near := lc.tables.prefixes.near[prefix]; near {
+		if resent && r.member != 0 && !r.apart { // The route may be a label that would bring it back.
+			p.Label = lc.tables.inside.labelTo(r.member).oneWay()
+		}
 		t.Forward(p)
 		return true
 	}
-	way := lc.cache.active(prefix)
-	if way == nil {
-		if p.Label = lc.tables.labelBeyond(prefix); p.Label != nil {
+	// Its last try is not spent on paths that are about to be replaced.
+	if search, open := lc.lookups.Get(prefix); resent && open && !search.Failed {
+		return false
+	}
+	var l label
+	if way := lc.cache.active(prefix); way != nil {
+		if l = slices.Clone(way.Label); lc.cache.wake(t, prefix) {
 			lc.locate(t, prefix)
-			t.Forward(p)
 		}
-		return p.Label != nil
-	}
-	if lc.cache.wake(t, prefix) {
+	} else if l = lc.tables.labelBeyond(prefix); l != nil {
 		lc.locate(t, prefix)
+	} else {
+		return false
 	}
-	p.Label = slices.Clone(way.Label)
+	if p.Label = l; resent {
+		p.Label = l.oneWay()
+	}
 	t.Forward(p)
 	return true
 }

@@ -25,13 +25,16 @@ func compareGoals(a, b goal) int {
 	return cmp.Or(cmp.Compare(a.Node, b.Node), a.Prefix.Compare(b.Prefix))
 }
 
-// order keeps the routes inside a zone free of loops while costs change and links
-// come. A node keeps an old route until its new next hops have the same map and
-// are ready: they use their own new routes, as do all the nodes beyond them. So
-// a turned node leads only to turned ones, and the rest to where they led before.
-// After a failure the old routes are of no use, and every node turns at once.
+// order keeps the routes inside a zone free of loops while its map changes. A node
+// takes a new next hop, or a new backup, only when that has the same map and is
+// ready: it uses its own new route, as do all the nodes beyond it. So a turned
+// node leads only to turned ones, and the rest to where they led before.
+//
+// Until then a node keeps its old route. After a failure that may lead nowhere, so
+// it has none, and its traffic goes by a label that counts down (switch.go).
 type order struct {
-	// Held holds the old routes that are still in force.
+	// Held holds what is in force for the goals that have yet to turn. With no next
+	// hops, that is the label.
 	Held map[goal]hops
 	// Round numbers the maps that this node has had, so that late answers are known.
 	Round uint64
@@ -47,40 +50,66 @@ type order struct {
 	agenda *agenda
 }
 
-// inForce returns the next hops to use toward a goal, given those of the map.
-func (o *order) inForce(g goal, mapped hops) hops {
+// inForce returns the next hops to use toward a goal, given the tables.
+func (o *order) inForce(m *tables, g goal) (use hops, known bool) {
+	use, known = m.hopsTo(g)
 	if held, ok := o.Held[g]; ok {
-		return held
+		return held, known
 	}
-	return mapped
+	if member, ok := m.followed(g); ok {
+		return o.inForce(m, member)
+	}
+	return use, known
 }
 
 // follow acts on a new map of the zone.
 func (o *order) follow(t turn, before *tables) {
-	now, old, held := o.tables.inside, before.inside, o.Held
-	o.Held, o.stirred = nil, true
-	if old == nil {
-		return
-	}
-	if now.digest != old.digest {
+	now, old := o.tables.inside, before.inside
+	if o.stirred = true; old != nil && now.digest != old.digest {
 		o.Round, o.Ready = o.Round+1, nil
 	}
-	if o.agenda.stage < stageRunning || !now.extended || !now.keepsLinksOf(old) {
+	if old == nil || o.agenda.stage < stageRunning || !now.extended || !now.keepsListsOf(old) {
+		o.Held = nil
 		return
 	}
-	for g, want := range o.tables.goals() {
-		was, known := held[g]
-		if !known {
-			was, _ = before.hopsTo(g)
+	held, planned := map[goal]hops{}, now.keepsLinksOf(old)
+	consider := func(g goal) {
+		want, wanted := o.tables.hopsTo(g)
+		was, known := o.inForce(before, g)
+		if !wanted || !known || want.Via == nil {
+			return
 		}
-		if was.Via == nil || within(want.Via, was.Via) || !o.peers.has(was.Via) || !o.peers.has(was.Backup) {
-			continue
+		safe := slices.Concat(was.Via, was.Backup)
+		_, follows := o.tables.followed(g)
+		switch {
+		case within(want.Via, safe) && within(want.Backup, safe):
+			if follows { // The member's route may yet have to turn.
+				held[g] = want
+			}
+		case within(want.Via, safe):
+			held[g] = hops{Via: want.Via}
+		case planned && o.peers.has(safe):
+			held[g] = was
+		case planned && o.peers.has(was.Via):
+			held[g] = hops{Via: was.Via}
+		default:
+			held[g] = hops{}
 		}
-		if o.Held == nil {
-			o.Held = map[goal]hops{}
-			o.agenda.soon(t, taskOrder, orderTime+4*now.span)
+	}
+	for _, who := range now.members {
+		consider(goal{Node: who.ID})
+	}
+	// A prefix that has ceased to have ways of its own must still turn from them.
+	for _, p := range slices.Concat(o.tables.prefixes.apart, before.prefixes.apart) {
+		consider(goal{Prefix: p})
+	}
+	for g := range o.Held {
+		if g.Node == 0 {
+			consider(g)
 		}
-		o.Held[g] = was
+	}
+	if o.Held = held; len(held) > 0 {
+		o.agenda.soon(t, taskOrder, orderTime+4*now.span)
 	}
 }
 
@@ -169,11 +198,14 @@ func (o *order) answer(t turn, port proto.Port, q *question, asks map[proto.Port
 	}
 }
 
-// clear reports whether all the next hops toward a goal are ready, and notes in
-// asks those that have not been asked yet.
+// clear reports whether all the next hops and backups toward a goal are ready, and
+// notes in asks those that have not been asked yet.
 func (o *order) clear(g goal, asks map[proto.Port][]goal) bool {
 	want, ok := o.tables.hopsTo(g)
-	for _, port := range want.Via {
+	if member, follows := o.tables.followed(g); follows {
+		ok = o.clear(member, asks)
+	}
+	for _, port := range slices.Concat(want.Via, want.Backup) {
 		ready, asked := o.Ready[port][g]
 		if p := o.peers.table.Get(port); ready || p != nil && p.ID == g.Node {
 			continue

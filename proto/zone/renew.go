@@ -91,7 +91,8 @@ func (c *cache) review(t turn) {
 		}
 		want := c.plan(prefix, d.part())
 		have, _ := c.cover(d)
-		if d.Lacking = have < want.cover; d.Active != 0 || !c.usable(d.Paths[0]) || d.Plan != want.digest || d.Lacking && !d.Retried {
+		stale := d.Active != 0 || !c.usable(d.Paths[0]) || !c.tables.atlas.shows(d.Paths[0].Zones)
+		if d.Lacking = have < want.cover; stale || d.Plan != want.digest || d.Lacking && !d.Retried {
 			c.destinations.Expiry.Set(prefix, t.now)
 		}
 	}

@@ -20,11 +20,10 @@ type publisher struct {
 // route returns the route that a prefix should have, which may be a withdrawal.
 func (pb *publisher) route(p netip.Prefix) proto.Route {
 	if r, ok := pb.tables.prefixes.near[p]; ok {
-		g := goal{Prefix: p}
-		if !r.apart {
-			g = goal{Node: pb.tables.inside.members[r.member].ID}
+		use, _ := pb.order.inForce(pb.tables, goal{Prefix: p})
+		if len(use.Via) == 0 && r.member != 0 {
+			return proto.Route{Prefix: p, Cost: r.cost, Label: pb.tables.inside.labelTo(r.member)}
 		}
-		use := pb.order.inForce(g, r.hops)
 		return proto.Route{Prefix: p, Cost: r.cost, Via: use.Via, Backup: use.Backup}
 	}
 	d, cached := pb.cache.destinations.Get(p)

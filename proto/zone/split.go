@@ -75,10 +75,9 @@ func (m *zoneMap) drains(lsps []*nodeLSP) (digest uint32) {
 // labelBeyond returns the label that leads over a drained link to a prefix that
 // has split off, or nil. It serves until a lookup has found a lasting path.
 func (t *tables) labelBeyond(p netip.Prefix) label {
-	m := t.inside
-	i, beyond := m.beyond[p]
+	i, beyond := t.inside.beyond[p]
 	if _, admitted := t.prefixes.far[p]; !beyond || !admitted {
 		return nil
 	}
-	return newLabel(m.members[0].Tag, m.members[i].Tag, []step{{m.zone, m.leader()}}, nil)
+	return t.inside.labelTo(i)
 }

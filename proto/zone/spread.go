@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"cmp"
 	"slices"
 
 	"keiro/internal/dijkstra"
@@ -59,7 +60,8 @@ func (m *zoneMap) costs(member int, arcs [][]arc) []uint64 {
 }
 
 // hops holds the first hops of the shortest paths to somewhere, and the best other
-// neighbour that does not send traffic back.
+// neighbour that is nearer to it than this node. Two neighbours that merely avoid
+// each other's paths would take each other as backups when both lose their links.
 type hops struct{ Via, Backup []proto.Port }
 
 // ways holds the cost from this node to each member, and the first hops there.
@@ -85,10 +87,28 @@ func (m *zoneMap) findWays(arcs [][]arc, peers peerTable) ways {
 				to.Via = only
 			case cost == w.cost[i]:
 				to.Via = append(slices.Clip(to.Via), p.Port)
-			case onward[i] < onward[0]+w.cost[i] && (to.Backup == nil || cost < backupCost[i]):
+			case onward[i] < w.cost[i] && p.Cost < proto.MaxCost && (to.Backup == nil || cost < backupCost[i]):
 				to.Backup, backupCost[i] = only, cost
 			}
 		}
 	}
 	return w
+}
+
+// findDepths counts the links of the longest of the shortest paths, so that the
+// count is lower at every next hop.
+func (m *zoneMap) findDepths() []int {
+	depth, nearest := make([]int, len(m.members)), make([]int, len(m.members))
+	for i := range nearest {
+		nearest[i] = i
+	}
+	slices.SortFunc(nearest, func(a, b int) int { return cmp.Compare(m.cost[a], m.cost[b]) })
+	for _, i := range nearest {
+		for _, a := range m.arcs[i] {
+			if m.cost[i]+a.cost == m.cost[a.to] {
+				depth[a.to] = max(depth[a.to], depth[i]+1)
+			}
+		}
+	}
+	return depth
 }

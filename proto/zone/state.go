@@ -1,10 +1,6 @@
 package zone
 
-import (
-	"iter"
-
-	"keiro/proto"
-)
+import "keiro/proto"
 
 // node is one router. It only passes events to its parts, each of which owns its
 // data.
@@ -68,18 +64,10 @@ func (t *tables) hopsTo(g goal) (hops, bool) {
 	return hops{}, false
 }
 
-// goals yields every goal with its next hops, in no order.
-func (t *tables) goals() iter.Seq2[goal, hops] {
-	return func(yield func(goal, hops) bool) {
-		for i, who := range t.inside.members {
-			if !yield(goal{Node: who.ID}, t.inside.first[i]) {
-				return
-			}
-		}
-		for _, p := range t.prefixes.apart {
-			if !yield(goal{Prefix: p}, t.prefixes.near[p].hops) {
-				return
-			}
-		}
+// followed returns the member whose route a prefix takes, unless it has ways of its own.
+func (t *tables) followed(g goal) (goal, bool) {
+	if r, near := t.prefixes.near[g.Prefix]; near && !r.apart {
+		return goal{Node: t.inside.members[r.member].ID}, true
 	}
+	return goal{}, false
 }

@@ -10,6 +10,8 @@ import (
 const (
 	reasonBadLabel  = "bad_label"
 	reasonNoWayBack = "no_way_back"
+	// reasonMapsDiffer is for a packet that counts down, and has come no nearer.
+	reasonMapsDiffer = "maps_differ"
 )
 
 // Switch implements proto.Switch.
@@ -23,13 +25,9 @@ type steering struct {
 	order *order
 }
 
-func (m steering) portTo(member int) proto.Port {
-	return m.order.inForce(goal{Node: m.members[member].ID}, m.first[member]).Via[0]
-}
-
-// steer moves a packet along its label's zones in one
-// direction, turns back at most once, and takes shortest paths inside each. So
-// it cannot loop while each zone's members agree on their own map.
+// steer moves a packet along its label's zones in one direction, and turns back at
+// most once. Inside a zone it follows the routes in force, which have no loop, or
+// counts down. It makes for one crossing, and then at most one other.
 func (m steering) steer(in proto.Port, l label) proto.Verdict {
 	if in == proto.Local && len(l) == 1 && l[0] == courseAsk {
 		return proto.Verdict{Action: proto.Punt}
@@ -38,13 +36,12 @@ func (m steering) steer(in proto.Port, l label) proto.Verdict {
 		return proto.Verdict{Action: proto.Drop, Reason: reasonBadLabel}
 	}
 	self := m.members[0].Tag
-	if l[0] == courseOnward {
+	if l.course() == courseOnward {
 		if l.destination() == self {
 			return proto.Verdict{Action: proto.Deliver}
 		}
-		port, ok := m.advance(l, +1, l.zones()-1, l.destination())
-		if ok {
-			return proto.Verdict{Action: proto.Forward, Port: port}
+		if v, ok := m.advance(l, +1, l.zones()-1, l.destination()); ok {
+			return v
 		}
 		if l[0] = courseBroken; l.at() == l.zones()-1 {
 			l[0] = courseGone
@@ -53,14 +50,17 @@ func (m steering) steer(in proto.Port, l label) proto.Verdict {
 	if in == proto.Local || l.source() == self {
 		return proto.Verdict{Action: proto.Punt}
 	}
-	if port, ok := m.advance(l, -1, 0, l.source()); ok {
-		return proto.Verdict{Action: proto.Forward, Port: port}
+	if !l.isOneWay() {
+		if v, ok := m.advance(l, -1, 0, l.source()); ok {
+			return v
+		}
 	}
 	return proto.Verdict{Action: proto.Drop, Reason: reasonNoWayBack}
 }
 
-// advance finds the next hop toward a node in the label's zone number end.
-func (m steering) advance(l label, direction, end int, target nodeTag) (proto.Port, bool) {
+// advance finds the next hop toward a node in the label's zone number end. It
+// reports whether the map has a way.
+func (m steering) advance(l label, direction, end int, target nodeTag) (proto.Verdict, bool) {
 	at := l.at()
 	// The parts of a zone that has split ahead of time still share one map.
 	for at != end && m.exits[l.zone(at+direction)] == nil && l.zone(at+direction) == tagZone(m.zone) {
@@ -70,38 +70,77 @@ func (m steering) advance(l label, direction, end int, target nodeTag) (proto.Po
 	if at == end {
 		i, ok := m.byTag[target]
 		if !ok || i == 0 {
-			return 0, false
+			return proto.Verdict{}, false
 		}
-		return m.portTo(i), true
+		return m.toward(i, l, false), true
 	}
 	next := at + direction
 	field := l.link(min(at, next))
-	c := bestCrossing(m.exits[l.zone(next)], l.part(next), binary.BigEndian.Uint16(field))
+	named := binary.BigEndian.Uint16(field)
+	c := bestCrossing(m.exits[l.zone(next)], l, next, named)
 	if c == nil {
-		return 0, false
+		return proto.Verdict{}, false
 	}
 	// The members further on keep to this choice even if their maps lag, and the
 	// link that was really taken is the way back.
 	binary.BigEndian.PutUint16(field, c.linkTag)
 	if c.gateway != 0 {
-		return m.portTo(c.gateway), true
+		return m.toward(c.gateway, l, !c.isNamed(named)), true
 	}
 	l[1] = byte(next)
-	return c.port, true
+	l.setCount(countFree)
+	return proto.Verdict{Action: proto.Forward, Port: c.port}, true
 }
+
+// toward picks the next hop to a member. diverted says that the packet came with
+// another in view. From where no route is in force, a packet follows each member's
+// newest map for as long as that brings it nearer.
+func (m steering) toward(member int, l label, diverted bool) proto.Verdict {
+	use, count := m.first[member], l.count()
+	held, waits := m.order.Held[goal{Node: m.members[member].ID}]
+	depth := min(m.depth[member], countFar)
+	switch counting := count != countFree && count != countDiverted; {
+	case !m.extended:
+		count = countFree
+	case counting && depth >= count && count < countFar:
+		return proto.Verdict{Action: proto.Drop, Reason: reasonMapsDiffer}
+	case counting, waits && len(held.Via) == 0:
+		count = depth
+	default:
+		if waits {
+			use = held
+		}
+		if diverted {
+			count = countDiverted
+		}
+	}
+	l.setCount(count)
+	return proto.Verdict{Action: proto.Forward, Port: use.Via[0]}
+}
+
+func (c *crossing) isNamed(link uint16) bool { return c.linkTag == link || c.partTag.low == link }
 
 // bestCrossing picks among the crossings into one zone, nearest first: the link
 // that the label names, else one into the same part, else any. That is how a
-// zone mends a failure by itself. A node that is stopping is passed over.
-func bestCrossing(crossings []*crossing, part byte, link uint16) *crossing {
+// zone mends a failure by itself. A drained way is passed over, but not for
+// another that is drained too. A packet with a count has had its one choice.
+func bestCrossing(crossings []*crossing, l label, next int, link uint16) *crossing {
 	var best *crossing
 	bestScore := -1
 	for _, c := range crossings {
-		score := 0
-		if c.total < proto.MaxCost && (c.linkTag == link || c.partTag.low == link) {
-			score += 2
+		score, sound := 0, c.total < proto.MaxCost
+		if l.count() != countFree && c.linkTag != link {
+			continue
 		}
-		if c.partTag.high == part {
+		if sound && c.isNamed(link) {
+			score += 4
+		}
+		if c.partTag.high == l.part(next) {
+			score += 2
+		} else if !c.isNamed(link) && c.strays(l, next) {
+			continue
+		}
+		if sound || c.linkTag == link {
 			score++
 		}
 		if score > bestScore {
@@ -109,4 +148,20 @@ func bestCrossing(crossings []*crossing, part byte, link uint16) *crossing {
 		}
 	}
 	return best
+}
+
+// strays reports whether a crossing leads to another step of the label than next. A
+// path may pass several parts of two zones, and a packet that took any link between
+// them would go to and fro on one until the label ran out.
+func (c *crossing) strays(l label, next int) bool {
+	for i := range l.zones() {
+		if l.zone(i) == l.zone(next) && l.part(i) == c.partTag.high {
+			return true
+		}
+		passed := i < l.at() == (next > l.at())
+		if passed && i < l.zones()-1 && binary.BigEndian.Uint16(l.link(i)) == c.linkTag {
+			return true
+		}
+	}
+	return false
 }

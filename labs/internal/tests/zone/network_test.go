@@ -287,7 +287,7 @@ func TestALostDestinationLeavesNoRoute(t *testing.T) {
 }
 
 func TestExplain(t *testing.T) {
-	n := draw(t, square+" s1-s3 s3-s2")
+	n := draw(t, square+" s1-s3 s3-s2:5")
 	addr := func(name string) string { return n.Plan.Nodes[n.node(name)].V4.String() }
 	n.contains(n.explain("s1", addr("s1")), "This node announces")
 	n.contains(n.explain("s1", addr("s2")), "by s2 on eth1, at cost 10.\nIf that loses its carrier, the kernel takes s3")
