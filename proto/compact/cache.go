@@ -1,6 +1,7 @@
 package compact
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -18,6 +19,7 @@ type cached struct {
 	Prefix netip.Prefix
 	Owner  address
 	Name   string
+	Way    way
 	// Doubtful entries are looked up again when their timer runs out.
 	Doubtful bool
 	// SureAt is when no answer from before the last notice is still on its way.
@@ -28,6 +30,8 @@ type cached struct {
 	// still wanted. That packet does not wait.
 	Idle bool
 }
+
+func (c *cached) label() header { return c.Owner.labelBy(c.Way.Hops) }
 
 // remember caches an answer, and steers its address.
 func (r *resolver) remember(addr netip.Addr, c cached) {
@@ -41,9 +45,9 @@ func (r *resolver) remember(addr netip.Addr, c cached) {
 	if evicted, ok := r.Cache.Put(addr, c, until, cacheLimit(r.config)); ok {
 		r.unsteer(evicted)
 	}
-	if !r.inTransit() && (!known || old.Idle || old.Owner != c.Owner) {
+	if !r.inTransit() && (!known || old.Idle || old.Owner != c.Owner || old.Way.Hops != c.Way.Hops) {
 		r.post.out.SetRoute(proto.Route{
-			Prefix: cidr.Host(addr), Label: c.Owner.label(), Cached: true,
+			Prefix: cidr.Host(addr), Label: c.label(), Cached: true,
 			Cost: min(distance(r.places.Current, c.Owner.Place), maxDistance),
 		})
 	}
@@ -68,25 +72,31 @@ func (r *resolver) forget(addr netip.Addr) {
 	}
 }
 
-func (r *resolver) cachedAddresses() []netip.Addr {
-	all := make([]netip.Addr, 0, r.Cache.Len())
-	for addr := range r.Cache.Values {
-		all = append(all, addr)
+func (r *resolver) cachedAddresses() []netip.Addr { return sortedAddresses(r.Cache.Values) }
+
+func sortedAddresses[V any](m map[netip.Addr]V) []netip.Addr {
+	if len(m) == 0 {
+		return nil
 	}
-	slices.SortFunc(all, netip.Addr.Compare)
-	return all
+	return slices.SortedFunc(maps.Keys(m), netip.Addr.Compare)
 }
 
 // doubtCache schedules a new lookup for whatever the notices concern. The old
 // label stays in use meanwhile.
 func (r *resolver) doubtCache(notices []notice) {
-	for addr, l := range r.Lookups.Values {
+	for _, addr := range sortedAddresses(r.Lookups.Values) {
+		l := r.Lookups.Values[addr]
 		l.Overtaken, l.SureAt = true, r.clock.end(answerTime)
-		r.Lookups.Values[addr] = l
+		if l.Scout != 0 || l.Barred {
+			l.SureAt = r.clock.end(lateScout) // A bar may have been lifted.
+		}
+		if r.Lookups.Values[addr] = l; l.Scout != 0 {
+			r.Lookups.Expiry.By(addr, r.clock.end(lateScout))
+		}
 	}
 	for _, addr := range r.cachedAddresses() {
 		c := r.Cache.Values[addr]
-		if !slices.ContainsFunc(notices, func(x notice) bool { return x.covers(c.Owner.Place) || x.Prefix.Contains(addr) }) {
+		if !r.Scouting && !slices.ContainsFunc(notices, func(x notice) bool { return x.covers(c.Owner.Place) || x.Prefix.Contains(addr) }) {
 			continue
 		}
 		if c.Idle {

@@ -47,6 +47,10 @@ var (
 	missTime = wait{700 * time.Millisecond, 1}
 	// holdTime bounds a lookup, and so a packet's wait. It outlasts doubtTime.
 	holdTime = wait{6 * time.Second, 10}
+	// scoutTime bounds the wait for a scout, which may cross many links twice.
+	scoutTime = wait{2 * time.Second, 32}
+	// lateScout bounds it after a notice, whose cause may have lost the scout.
+	lateScout = wait{250 * time.Millisecond, 2}
 	// moveTime is how long senders may take to learn a subtree's new places.
 	moveTime = wait{noticeGap + 2*recheckDelay.base, 5}
 )

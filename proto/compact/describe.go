@@ -23,7 +23,7 @@ func describe(message []byte) string {
 func describeBody(kind byte, r *wire.Reader) string {
 	switch kind {
 	case msgCost:
-		cost, _ := decodeCost(r)
+		cost, _, _ := decodeCost(r)
 		return fmt.Sprint(cost)
 	case msgAdvert:
 		a := decodeAdvert(r)
@@ -59,6 +59,9 @@ func describeBody(kind byte, r *wire.Reader) string {
 		if r.Err() == nil {
 			return fmt.Sprintf("%d prefixes lie inside those of %v", len(prefixes), to.node())
 		}
+	case msgScout:
+		s := decodeScout(r)
+		return fmt.Sprintf("from %v for %v at %s, with a trail of %d nodes", s.Asker.Node, s.Prefix, s.OwnerName, len(s.Trail))
 	case msgNotice:
 		return fmt.Sprintf("%d changes", len(decodeNotices(r)))
 	}

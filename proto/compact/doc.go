@@ -33,6 +33,10 @@
 // by a notice that makes its owner send it again, so nothing is periodic.
 // It also tells a node of the prefixes inside its own (enclave.go).
 //
+// Where nodes' prefix lists differ (lists.go), a sender checks each way with a scout
+// (scout.go, way.go), and lists in the label the hops round a node that refuses the
+// prefix (hops.go). No other node keeps anything for that.
+//
 // What these do not cover, such as a second failure or a label that has outlived
 // its grace, ends in one place (mend.go, lookup.go): the packet waits where it
 // got stuck, while that node asks the directory for a label that leads on.

@@ -39,6 +39,7 @@ func (n *node) relabelled() {
 	// Notices and introductions may have passed by while this node was on the move.
 	n.Resolver.doubtCache([]notice{{All: true}})
 	n.Transit.doubtCache([]notice{{All: true}})
+	n.waysChanged()
 	for _, p := range n.Enclaves.covers() {
 		n.Herald.notify(notice{Prefix: p})
 	}

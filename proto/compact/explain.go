@@ -24,6 +24,9 @@ func (n *node) NameRoute(r proto.Route) string {
 
 func (n *node) explainAddress(addr netip.Addr) []string {
 	c, known := n.Resolver.Cache.Get(addr)
+	if bar := n.Resolver.LastBar; !known && n.Resolver.Scouting && bar.Prefix.Contains(addr) {
+		return []string{fmt.Sprintf("At the last lookup %s denied %v, and there was no way round.", bar.By, bar.Prefix)}
+	}
 	if !known {
 		own, owned := longestIn(n.config.Announce, cidr.Host(addr))
 		if p, ok := cidr.Longest(n.Enclaves.All, addr); ok && p.Bits() > own.Bits() && n.Enclaves.All[p].Routed {
@@ -40,9 +43,16 @@ func (n *node) explainAddress(addr netip.Addr) []string {
 	if c.Doubtful {
 		lines = append(lines, "That label may have changed, and is being looked up again.")
 	}
-	h := c.Owner.label()
+	if c.Way.Refuser != "" && c.Way.Hops == "" {
+		lines = append(lines, fmt.Sprintf("The prefix lists of %s refuse it, but no way round was found, so packets cross that node.", c.Way.Refuser))
+	}
+	h := c.label()
+	listed := h.hasHops() && n.Links.to(h.nextHop()) != nil
 	nb := n.Links.All.Get(n.Switch(proto.Local, h).Port)
 	switch {
+	case listed:
+		return append(lines, fmt.Sprintf("The prefix lists of %s refuse it, so packets go round by a way of %d hops, over %s to %s.",
+			c.Way.Refuser, len(c.Way.Hops)/hopSize, nb.Interface, nb.Name))
 	case nb == nil:
 		return append(lines, "No neighbour is nearer to that label, so packets wait for a new one.")
 	case h.stage() >= intoBranch:

@@ -43,7 +43,7 @@ func newRig() *rig {
 		port := proto.Port(i + 1)
 		a := advert{Phase: attached, Tree: treeID{Root: 1, Rank: 3, Size: 5}, Distance: depth(p), Levels: levelBit(rigAddr, 32), Places: places{Current: p}}
 		r.do(proto.LinkUp{Neighbor: proto.Neighbor{Port: port, ID: proto.NodeID(port), Name: "peer", Cost: 10}},
-			proto.Message{Port: port, Data: encodeCost(10)}, proto.Message{Port: port, Data: a.encode()})
+			proto.Message{Port: port, Data: encodeCost(10, r.Tree.Digest)}, proto.Message{Port: port, Data: a.encode()})
 	}
 	r.do(proto.Message{Port: 2, Data: summary{Weight: 1}.encode()}, proto.Message{Port: 3, Data: summary{Weight: 1}.encode()},
 		proto.Message{Port: 1, Data: allKeys.encode()}, proto.Message{Port: 1, Data: grant{Place: rigPlace}.encode()})
@@ -54,8 +54,16 @@ func newRig() *rig {
 func sampleMessages() [][]byte {
 	owner, prefix := address{Node: 2, Place: rigPlace.heavyChild(10)}, netip.PrefixFrom(rigAddr, 32)
 	x := record{Branch: owner.Place, Inner: owner.Place, Outer: rootPlace(7), InnerName: "u", OuterName: "w"}
+	scouting := func(l leg, f findings, trail ...stop) []byte {
+		return (&scout{
+			Leg: l, Findings: f, Addr: rigAddr, Serial: 1, Prefix: prefix, Asker: address{Node: 1, Place: rootPlace(7)}, Owner: owner,
+			Refuser: "v", Trail: trail, Seen: []proto.NodeID{1, 5}, At: 1, To: address{Node: 9, Place: rigPlace}.label(),
+		}).encode()
+	}
 	return [][]byte{
-		encodeCost(5), (&advert{Phase: frozen, Places: places{Former: []place{rigPlace}}}).encode(), {msgAck},
+		scouting(seeking, 0, stop{1, 0}), scouting(seeking, strayed, stop{1, 0}, stop{9, 10}),
+		scouting(returning, strayed|arrived, stop{1, 0}, stop{9, 10}, stop{3, 20}, stop{2, 30}), scouting(posted, backward),
+		encodeCost(5, 77), (&advert{Phase: frozen, Places: places{Former: []place{rigPlace}}}).encode(), {msgAck},
 		summary{Weight: 3, Rival: true}.encode(), {msgLeave}, grant{Place: owner.Place, RootName: "root"}.encode(),
 		interval{5, 500}.encode(), encodePlace(msgPivot, owner.Place),
 		x.encode(msgRecord), {msgRecall}, x.encode(msgCopy), {msgFetch}, x.encode(msgFetched),
@@ -113,6 +121,7 @@ func FuzzLabel(f *testing.F) {
 	detoured.setRelay(10, rigPlace.heavyChild(10))
 	detoured.raise(outOfBranch)
 	f.Add([]byte(detoured))
+	f.Add([]byte(address{Node: 5, Place: rigPlace}.labelBy(hops("").then(4).then(5))))
 	f.Fuzz(func(t *testing.T, label []byte) {
 		r := newRig()
 		r.do(proto.LinkDown{Port: 1})
@@ -142,7 +151,7 @@ func TestTruncatedMessagesChangeNothing(t *testing.T) {
 			r := newRig()
 			before := r.Status().Text()
 			r.do(proto.Message{Port: 1, Data: m[:size]})
-			if whole := size == 2 && (m[0] == msgRegister || m[0] == msgCost); !whole && (len(r.last.Notes) != 1 || len(r.last.Messages) > 0 || r.Status().Text() != before) {
+			if whole := size == 2 && m[0] == msgRegister || (size == 2 || size == 3) && m[0] == msgCost; !whole && (len(r.last.Notes) != 1 || len(r.last.Messages) > 0 || r.Status().Text() != before) {
 				t.Fatalf("%d bytes of %s led to %+v", size, describe(m), r.last)
 			}
 		}

@@ -43,6 +43,8 @@ const (
 
 	// mendedBit, beside the stage, marks a label that replaced another in flight.
 	mendedBit = 0x80
+	// hopsBit says that the room holds hops to follow first; see hops.go.
+	hopsBit = 0x40
 	// relayRoom is added to the destination's own length, as a relay tends to
 	// be about as deep.
 	relayRoom = 10
@@ -71,7 +73,7 @@ func (h header) valid() bool {
 		h[atLength] > tagSize && h[atLength] <= maxPlace && atPlace+int(h[atLength]) <= len(h)
 }
 
-func (h header) stage() stage        { return stage(h[atStage] &^ mendedBit) }
+func (h header) stage() stage        { return stage(h[atStage] &^ (mendedBit | hopsBit)) }
 func (h header) mended() bool        { return h[atStage]&mendedBit != 0 }
 func (h header) node() proto.NodeID  { return proto.NodeID(binary.BigEndian.Uint64(h[atNode:])) }
 func (h header) edition() uint16     { return binary.BigEndian.Uint16(h[atEdition:]) }
@@ -139,6 +141,9 @@ func describeLabel(label []byte) string {
 		return "malformed label"
 	}
 	s := fmt.Sprintf("to %v at %v", h.node(), place(h.destination()))
+	if h.hasHops() {
+		return s + ", by listed hops round a filter"
+	}
 	switch h.stage() {
 	case byFormer:
 		s += ", by former labels"

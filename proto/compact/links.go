@@ -16,7 +16,9 @@ type neighbor struct {
 	Bypassed bool
 	// ReadsInside is false for a release from before that message.
 	ReadsInside bool
-	Since       proto.Time
+	// Digest sums up its prefix lists. It is zero for a release that tells none.
+	Digest uint32
+	Since  proto.Time
 	// Awaited means that it has yet to acknowledge this node's freeze, and
 	// Owed that this node has yet to acknowledge its freeze.
 	Awaited, Owed bool

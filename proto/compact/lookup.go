@@ -25,6 +25,11 @@ const (
 type resolver struct {
 	Cache   expiring.Cache[netip.Addr, cached]
 	Lookups expiring.Cache[netip.Addr, lookup]
+	// Scouting follows whether prefix lists differ, and Scouts counts those sent.
+	Scouting bool
+	Scouts   uint32
+	// LastBar is kept to explain why packets are refused.
+	LastBar bar
 
 	held hold.Queue
 	// unblocked says that the paths from here have changed in this batch.
@@ -40,8 +45,9 @@ type resolver struct {
 	steering *steering
 	// misleading reports whether neighbours may count on a place that has retired.
 	misleading func() bool
-	// enclaves is nil in the one for transit.
+	// enclaves and guide are nil in the one for transit.
 	enclaves *enclaves
+	guide    *guide
 	query    func(from *neighbor, q query)
 }
 
@@ -64,6 +70,20 @@ type lookup struct {
 	// no answer from before it is still on its way.
 	Overtaken bool
 	SureAt    proto.Time
+	// Scout is the serial of the one that is checking Answer, or zero.
+	Scout  uint32
+	Answer answer
+	// Barred says that Bits has fallen because of other nodes' lists.
+	Barred bool
+}
+
+func (l *lookup) pause() wait { return wait{min(firstRetry<<min(l.Tries, 8), lastRetry), 0.25} }
+
+// await keeps a lookup open, and comes back to it after a while.
+func (r *resolver) await(addr netip.Addr, l lookup, w wait) {
+	if evicted, ok := r.Lookups.Put(addr, l, r.clock.end(w), maxLookups); ok {
+		r.giveUp(evicted)
+	}
 }
 
 func (r *resolver) lookUp(addr netip.Addr) {
@@ -75,11 +95,9 @@ func (r *resolver) lookUp(addr netip.Addr) {
 
 // ask sends a query, to the other replica than last time.
 func (r *resolver) ask(addr netip.Addr, l lookup) {
-	pause := wait{min(firstRetry<<min(l.Tries, 8), lastRetry), 0.25}
+	pause := l.pause()
 	l.Tries, l.Overtaken = l.Tries+1, false
-	if evicted, ok := r.Lookups.Put(addr, l, r.clock.end(pause), maxLookups); ok {
-		r.giveUp(evicted)
-	}
+	r.await(addr, l, pause)
 	if r.places.labelled() {
 		first := byte((uint64(r.config.ID) + uint64(l.Tries)) % replicas)
 		r.query(nil, query{Addr: addr, Bits: r.levels.longest(addr, l.Bits), First: first, Asker: r.self.address()})
@@ -93,9 +111,12 @@ func (r *resolver) retryLookups() {
 		if len(r.links.All) == 0 {
 			limit = missTime
 		}
-		if l := r.Lookups.Values[addr]; !r.clock.over(limit, l.Since) {
+		switch l := r.Lookups.Values[addr]; {
+		case l.Scout != 0:
+			r.missScout(l)
+		case !r.clock.over(limit, l.Since):
 			r.ask(addr, l)
-		} else {
+		default:
 			r.giveUp(addr)
 		}
 	}
@@ -115,13 +136,15 @@ func (r *resolver) learn(a answer) {
 	l, asking := r.Lookups.Get(a.Addr)
 	_, known := r.Cache.Get(a.Addr)
 	switch {
-	case !asking || a.Found && a.Prefix.Bits() > l.Bits:
+	case !asking || l.Scout != 0 || a.Found && a.Prefix.Bits() > l.Bits:
 	case !a.Found:
 		// A sweep of unused addresses must not fill the queue.
 		if r.clock.over(missTime, l.Since) || r.held.Len() > hold.MaxDestinations/2 {
 			r.giveUp(a.Addr)
 		}
 	case !r.inTransit() && !r.enclaves.disprove(a.Addr, a.Prefix.Bits(), l.Bits):
+	case l.Barred && r.owns(a.Addr, a.Prefix): // The enclave would catch its packets again.
+		r.giveUp(a.Addr)
 	case r.owns(a.Addr, a.Prefix):
 		r.learnOwn(a.Addr)
 	case a.Owner.Node == r.config.ID: // It has just been withdrawn.
@@ -130,8 +153,10 @@ func (r *resolver) learn(a answer) {
 		r.ask(a.Addr, l)
 	case !known && !r.held.Has(a.Addr): // It was the check of an enclave.
 		r.Lookups.Delete(a.Addr)
-	default:
-		r.accept(a, l)
+	case !r.Scouting:
+		r.accept(a, l, way{})
+	case r.places.labelled():
+		r.sendScout(a, l)
 	}
 }
 
@@ -141,10 +166,10 @@ func (r *resolver) owns(addr netip.Addr, p netip.Prefix) bool {
 	return ok && own.Bits() >= p.Bits()
 }
 
-func (r *resolver) accept(a answer, l lookup) {
+func (r *resolver) accept(a answer, l lookup, w way) {
 	sureAt := max(r.Cache.Values[a.Addr].SureAt, l.SureAt)
 	r.remember(a.Addr, cached{
-		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name, SureAt: sureAt,
+		Prefix: a.Prefix, Owner: a.Owner, Name: a.Name, Way: w, SureAt: sureAt,
 		Doubtful: a.Doubtful || l.Overtaken || r.clock.now < sureAt, Narrowed: l.Bits < a.Addr.BitLen(),
 	})
 	if r.release(a.Addr, l.Tries > 1); !r.held.Has(a.Addr) {

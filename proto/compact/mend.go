@@ -27,7 +27,7 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 	h := header(p.Label)
 	switch {
 	case h == nil:
-		if !known || !r.launch(p, c.Owner.label()) {
+		if !known || !r.launch(p, c.label()) {
 			return false
 		}
 	case r.launch(p, h):
@@ -37,7 +37,7 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 	case h.mended() && !retried:
 		return false
 	case known && (c.Owner != h.address() || retried && !c.Doubtful):
-		if !r.launch(p, c.Owner.label().mend()) {
+		if !r.launch(p, c.label().mend()) {
 			return false
 		}
 	default:

@@ -1,6 +1,7 @@
 package compact
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -28,6 +29,7 @@ const (
 	msgAnswer
 	msgNotice
 	msgInside
+	msgScout
 )
 
 var messageNames = map[byte]string{
@@ -35,6 +37,7 @@ var messageNames = map[byte]string{
 	msgGrant: "GRANT", msgInterval: "INTERVAL", msgPivot: "PIVOT",
 	msgRecord: "RECORD", msgRecall: "RECALL", msgCopy: "COPY", msgFetch: "FETCH", msgFetched: "FETCHED",
 	msgRegister: "REGISTER", msgQuery: "QUERY", msgAnswer: "ANSWER", msgNotice: "NOTICE", msgInside: "INSIDE",
+	msgScout: "SCOUT",
 }
 
 // maxWeight bounds every count of nodes or links.
@@ -102,18 +105,22 @@ func readAddress(r *wire.Reader) address {
 // readsInside, among the flags after a COST, says that its sender knows INSIDE.
 const readsInside = 1
 
-func encodeCost(cost uint32) []byte {
+func encodeCost(cost, digest uint32) []byte {
 	w := wire.Writer{msgCost}
 	w.Uint(uint64(cost))
 	w.Byte(readsInside)
+	w.Uint32(digest)
 	return w
 }
 
-func decodeCost(r *wire.Reader) (cost uint32, flags byte) {
+func decodeCost(r *wire.Reader) (cost uint32, flags byte, digest uint32) {
 	if cost = max(uint32(r.UintMax(proto.MaxCost)), 1); r.More() {
 		flags = r.Byte()
 	}
-	return cost, flags
+	if r.More() {
+		digest = r.Uint32()
+	}
+	return cost, flags, digest
 }
 
 func encodePlace(kind byte, p place) []byte {
@@ -348,4 +355,56 @@ func decodeNotices(r *wire.Reader) (notices []notice) {
 		notices = append(notices, x)
 	}
 	return notices
+}
+
+func (s *scout) encode() []byte {
+	w := append(make(wire.Writer, 0, 128+12*len(s.Trail)+8*len(s.Seen)), msgScout, byte(s.Leg), byte(s.Findings))
+	w.Addr(s.Addr)
+	w.Uint(uint64(s.Serial))
+	w.Prefix(s.Prefix)
+	s.Asker.write(&w)
+	s.Owner.write(&w)
+	w.String(s.OwnerName)
+	w.String(s.Refuser)
+	w.Uint(uint64(len(s.Trail)))
+	for _, x := range s.Trail {
+		w.Uint64(uint64(x.Node))
+		w.Uint(x.Cost)
+	}
+	switch s.Leg {
+	case seeking:
+		w.Uint(uint64(len(s.Seen)))
+		for _, node := range s.Seen {
+			w.Uint64(uint64(node))
+		}
+	case returning:
+		w.Uint(uint64(s.At))
+	case posted:
+		w.Bytes(s.To)
+	}
+	return w
+}
+
+func decodeScout(r *wire.Reader) *scout {
+	s := &scout{
+		Leg: leg(r.UintMax(uint64(posted))), Findings: findings(r.Byte()), Addr: r.Addr(), Serial: uint32(r.UintMax(math.MaxUint32)),
+		Prefix: r.Prefix(), Asker: readAddress(r), Owner: readAddress(r), OwnerName: r.Name(), Refuser: r.Name(),
+	}
+	for range r.UintMax(maxSeen) {
+		s.Trail = append(s.Trail, stop{proto.NodeID(r.Uint64()), r.UintMax(maxDistance)})
+	}
+	switch s.Leg {
+	case seeking:
+		for range r.UintMax(maxSeen) {
+			s.Seen = append(s.Seen, proto.NodeID(r.Uint64()))
+		}
+	case returning:
+		s.At = int(r.UintMax(maxSeen))
+	case posted:
+		s.To = readHeader(r)
+	}
+	if s.Asker.Place == "" || s.Owner.Place == "" || s.Leg == seeking && len(s.Trail) > len(s.Seen) {
+		r.Fail()
+	}
+	return s
 }

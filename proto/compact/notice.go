@@ -7,7 +7,8 @@ import (
 
 // notice tells every node what to stop trusting. It goes up to the root and
 // down the tree, one message a node, and changes no label. It is what lets the
-// directory do without periodic refreshes. Each field is optional.
+// directory do without periodic refreshes. Each field is optional. Where
+// prefix lists differ, any notice also makes senders scout their ways again.
 type notice struct {
 	// Branch is a subtree that has left or has been relabelled. Its entries
 	// expire unless confirmed, and senders look its addresses up again.

@@ -39,7 +39,7 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 	case proto.Start:
 		n.config, n.Dice = ev.Config, dice(ev.Seed)
 		n.Registrar.start(&n.Dice)
-		n.Tree.ownLevels = levelsOf(ev.Config.Announce)
+		n.Tree.ownLevels, n.Tree.Digest = levelsOf(ev.Config.Announce), digestOf(&n.config)
 	case proto.Reconfigure:
 		n.reconfigure(ev.Config)
 	case proto.LinkUp:
@@ -92,6 +92,9 @@ func (n *node) reconfigure(config proto.Config) {
 		n.Tree.setOwnLevels(levelsOf(config.Announce))
 		n.Registrar.announce(config.Announce)
 	}
+	if n.Tree.setDigest(digestOf(&config)) {
+		n.Herald.notify(notice{})
+	}
 	n.Resolver.trimCache()
 	n.Enclaves.revise()
 	n.Directory.Shelf.trim()
@@ -121,6 +124,7 @@ func (n *node) linkDown(port proto.Port) {
 		n.Recovery.linkDown(nb)
 		n.Tree.linkDown(nb)
 		n.Labelling.linkDown(nb)
+		n.waysChanged()
 	}
 }
 
@@ -168,6 +172,7 @@ func (n *node) flush() {
 		n.Labelling.labelChildren()
 	}
 	n.Recovery.keepRecords()
+	n.Resolver.heedLists()
 	n.steering.indexNeighbors()
 	n.Registrar.registerAll()
 	n.Herald.passNotices()

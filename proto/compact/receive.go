@@ -38,6 +38,10 @@ func (n *node) receive(nb *neighbor, message []byte) {
 		if to, prefixes := decodeInside(&r); r.Err() == nil {
 			n.onInside(to, prefixes)
 		}
+	case msgScout:
+		if s := decodeScout(&r); r.Err() == nil {
+			n.guide.take(s, nb.length())
+		}
 	case msgNotice:
 		if notices := decodeNotices(&r); r.Err() == nil {
 			n.Herald.onNotices(nb, notices, message)
@@ -51,8 +55,9 @@ func (n *node) receive(nb *neighbor, message []byte) {
 func (n *node) receiveTree(nb *neighbor, kind byte, r *wire.Reader) {
 	switch kind {
 	case msgCost:
-		if cost, flags := decodeCost(r); r.Err() == nil {
-			n.Tree.onCost(nb, cost, flags)
+		if cost, flags, digest := decodeCost(r); r.Err() == nil {
+			n.Tree.onCost(nb, cost, flags, digest)
+			n.waysChanged()
 		}
 	case msgAdvert:
 		if a := decodeAdvert(r); r.Err() == nil {

@@ -9,11 +9,11 @@ import (
 const (
 	advertBytes   = 1 + 16 + 8 + 4 + 8 + 2
 	summaryBytes  = 4 + 4 + 8 + 1 + 2
-	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2 + 2
+	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2 + 2 + 4
 	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
 	// nodeBytes covers the timers, the counters and the tree pointers.
-	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18 + 28
+	nodeBytes = 8*int(taskCount) + 8 + 8 + summaryBytes + 10 + 32 + 17 + 8 + 16 + 13 + 18 + 28 + 9
 )
 
 // Size implements [proto.Sizer]. The label that it measures is the paper's: the
@@ -53,11 +53,13 @@ func (n *node) Size() proto.Size {
 	longest := len(n.Labelling.Places.Current)
 	for _, r := range []*resolver{&n.Resolver, &n.Transit} {
 		for _, c := range r.Cache.Values {
-			bytes += 2*cidr.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + 18
+			bytes += 2*cidr.PrefixBytes(c.Prefix) + addressBytes + len(c.Owner.Place) + len(c.Name) + len(c.Way.Refuser) + len(c.Way.Hops) + 18
 			longest = max(longest, len(c.Owner.Place))
 		}
-		for addr := range r.Lookups.Values {
-			bytes += addr.BitLen()/8 + 27
+		for addr, l := range r.Lookups.Values {
+			if bytes += addr.BitLen()/8 + 27; l.Scout != 0 {
+				bytes += 4 + cidr.PrefixBytes(l.Answer.Prefix) + addressBytes + len(l.Answer.Owner.Place) + len(l.Answer.Name)
+			}
 		}
 	}
 	return proto.Size{StateBytes: bytes, LabelBits: 8 * max(longest-tagSize, 0)}

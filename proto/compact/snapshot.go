@@ -32,9 +32,6 @@ func (n *node) Resume(_ proto.Time, config proto.Config, snapshot []byte) (err e
 func (n *node) finishUpgrade() {
 	n.upgraded = false
 	n.Registrar.reenter()
-	for _, nb := range n.Links.All {
-		n.Tree.linkCost(nb, nb.Cost)
-	}
 }
 
 // flat is format 1, in which the parts' fields lay side by side.

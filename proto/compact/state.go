@@ -31,6 +31,7 @@ type node struct {
 	config   proto.Config
 	post     post
 	steering steering
+	guide    guide
 	// upgraded is set from resuming format 1 until the Reconfigure that follows.
 	upgraded bool
 }
@@ -75,7 +76,8 @@ func (n *node) connect() {
 		r.config, r.clock, r.post, r.links, r.places, r.levels = config, clock, post, links, places, levels
 		r.self, r.steering, r.query, r.misleading = g, &n.steering, d.onQuery, l.misleading
 	}
-	n.Resolver.enclaves = e
+	n.guide = guide{config: config, post: post, links: links, self: g, steering: &n.steering, report: n.Resolver.onReport}
+	n.Resolver.enclaves, n.Resolver.guide = e, &n.guide
 }
 
 // dice is the state of a node's random numbers.

@@ -40,10 +40,14 @@ func (s *steering) decide(h header) proto.Verdict {
 	case h.node() == s.config.ID, h.node() == 0:
 		return punt
 	}
+	if h.hasHops() {
+		if port := s.follow(h); port != proto.Local {
+			return proto.Verdict{Action: proto.Forward, Port: port}
+		}
+	}
 	// A bypass leads to the neighbour, who may be dead, and often back again. So it
-	// serves only the packets that have no other way.
-	// A try that fails changes only the stage and the promise, and a relay that
-	// the stage does not yet use.
+	// serves only the packets that have no other way. A try that fails changes only
+	// the stage, the promise, and a relay that the stage does not yet use.
 	before := [atLength]byte(h)
 	port := s.next(h, false)
 	if port == proto.Local && slices.ContainsFunc(s.links.All, func(nb *neighbor) bool { return nb.Bypassed }) {

@@ -76,6 +76,8 @@ type tree struct {
 	MayStand, Impatient bool
 	// Elected is the size of the tree when its root was last judged.
 	Elected uint32
+	// Digest is that of this node's prefix lists, as the neighbours know it.
+	Digest uint32
 
 	// ownLevels holds the directory levels of this node's prefixes.
 	ownLevels levels
@@ -107,8 +109,9 @@ func (t *tree) linkUp(link proto.Neighbor) {
 		t.clock.Span = max(t.clock.Span, min(2*link.RTT.Truncate(grain), maxSpan))
 		t.clock.after(standTimer, firstStand)
 	}
-	t.links.All.Add(&neighbor{Neighbor: link, Since: t.clock.now, Awaited: t.Up.Phase == frozen})
-	t.post.send(link.Port, encodeCost(link.Cost))
+	nb := &neighbor{Neighbor: link, Since: t.clock.now, Awaited: t.Up.Phase == frozen}
+	t.links.All.Add(nb)
+	t.sendCost(nb)
 	if t.Told.Phase != loose || len(t.Told.Places.Former) > 0 {
 		t.post.send(link.Port, t.Told.encode())
 	}
@@ -129,11 +132,16 @@ func (t *tree) linkDown(nb *neighbor) {
 
 func (t *tree) linkCost(nb *neighbor, cost uint32) {
 	nb.Cost, t.changed = cost, true
-	t.post.send(nb.Port, encodeCost(cost))
+	t.sendCost(nb)
 }
 
-func (t *tree) onCost(nb *neighbor, cost uint32, flags byte) {
-	nb.FarCost, nb.ReadsInside, t.changed = cost, flags&readsInside != 0, true
+func (t *tree) sendCost(nb *neighbor) { t.post.send(nb.Port, encodeCost(nb.Cost, t.Digest)) }
+
+func (t *tree) onCost(nb *neighbor, cost uint32, flags byte, digest uint32) {
+	if nb.FarCost != 0 && nb.Digest == 0 && digest != 0 {
+		t.sendCost(nb) // It has been upgraded, and could not read all of the last one.
+	}
+	nb.FarCost, nb.ReadsInside, nb.Digest, t.changed = cost, flags&readsInside != 0, digest, true
 }
 
 func (t *tree) setOwnLevels(own levels) { t.ownLevels, t.changed = own, true }

@@ -51,6 +51,9 @@ func (t *tree) summarize() summary {
 		if nb.Advert.Phase == attached && t.ID.founded() && nb.Advert.Tree.compare(t.ID) < 0 {
 			sum.Rival = true
 		}
+		if nb.scouts() && nb.Digest != t.Digest {
+			sum.Levels |= listsDiffer
+		}
 		if c := nb.Child; c != nil {
 			sum.Weight = min(sum.Weight+c.Summary.Weight, maxWeight)
 			sum.TopDegree = max(sum.TopDegree, c.Summary.TopDegree)

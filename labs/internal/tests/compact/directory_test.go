@@ -281,14 +281,14 @@ func startConfigured(t *testing.T, edit func(*proto.Config), edits ...func(*plan
 
 func TestDeniedPrefixGivesWayToAShorterOne(t *testing.T) {
 	n, _ := startConfigured(t, func(c *proto.Config) {
-		if c.Name != "n2" {
+		if c.Name != "n5" {
 			c.Deny = []netip.Prefix{netip.MustParsePrefix("10.1.2.0/24"), netip.MustParsePrefix("10.2.0.0/16")}
 		}
 	}, announces(2, "10.1.0.0/16"), announces(3, "10.1.2.0/24", "10.2.0.0/24"))
 	n.expectReach(0, "10.1.2.1", 2)
 	n.expectReach(0, "10.2.0.1", -1)
 	// One node's prefix list is not another's, whoever holds the entry.
-	n.expectReach(1, "10.2.0.1", 3)
+	n.expectReach(4, "10.2.0.1", 3)
 }
 
 func TestMaxPrefixesBoundsTheDirectory(t *testing.T) {

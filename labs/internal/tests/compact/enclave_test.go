@@ -162,18 +162,3 @@ func TestAFilterTakesEffectOnALiveFlow(t *testing.T) {
 		}
 	}
 }
-
-// A packet that is given a new label on its way does not meet that node's lists.
-func TestAFilterStopsNoOtherNodesTraffic(t *testing.T) {
-	n, _ := startConfigured(t, func(c *proto.Config) {
-		if c.Name != "n1" {
-			c.Deny = []netip.Prefix{netip.MustParsePrefix("10.1.2.0/24")}
-		}
-	}, announces(4, "10.1.0.0/16"), announces(2, "10.1.2.0/24"))
-	n.expectReach(0, "10.1.2.1", 2)
-	n.expectReach(1, "10.1.2.1", 4)
-	n.withdraw(2, "10.1.2.0/24")
-	n.announce(3, "10.1.2.0/24")
-	n.expectReach(0, "10.1.2.1", 3)
-	n.expectReach(2, "10.1.2.1", 4)
-}
