@@ -52,7 +52,7 @@ func (r role) settings() (all []sysctl.Setting) {
 	case r.name == "":
 		return sysctl.Host()
 	case r.labelled:
-		return append(sysctl.Device(r.name), sysctl.Turning(r.name)...)
+		return append(sysctl.Device(r.name), sysctl.Turning())
 	case r.device:
 		return sysctl.Device(r.name)
 	case r.passive:

@@ -1,8 +1,9 @@
 package sysctl
 
 const (
-	asymmetric   = "IPv4 packets that arrive on unnumbered links or by another way than the reply are dropped"
-	notForwarded = "IPv4 that arrives there is not forwarded"
+	asymmetric    = "IPv4 packets that arrive on unnumbered links or by another way than the reply are dropped"
+	notForwarded  = "IPv4 that arrives there is not forwarded"
+	falseRedirect = "the sources of labelled IPv4 may be redirected to a gateway that is not there"
 )
 
 var (
@@ -30,10 +31,7 @@ func Active(name string) []Setting {
 // cannot name an IPv6 next hop, so the kernel names the destination itself. It
 // sends one if either setting is on.
 func Shared(name string) []Setting {
-	return noRedirects(name, "hosts on a link that keiro runs on are redirected to a gateway that is not there")
-}
-
-func noRedirects(name, otherwise string) []Setting {
+	const otherwise = "hosts on a link that keiro runs on are redirected to a gateway that is not there"
 	return []Setting{conf("ipv4", "all", "send_redirects", "0", otherwise), conf("ipv4", name, "send_redirects", "0", otherwise)}
 }
 
@@ -50,22 +48,30 @@ func Passive(name string) []Setting {
 // Device is for the label forwarder's own interface.
 func Device(name string) []Setting {
 	const dropped = "labelled IPv4 and its ICMP errors are dropped"
+	// The device has no carrier during a restart, while eBPF forwards on.
 	restart := linkdown(name, "0", "a restart interrupts labelled traffic")
 	// A container cannot set the one for IPv6, and restarts as a whole anyway. The log has a warning.
 	restart[1].Optional = true
 	return append(restart, conf("ipv4", name, "forwarding", "1", dropped),
-		conf("ipv4", name, "rp_filter", "0", dropped), conf("ipv4", name, "accept_local", "1", dropped),
+		// The way back to a popped packet's source need not be a label.
+		conf("ipv4", name, "rp_filter", "0", dropped),
+		// ICMP errors and returned packets come from this node's own addresses.
+		conf("ipv4", name, "accept_local", "1", dropped),
+		conf("ipv4", name, "send_redirects", "0", falseRedirect),
 		conf("ipv6", name, "disable_ipv6", "0", "IPv6 cannot travel by label"))
 }
 
 // Turning is for that interface while routes lead into it. A packet that comes out
 // of it and goes back in would earn its source the same false redirect.
-func Turning(name string) []Setting {
-	settings := noRedirects(name, "the sources of labelled IPv4 may be redirected to a gateway that is not there")
+func Turning() Setting {
+	all := conf("ipv4", "all", "send_redirects", "0", falseRedirect)
 	// Hosts ignore a redirect from a distant router, so a container need not set this.
-	settings[0].Optional = true
-	return settings
+	all.Optional = true
+	return all
 }
+
+// IgnoresLinkdownEverywhere reports whether the host overrules Device in IPv4.
+func IgnoresLinkdownEverywhere() bool { return linkdown("all", "", "")[0].Get() > "0" }
 
 // Terse keeps the kernel from sending an event for each route of a next-hop object
 // that changes. It also leaves the hops out of listings, so it is only for a moment.

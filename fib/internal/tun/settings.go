@@ -1,22 +1,20 @@
 package tun
 
 import (
-	"bytes"
-	"fmt"
-	"os"
+	"strconv"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"keiro/internal/sysctl"
 )
 
-// Indexes of an interface's IPv4 settings, from linux/ip.h.
-const (
-	confForwarding     = 1
-	confSendRedirects  = 6
-	confRPFilter       = 8
-	confAcceptLocal    = 23
-	confIgnoreLinkdown = 29
-)
+// confIndexes numbers an interface's IPv4 settings, as linux/ip.h does.
+var confIndexes = map[string]int{
+	conf4 + "forwarding": 1, conf4 + "send_redirects": 6, conf4 + "rp_filter": 8, conf4 + "accept_local": 23, conf4 + "ignore_routes_with_linkdown": 29,
+}
+
+const conf4 = "net.ipv4.conf." + Name + "."
 
 const (
 	// addressGenerationNone keeps the device without a link-local address, and
@@ -26,22 +24,18 @@ const (
 	queueLength = 2048
 )
 
-// configure uses netlink where it can, as /proc/sys is read-only in most
-// containers.
+// configure makes the settings that the daemon then keeps up. It uses netlink where
+// it can, as /proc/sys is read-only in most containers.
 func (d *Device) configure() error {
 	spec := nl.NewRtAttr(unix.IFLA_AF_SPEC, nil)
 	conf := spec.AddRtAttr(unix.AF_INET, nil).AddRtAttr(unix.IFLA_INET_CONF, nil)
-	for _, setting := range [][2]int{
-		{confForwarding, 1},
-		{confSendRedirects, 0},
-		// The way back to a popped packet's source need not be a label.
-		{confRPFilter, 0},
-		// ICMP errors and returned packets come from this node's own addresses.
-		{confAcceptLocal, 1},
-		// The device has no carrier during a restart, while eBPF forwards on.
-		{confIgnoreLinkdown, 0},
-	} {
-		conf.AddRtAttr(setting[0], nl.Uint32Attr(uint32(setting[1])))
+	for _, setting := range sysctl.Device(Name) {
+		if index, known := confIndexes[setting.Name()]; known {
+			value, _ := strconv.Atoi(setting.Want)
+			conf.AddRtAttr(index, nl.Uint32Attr(uint32(value)))
+		} else if _, err := setting.Set(); err != nil {
+			d.Warnings = append(d.Warnings, err.Error())
+		}
 	}
 	spec.AddRtAttr(unix.AF_INET6, nil).AddRtAttr(unix.IFLA_INET6_ADDR_GEN_MODE, []byte{addressGenerationNone})
 
@@ -54,28 +48,9 @@ func (d *Device) configure() error {
 	if _, err := request.Execute(unix.NETLINK_ROUTE, 0); err != nil {
 		return err
 	}
-
-	d.clear("ipv6/conf/"+Name+"/disable_ipv6", "IPv6 cannot travel by label")
-	d.clear("ipv6/conf/"+Name+"/ignore_routes_with_linkdown", "a restart interrupts labelled IPv6")
-	if isSet("ipv4/conf/all/ignore_routes_with_linkdown") {
+	if sysctl.IgnoresLinkdownEverywhere() {
 		d.Warnings = append(d.Warnings,
 			"net.ipv4.conf.all.ignore_routes_with_linkdown is on, so a restart interrupts labelled IPv4; set it for each interface instead")
 	}
 	return nil
-}
-
-const sysctls = "/proc/sys/net/"
-
-func isSet(name string) bool {
-	value, err := os.ReadFile(sysctls + name)
-	return err == nil && string(bytes.TrimSpace(value)) != "0"
-}
-
-func (d *Device) clear(name, consequence string) {
-	if !isSet(name) {
-		return
-	}
-	if err := os.WriteFile(sysctls+name, []byte("0"), 0); err != nil {
-		d.Warnings = append(d.Warnings, fmt.Sprintf("%s: %v", consequence, err))
-	}
 }
