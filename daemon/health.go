@@ -24,6 +24,8 @@ type health struct {
 	// checkAt is when to look next, and logged what the last look found.
 	checkAt proto.Time
 	logged  map[string]bool
+	// swallowed is set by the service for dormant interfaces.
+	swallowed []finding
 }
 
 const (
@@ -75,7 +77,7 @@ func (h *health) linkFindings() (all []finding) {
 			all = append(all, finding{index, fmt.Sprintf("control datagrams cannot be sent on %s: %s", i.Name, failures[index])})
 		}
 	}
-	return all
+	return append(all, h.swallowed...)
 }
 
 func (h *health) problems() []string {

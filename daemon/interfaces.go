@@ -129,6 +129,8 @@ func (f *interfaces) whyNotAnnounced(l *fib.Link) string {
 	switch {
 	case !l.Up:
 		return "the interface is down, so its subnets are not announced"
+	case l.Dormant:
+		return "the interface is dormant, so its subnets are not announced"
 	case !l.Carrier:
 		return "the interface has no carrier, so its subnets are not announced"
 	case !f.inside(l):
@@ -142,6 +144,8 @@ func (f *interfaces) speakFrom(l *fib.Link) (addr netip.Addr, problem string) {
 	switch master := f.monitor.Links[l.Master]; {
 	case !l.Up:
 		return addr, "the interface is down"
+	case l.Dormant:
+		return addr, "the interface is dormant"
 	case !l.Carrier:
 		return addr, "the interface has no carrier"
 	case master != nil && master.Kind != "vrf":

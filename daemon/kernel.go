@@ -20,8 +20,8 @@ type kernel struct {
 	// tun is the index of the interface that label and catch routes lead into. The
 	// label service sets it.
 	tun int
-	// pins and fences take the place of the table's routes. Their services set them.
-	pins, fences overrides
+	// pins, fences and halves take the place of the table's routes. Their services set them.
+	pins, fences, halves overrides
 }
 
 // protect says whether a port has a bypass, and whether that is in use. It must be

@@ -29,6 +29,8 @@ type origins struct {
 	sources   [2]netip.Addr
 	// exits holds the interfaces that redistributed routes lead out of, or did while alive.
 	exits map[int]bool
+	// asleep holds the prefixes that are not redistributed, as their interfaces are dormant.
+	asleep []netip.Prefix
 	// rereadAt is when to read the redistributed routes again, or zero.
 	rereadAt proto.Time
 }

@@ -40,8 +40,10 @@ func (o *overrides) replace(next overrides, writer *fib.Writer) {
 }
 
 func (k *kernel) override(p netip.Prefix) (o override, found bool) {
-	if o, found = k.pins[p]; !found {
-		o, found = k.fences[p]
+	for _, owned := range [...]overrides{k.pins, k.fences, k.halves} {
+		if o, found = owned[p]; found {
+			break
+		}
 	}
 	return o, found
 }

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -42,6 +43,7 @@ func (o *origins) rereadIn(wait time.Duration) {
 func (o *origins) readRedistributed() {
 	o.rereadAt = 0
 	var prefixes []cidr.Key
+	var asleep []netip.Prefix
 	exits := map[int]bool{}
 	for _, source := range o.config.Redistribute {
 		accepts := o.config.Redistributes(source)
@@ -52,7 +54,11 @@ func (o *origins) readRedistributed() {
 			for _, h := range r.Hops {
 				exits[h.Index] = true
 			}
-			return !r.LinkDown && o.leadsOut(r)
+			if !r.LinkDown && !o.leadsOut(r) {
+				asleep = append(asleep, r.Prefix)
+				return false
+			}
+			return !r.LinkDown
 		}
 		for _, protocol := range source.From {
 			found, err := o.writer.Prefixes(protocol, keep)
@@ -66,6 +72,10 @@ func (o *origins) readRedistributed() {
 				prefixes = append(prefixes, cidr.KeyOf(p))
 			}
 		}
+	}
+	if !slices.Equal(asleep, o.asleep) {
+		o.asleep = asleep
+		o.services.each(service.Service.OriginsChanged)
 	}
 	if o.redistributed, o.exits = prefixes, exits; len(o.config.Redistribute) > 0 {
 		o.rereadIn(checkEvery)

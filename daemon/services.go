@@ -27,6 +27,7 @@ func (d *daemon) listServices(saved map[string][]byte) []namedService {
 	return []namedService{
 		{"dataplane", labels},
 		{"carriers", newCarriers(d.node, d.loop, d.interfaces, func() { d.takeHints(fib.Hints{Links: true, Routes: true}) })},
+		{"dormant", newDormant(d.node, d.loop, d.interfaces, d.origins, d.kernel, d.health)},
 		{"fences", newFences(d.node, d.loop, d.interfaces, d.origins, d.kernel)},
 		{"memory", &memory{loop: d.loop, origins: d.origins, kernel: d.kernel}},
 		{"metrics", exporter},

@@ -83,7 +83,9 @@ func (v *reports) askKernel(x *control.Explanation) control.Verdict {
 		takes = "it takes " + v.kernelRoute(actual)
 	}
 	if x.Route != nil {
-		if o, found := v.kernel.overridden(x.Address, x.Route.Prefix); found {
+		if o, found := v.kernel.overridden(x.Address, x.Route.Prefix); found && o.like == x.Route.Prefix {
+			return verdict(true, "%s, which stands in for keiro's route, as %s", takes, o.why)
+		} else if found {
 			return verdict(true, "%s; keiro keeps its route off the address, as %s", takes, o.why)
 		}
 	}

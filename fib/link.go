@@ -25,6 +25,8 @@ type Link struct {
 	ParentAway        bool
 	Up, Carrier       bool
 	Loopback, NoMulti bool
+	// Dormant means that it has no Carrier only because it waits to be logged in.
+	Dormant bool
 	// Table is a VRF's routing table.
 	Table uint32
 	// Remote is the far end of a tunnel, if the interface is one and has one.
@@ -58,7 +60,7 @@ func (l *Link) update(from netlink.Link) {
 	carrier := a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP && a.OperState != netlink.OperDormant
 	*l = Link{
 		Index: a.Index, Name: a.Name, Kind: from.Type(), MTU: a.MTU, Master: a.MasterIndex, Addresses: l.Addresses,
-		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: carrier,
+		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: carrier, Dormant: a.RawFlags&unix.IFF_LOWER_UP != 0 && !carrier,
 		Parent: a.ParentIndex, ParentAway: a.NetNsID >= 0,
 		Loopback: a.RawFlags&unix.IFF_LOOPBACK != 0, NoMulti: a.RawFlags&unix.IFF_MULTICAST == 0,
 	}

@@ -38,3 +38,11 @@ func Listed(p netip.Prefix, sorted []netip.Prefix) bool {
 
 // PrefixBytes is what p adds to [keiro/proto.Size]: its address and its length.
 func PrefixBytes(p netip.Prefix) int { return p.Addr().BitLen()/8 + 1 }
+
+// Halves splits a prefix that holds more than one address.
+func Halves(p netip.Prefix) [2]netip.Prefix {
+	bytes := p.Addr().AsSlice()
+	bytes[p.Bits()/8] |= 0x80 >> (p.Bits() % 8)
+	upper, _ := netip.AddrFromSlice(bytes)
+	return [2]netip.Prefix{netip.PrefixFrom(p.Addr(), p.Bits()+1), netip.PrefixFrom(upper, p.Bits()+1)}
+}

@@ -62,6 +62,8 @@ func checkInterfaces(h *host) {
 		case l.MTU < inet.MinMTU6: // The MTU's check has it.
 		case sysctl.IPv6Disabled(l.Name):
 			h.find(Problem, "IPv6 is off on "+l.Name, cost, "sysctl -w net.ipv6.conf."+strings.ReplaceAll(l.Name, ".", "/")+".disable_ipv6=0")
+		case l.Dormant:
+			h.find(Warning, l.Name+" is dormant", cost, "# check its supplicant, which has not logged in")
 		case !l.Carrier:
 			h.find(Warning, l.Name+" has no carrier", cost, "# check the cable, and the interface at its other end")
 		case !linkLocal(func(fib.Address) bool { return true }):

@@ -11,6 +11,7 @@ import (
 
 	"keiro/fib"
 	"keiro/internal/cidr"
+	"keiro/internal/sysctl"
 )
 
 const (
@@ -62,7 +63,11 @@ func checkRoutes(h *host) {
 		p := prefixOf(r)
 		preferred := uint32(r.Priority) < cmp.Or(h.config.Metric, fib.Metric)
 		inside := slices.ContainsFunc(h.config.Networks, func(n netip.Prefix) bool { return n.Overlaps(p) && n.Bits() <= p.Bits() })
-		switch {
+		switch l := h.links[r.LinkIndex]; {
+		case l != nil && !l.Carrier && r.Flags&unix.RTNH_F_DEAD == 0 && own[p] && preferred && p.Bits() > 0 && !halved(own, p):
+			if left--; left >= 0 {
+				h.findSwallowing(r, l)
+			}
 		case r.Protocol == unix.RTPROT_KERNEL || h.redistributes(r):
 		case own[p] && !preferred:
 		case own[p]:
@@ -79,6 +84,22 @@ func checkRoutes(h *host) {
 	} else if table == unix.RT_TABLE_MAIN {
 		h.checkOtherTables(tried)
 	}
+}
+
+// halved reports whether keiro has a route to each half of p.
+func halved(own map[netip.Prefix]bool, p netip.Prefix) bool {
+	return !p.IsSingleIP() && own[cidr.Halves(p)[0]] && own[cidr.Halves(p)[1]]
+}
+
+// findSwallowing names a route that the kernel prefers to keiro's, though it leads nowhere.
+func (h *host) findSwallowing(r netlink.Route, l *fib.Link) {
+	p := prefixOf(r)
+	state, fix := "is dormant", fmt.Sprintf("# give that route a metric above %d", cmp.Or(h.config.Metric, fib.Metric)+1)
+	if !l.Dormant {
+		state, fix = "has no carrier", "sysctl -w "+sysctl.Exit(l.Name)[p.Addr().BitLen()/128].Name()+"=1"
+	}
+	h.find(Problem, fmt.Sprintf("the %s route to %s leads out of %s, which %s", fib.ProtocolName(uint8(r.Protocol)), p, l.Name, state),
+		"it swallows traffic that another node could deliver", fix)
 }
 
 // holder returns the longest of keiro's routes that is wider than p, if there is

@@ -117,6 +117,8 @@ func TestWhileKeiroRuns(t *testing.T) {
 	findsAndMends(t, l, "", "ip route add 10.255.0.3/32 dev eth1 proto static", "problem: the static route to 10.255.0.3/32 hides keiro's")
 	labtest.Must(t, l.EditConfig(t.Context(), "c", func(c lab.Config) { c.Append("announce", "10.7.0.0/16") }))
 	findsAndMends(t, l, "", "ip route add blackhole 10.7.1.0/24 metric 9000", "warning: the boot route to 10.7.1.0/24 hides a part of keiro's to 10.7.0.0/16")
+	findsAndMends(t, l, "", "ip link add docker0 up type veth peer name far0; ip addr add 10.7.0.1/16 dev docker0",
+		"problem: the kernel route to 10.7.0.0/16 leads out of docker0, which has no carrier")
 	findsAndMends(t, l, "", "ip route add 10.255.0.1/32 dev eth2 table 52; ip rule add lookup 52 priority 100", "problem: a rule sends traffic for 10.255.0.1/32")
 }
 
