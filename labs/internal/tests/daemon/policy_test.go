@@ -1,8 +1,11 @@
 package daemon
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"keiro/internal/testenv"
@@ -47,9 +50,17 @@ func TestKernelRoutesAreAnnouncedWhileTheyLast(t *testing.T) {
 	n.until("a", ownRoutes, "!10.5.0.0", "!10.7.0.0", "fd00:6b:7::/48")
 }
 
+func (n network) bird(node, config string) {
+	n.t.Helper()
+	files, err := n.Files(node)
+	n.must(err)
+	n.must(os.WriteFile(filepath.Join(files.Dir, "bird.conf"), []byte("log stderr all;\nprotocol device {}\n"+config), 0o600))
+	_, err = n.Spawn(node, "bird", testenv.Program(n.t, "bird"), "-f", "-c", "bird.conf", "-s", "bird.ctl")
+	n.must(err)
+}
+
 func TestABorderNodeJoinsKeiroToBIRD(t *testing.T) {
 	t.Parallel()
-	bird := testenv.Program(t, "bird")
 	testenv.Program(t, "ping")
 	n := routed(t, "inner border; border outer;", nil)
 	n.must(n.Stop(t.Context(), "outer"))
@@ -58,37 +69,48 @@ func TestABorderNodeJoinsKeiroToBIRD(t *testing.T) {
 	n.sh("border", "ip addr add 192.0.2.1/30 dev eth2")
 	n.sh("outer", "ip addr add 192.0.2.2/30 dev eth1")
 	for node, id := range map[string]string{"border": "1", "outer": "2"} {
-		files, err := n.Files(node)
-		n.must(err)
-		n.must(os.WriteFile(filepath.Join(files.Dir, "bird.conf"), []byte(`router id 192.0.2.`+id+`;
-log stderr all;
-protocol device {}
+		n.bird(node, `router id 192.0.2.`+id+`;
 protocol direct { ipv4; interface "lo"; }
 protocol kernel { learn; scan time 1; ipv4 { import all; export where source = RTS_OSPF_EXT2; }; }
 protocol ospf v2 { ipv4 { import all; export all; }; area 0 { interface 192.0.2.0/30 { type ptp; hello 1; dead 40; retransmit 2; }; }; }
-`), 0o600))
-		_, err = n.Spawn(node, "bird", bird, "-f", "-c", "bird.conf", "-s", "bird.ctl")
-		n.must(err)
+`)
 	}
 	n.until("inner", "keiro why 10.255.0.3", "border announces 10.255.0.3/32")
 	n.until("outer", "ip route show proto bird", "10.255.0.1 via 192.0.2.1")
 	n.until("inner", "ping -c1 -W1 10.255.0.3", "ttl=63")
 }
 
-// Each border takes the other's routes for BIRD's, as it would if they came back
-// over OSPF. The entry's list must keep them out of keiro.
+// b1 and b2 pass routes both ways between keiro and OSPF, which runs on their second
+// link. Each learns inner's prefix from the other too, and must keep that out of keiro.
 func TestTwoBordersKeepNoPrefixAliveBetweenThem(t *testing.T) {
 	t.Parallel()
-	n := routed(t, "inner b1; inner b2; b1 b2;", nil)
+	testenv.Program(t, "ping")
+	n := routed(t, "inner b1; inner b2; b1 b2 15;", nil)
+	n.sh("inner", "ip addr add 10.8.0.1/32 dev lo")
 	n.edit("inner", func(c lab.Config) { c.Append("announce", "10.8.0.1/32") })
-	for _, border := range []string{"b1", "b2"} {
-		n.sh(border, lan+"ip route add 10.8.0.1/32 dev lan0 proto bird metric 3000; ip route add 10.9.0.0/24 dev lan0 proto bird")
+	n.veth("b1", "out", "b2", "out")
+	borders := []string{"b1", "b2"}
+	for i, border := range borders {
+		n.sh(border, fmt.Sprintf("ip addr add 192.0.2.%d/24 dev out; ip link set out up", 1+i))
 		n.set(border, "redistribute=[{from: bird, deny: [10.8.0.0/16]}]")
-		n.until(border, "keiro show routes 10.8.0.0/15", "announces 10.9.0.0/24.")
-		n.until(border, "ip route get 10.8.0.1", "dev eth1")
+		n.bird(border, fmt.Sprintf(`router id 192.0.2.%d;
+protocol static { ipv4; route 10.9.%[1]d.0/24 blackhole; }
+protocol kernel { learn; scan time 1; ipv4 { import where net ~ [10.8.0.0/16+]; export where source = RTS_OSPF_EXT2; }; }
+protocol ospf v2 { ipv4 { import all; export all; }; area 0 { interface "out" { type ptp; hello 1; dead 40; retransmit 2; }; }; }
+`, 1+i))
+	}
+	n.until("inner", ownRoutes, "10.9.1.0/24", "10.9.2.0/24")
+	testenv.Eventually(t, "a border has inner's prefix back from OSPF", func() error {
+		if routes := n.sh("b1", "ip route show proto bird") + n.sh("b2", "ip route show proto bird"); !strings.Contains(routes, "10.8.0.1") {
+			return errors.New(routes)
+		}
+		return nil
+	})
+	for i, border := range borders {
+		n.until(border, fmt.Sprintf("ping -nc1 -W1 -I 10.255.0.%d 10.8.0.1", 2+i))
 	}
 	n.set("inner", "announce=[10.255.0.1]")
 	for _, node := range []string{"inner", "b1", "b2"} {
-		n.until(node, ownRoutes, "!10.8.0.1")
+		n.until(node, "ip route", "!10.8.0.1")
 	}
 }
