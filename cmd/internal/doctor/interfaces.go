@@ -27,7 +27,7 @@ func checkSysctls(h *host) {
 		}
 	}
 	for _, s := range settings {
-		if value := s.Get(); value != s.Want && value != "" {
+		if value := s.Get(); value != s.Want && value != "" && !s.Optional {
 			what, fix := fmt.Sprintf("%s is %s", s.Name(), value), fmt.Sprintf("sysctl -w %s=%s", s.Name(), s.Want)
 			if unix.Access("/proc/sys/net/ipv4/ip_forward", unix.W_OK) != nil {
 				what, fix = what+", and cannot be set from here", fix+"  # a container needs it as --sysctl"
@@ -45,20 +45,23 @@ func checkInterfaces(h *host) {
 		}
 	}
 	const cost = "keiro finds no neighbour on it"
-	for _, l := range h.active {
+	for _, l := range h.used {
+		if !slices.Contains(h.active, l) {
+			if slices.ContainsFunc(l.Addresses, func(a fib.Address) bool { return a.Prefix.Addr().IsGlobalUnicast() }) {
+				h.misplaced(l, "its subnets are not announced")
+			}
+			continue
+		}
 		linkLocal := func(ready func(fib.Address) bool) bool {
 			return slices.ContainsFunc(l.Addresses, func(a fib.Address) bool {
 				return a.Prefix.Addr().Is6() && a.Prefix.Addr().IsLinkLocalUnicast() && ready(a)
 			})
 		}
 		add := fmt.Sprintf("ip address add fe80::$(od -An -N2 -tx2 /dev/urandom | tr -d ' '):1/64 dev %s", l.Name)
-		switch master := h.links[l.Master]; {
+		switch {
 		case !l.Up:
 			h.find(Problem, l.Name+" is down", cost, "ip link set "+l.Name+" up")
-		case master != nil && master.Kind != "vrf":
-			h.find(Problem, l.Name+" is a port of "+master.Name, cost, "keiro run "+master.Name)
-		case master != nil && master.Table != h.config.Table:
-			h.find(Problem, l.Name+" is a member of the VRF "+master.Name, cost, fmt.Sprintf(`# to run there, set "table: %d" in the config`, master.Table))
+		case h.misplaced(l, cost):
 		case l.MTU < inet.MinMTU6: // The MTU's check has it.
 		case sysctl.IPv6Disabled(l.Name):
 			h.find(Problem, "IPv6 is off on "+l.Name, cost, "sysctl -w net.ipv6.conf."+strings.ReplaceAll(l.Name, ".", "/")+".disable_ipv6=0")
@@ -72,6 +75,31 @@ func checkInterfaces(h *host) {
 			h.find(Problem, "another device on "+l.Name+" has its link-local address", cost, add)
 		}
 	}
+}
+
+// misplaced finds an interface that is a port, or lies in another VRF than keiro.
+func (h *host) misplaced(l *fib.Link, cost string) bool {
+	switch master, vrf := h.links[l.Master], h.vrf(); {
+	case master == vrf:
+		return false
+	case master != nil && master.Kind != "vrf":
+		h.find(Problem, l.Name+" is a port of "+master.Name, cost, fmt.Sprintf("# name %s in its place, and move any addresses there", master.Name))
+	case vrf != nil:
+		h.find(Problem, l.Name+" lies outside the VRF "+vrf.Name+", which keiro runs in", cost, "ip link set "+l.Name+" master "+vrf.Name)
+	default:
+		h.find(Problem, l.Name+" is a member of the VRF "+master.Name, cost, fmt.Sprintf(`# to run there, set "table: %d" in the config`, master.Table))
+	}
+	return true
+}
+
+// vrf returns the VRF that keiro runs in, or nil.
+func (h *host) vrf() *fib.Link {
+	for _, l := range h.used {
+		if master := h.links[l.Master]; master != nil && master.Kind == "vrf" && master.Table == h.config.Table {
+			return master
+		}
+	}
+	return nil
 }
 
 func checkMTUs(h *host) {

@@ -79,7 +79,7 @@ func checkRoutes(h *host) {
 			report(Warning, r, fmt.Sprintf("hides a part of keiro's to %s", holder(own, p)))
 		}
 	}
-	if table != unix.RT_TABLE_MAIN && !h.inVRF() {
+	if table != unix.RT_TABLE_MAIN && h.vrf() == nil {
 		h.checkTableRules(table)
 	} else if table == unix.RT_TABLE_MAIN {
 		h.checkOtherTables(tried)
@@ -115,13 +115,6 @@ func holder(own map[netip.Prefix]bool, p netip.Prefix) netip.Prefix {
 
 // announces reports whether a route leads into a range that the config announces.
 func (h *host) announces(p netip.Prefix) bool { return cidr.WithinAny(p, h.config.Announce) }
-
-func (h *host) inVRF() bool {
-	return slices.ContainsFunc(h.used, func(l *fib.Link) bool {
-		master := h.links[l.Master]
-		return master != nil && master.Kind == "vrf" && master.Table == h.config.Table
-	})
-}
 
 // checkTableRules finds a table of keiro's own that no rule leads to.
 func (h *host) checkTableRules(table int) {
