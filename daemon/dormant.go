@@ -11,7 +11,8 @@ import (
 	"keiro/internal/router"
 )
 
-// dormant leads traffic past the routes of a dormant interface.
+// dormant leads traffic past the routes of a dormant interface, or of one that has
+// become a bridge's port.
 //
 // The kernel skips a route whose interface has no carrier, but goes on taking that of
 // a dormant one: always in IPv4, and in IPv6 if it was added meanwhile. Such a route
@@ -72,12 +73,12 @@ func (s *dormant) Decided(bool) {
 		l := s.interfaces.monitor.Links[r.Hops[0].Index]
 		if p.IsSingleIP() {
 			swallowed = append(swallowed, finding{l.Index, fmt.Sprintf(
-				"%s is dormant, but the kernel still takes its route to %s, and no route can be longer; give that route a metric above %d", l.Name, p, s.config.Metric+1)})
+				"the kernel still takes the route to %s out of %s, which leads nowhere; give that route a metric above %d", p, l.Name, s.config.Metric+1)})
 			continue
 		}
 		for _, half := range cidr.Halves(p) {
 			if s.kernel.table.Best(half) == nil && !s.kernel.table.Owns(half) {
-				next[half] = override{like: e.Prefix, why: "the kernel would take the route of the dormant interface " + l.Name}
+				next[half] = override{like: e.Prefix, why: "the kernel would take a dead route out of " + l.Name}
 			}
 		}
 	}
@@ -92,7 +93,7 @@ func (s *dormant) Decided(bool) {
 func (s *dormant) find() []netip.Prefix {
 	prefixes := slices.Clone(s.origins.asleep)
 	for _, l := range s.interfaces.monitor.Links {
-		if !l.Dormant || s.interfaces.settingsOf(l) == nil {
+		if !l.Dormant && s.interfaces.portOf(l) == nil || s.interfaces.settingsOf(l) == nil {
 			continue
 		}
 		for _, a := range l.Addresses {

@@ -67,7 +67,7 @@ func (s *fences) InterfacesChanged() {
 
 func (s *fences) connected() (subnets, unrouted []netip.Prefix) {
 	for _, l := range s.interfaces.monitor.Links {
-		if !l.Up || !l.Carrier || !s.interfaces.inside(l) {
+		if !s.interfaces.live(l) || !s.interfaces.inside(l) {
 			continue
 		}
 		for _, a := range l.Addresses {

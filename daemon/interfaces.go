@@ -124,6 +124,17 @@ func (f *interfaces) addMissing(states map[string]control.Interface) {
 	}
 }
 
+// live reports whether routes that lead out of an interface lead anywhere.
+func (f *interfaces) live(l *fib.Link) bool { return l.Up && l.Carrier && f.portOf(l) == nil }
+
+// portOf returns the bridge or bond that takes all that an interface receives, or nil.
+func (f *interfaces) portOf(l *fib.Link) *fib.Link {
+	if master := f.monitor.Links[l.Master]; master != nil && master.Kind != "vrf" {
+		return master
+	}
+	return nil
+}
+
 // whyNotAnnounced is empty for a passive interface whose subnets are announced.
 func (f *interfaces) whyNotAnnounced(l *fib.Link) string {
 	switch {
@@ -133,6 +144,8 @@ func (f *interfaces) whyNotAnnounced(l *fib.Link) string {
 		return "the interface is dormant, so its subnets are not announced"
 	case !l.Carrier:
 		return "the interface has no carrier, so its subnets are not announced"
+	case f.portOf(l) != nil:
+		return "the interface is a port of " + f.portOf(l).Name + ", so its subnets are not announced; move its addresses there"
 	case !f.inside(l):
 		return f.whyOutside(l)
 	}
@@ -141,14 +154,14 @@ func (f *interfaces) whyNotAnnounced(l *fib.Link) string {
 
 // speakFrom returns an interface's address for datagrams, or why it can carry none.
 func (f *interfaces) speakFrom(l *fib.Link) (addr netip.Addr, problem string) {
-	switch master := f.monitor.Links[l.Master]; {
+	switch master := f.portOf(l); {
 	case !l.Up:
 		return addr, "the interface is down"
 	case l.Dormant:
 		return addr, "the interface is dormant"
 	case !l.Carrier:
 		return addr, "the interface has no carrier"
-	case master != nil && master.Kind != "vrf":
+	case master != nil:
 		return addr, "the interface is a port of " + master.Name + "; run keiro on that instead"
 	case !f.inside(l):
 		return addr, f.whyOutside(l)

@@ -29,7 +29,7 @@ type origins struct {
 	sources   [2]netip.Addr
 	// exits holds the interfaces that redistributed routes lead out of, or did while alive.
 	exits map[int]bool
-	// asleep holds the prefixes that are not redistributed, as their interfaces are dormant.
+	// asleep holds the prefixes that are not redistributed, as their interfaces are dormant or ports.
 	asleep []netip.Prefix
 	// rereadAt is when to read the redistributed routes again, or zero.
 	rereadAt proto.Time
@@ -79,7 +79,7 @@ func (o *origins) attachedPrefixes() (prefixes []netip.Prefix) {
 	filter := o.config.Node(o.id)
 	for _, index := range sorted.Keys(o.interfaces.monitor.Links) {
 		l := o.interfaces.monitor.Links[index]
-		if len(l.Addresses) == 0 || !l.Up || !l.Carrier || !o.announcesSubnetsOf(l) {
+		if len(l.Addresses) == 0 || !o.interfaces.live(l) || !o.announcesSubnetsOf(l) {
 			continue
 		}
 		for _, a := range l.Addresses {

@@ -44,12 +44,16 @@ func (o *origins) readRedistributed() {
 	o.rereadAt = 0
 	var prefixes []cidr.Key
 	var asleep []netip.Prefix
-	exits := map[int]bool{}
+	exits, wait := map[int]bool{}, checkEvery
 	for _, source := range o.config.Redistribute {
 		accepts := o.config.Redistributes(source)
 		keep := func(r fib.Route) bool {
-			if !o.fits(source, r) || !accepts(r.Prefix) {
+			if !o.fits(source, r) || !accepts(r.Prefix) || r.Lifetime < 0 {
 				return false
+			}
+			// The kernel's own word of an expired route comes up to half a minute late.
+			if r.Lifetime > 0 {
+				wait = min(wait, r.Lifetime+checkDelay)
 			}
 			for _, h := range r.Hops {
 				exits[h.Index] = true
@@ -78,16 +82,16 @@ func (o *origins) readRedistributed() {
 		o.services.each(service.Service.OriginsChanged)
 	}
 	if o.redistributed, o.exits = prefixes, exits; len(o.config.Redistribute) > 0 {
-		o.rereadIn(checkEvery)
+		o.rereadIn(wait)
 	}
 }
 
 // leadsOut reports whether a route has a live interface, or needs none. The kernel
-// does not mark the routes of a dormant one as dead.
+// does not mark the routes of a dormant one, or of a port, as dead.
 func (o *origins) leadsOut(r fib.Route) bool {
 	return r.Type != unix.RTN_UNICAST || len(r.Hops) == 0 || slices.ContainsFunc(r.Hops, func(h fib.Hop) bool {
 		l := o.interfaces.monitor.Links[h.Index]
-		return l == nil || l.Carrier
+		return l == nil || o.interfaces.live(l)
 	})
 }
 

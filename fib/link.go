@@ -25,7 +25,7 @@ type Link struct {
 	ParentAway        bool
 	Up, Carrier       bool
 	Loopback, NoMulti bool
-	// Dormant means that it has no Carrier only because it waits to be logged in.
+	// Dormant means that it has no Carrier only because it waits to be logged in, or is under test.
 	Dormant bool
 	// Table is a VRF's routing table.
 	Table uint32
@@ -57,7 +57,8 @@ type Address struct {
 func (l *Link) update(from netlink.Link) {
 	a := from.Attrs()
 	// A supplicant makes an interface dormant until it has logged in.
-	carrier := a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP && a.OperState != netlink.OperDormant
+	carrier := a.RawFlags&(unix.IFF_LOWER_UP|unix.IFF_DORMANT) == unix.IFF_LOWER_UP &&
+		a.OperState != netlink.OperDormant && a.OperState != netlink.OperTesting
 	*l = Link{
 		Index: a.Index, Name: a.Name, Kind: from.Type(), MTU: a.MTU, Master: a.MasterIndex, Addresses: l.Addresses,
 		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: carrier, Dormant: a.RawFlags&unix.IFF_LOWER_UP != 0 && !carrier,

@@ -171,6 +171,7 @@ func (m *Monitor) apply(msg syscall.NetlinkMessage, h *Hints) {
 		if r, ok := parseRoute(msg.Data); ok {
 			h.Others[r.Protocol] = true
 			h.Routes = h.Routes || r.Protocol == Protocol || m.writer != nil && r.Metric-m.writer.place.Metric <= 1
+			h.Sysctls = h.Sysctls || kind == unix.RTM_DELROUTE && m.showsIPv6Off(r)
 		}
 	case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
 		// Routes change and go with their next-hop object, and send no event.
@@ -178,6 +179,16 @@ func (m *Monitor) apply(msg syscall.NetlinkMessage, h *Hints) {
 	case unix.RTM_NEWNETCONF:
 		h.Sysctls = true
 	}
+}
+
+// showsIPv6Off reports whether a deleted route is the multicast route of an interface
+// that is up. That is the only sure sign of disable_ipv6.
+func (m *Monitor) showsIPv6Off(r Route) bool {
+	if !r.Prefix.Addr().IsMulticast() || len(r.Hops) != 1 {
+		return false
+	}
+	l := m.Links[r.Hops[0].Index]
+	return l != nil && l.Up
 }
 
 func (m *Monitor) updated(from netlink.Link) *Link {

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -63,6 +64,9 @@ func parseRoute(body []byte) (Route, bool) {
 			r.Hops = []Hop{parseHop(int(number(a.Value)), list)}
 		case unix.RTA_MULTIPATH:
 			r.Hops, r.LinkDown = parseHops(a.Value)
+		case unix.RTA_CACHEINFO:
+			const expires, tick = 8, 10 * time.Millisecond
+			r.Lifetime = time.Duration(int32(number(a.Value[min(expires, len(a.Value)):]))) * tick
 		case rtaNexthopID:
 			r.object = number(a.Value)
 		}

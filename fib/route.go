@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"strconv"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -60,6 +61,9 @@ type Route struct {
 	LinkDown bool
 	Hops     []Hop
 	Source   netip.Addr
+	// Lifetime is what is left of it, or 0 for a route that does not expire. It is
+	// negative for one that the kernel no longer takes, but has yet to remove.
+	Lifetime time.Duration
 
 	// object is the next-hop object that the route points at, or 0.
 	object uint32

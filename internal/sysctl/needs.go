@@ -24,7 +24,13 @@ func linkdown(name, want, otherwise string) []Setting {
 // Active is for an interface that keiro takes neighbours on.
 func Active(name string) []Setting {
 	return append(linkdown(name, "1", "backup routes take over only when keiro rewrites the route"),
-		conf("ipv4", name, "forwarding", "1", notForwarded), conf("ipv4", name, "rp_filter", "0", asymmetric))
+		conf("ipv4", name, "forwarding", "1", notForwarded), conf("ipv4", name, "rp_filter", "0", asymmetric), notify("ipv6", name, "ndisc_notify"))
+}
+
+func notify(family, name, key string) Setting {
+	s := conf(family, name, key, "1", "after a change of MAC address, neighbours send to the old one for up to a minute")
+	s.Optional = true
+	return s
 }
 
 // Shared is for an active interface that has IPv4 hosts too. An IPv4 redirect
@@ -32,7 +38,7 @@ func Active(name string) []Setting {
 // sends one if either setting is on.
 func Shared(name string) []Setting {
 	const otherwise = "hosts on a link that keiro runs on are redirected to a gateway that is not there"
-	return []Setting{conf("ipv4", "all", "send_redirects", "0", otherwise), conf("ipv4", name, "send_redirects", "0", otherwise)}
+	return []Setting{conf("ipv4", "all", "send_redirects", "0", otherwise), conf("ipv4", name, "send_redirects", "0", otherwise), notify("ipv4", name, "arp_notify")}
 }
 
 // Exit is for an interface that announced routes lead out of.

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"encoding/binary"
+	"fmt"
 	"net/netip"
 	"testing"
 
@@ -71,6 +72,42 @@ func TestAReversePathFilterOnTheDeviceDropsNothing(t *testing.T) {
 			n.sh("a", "sysctl -qw net.ipv4.conf.keiro0.rp_filter=2")
 			n.until("h", "ping -nc1 -W4 10.255.0.77 || true", "Unreachable")
 			n.reaches("h", "10.255.0.2")
+		})
+	}
+}
+
+// A reload of sysctl.conf can do this, and no event names it.
+func TestIPv6ComesBackOnTheDevice(t *testing.T) {
+	t.Parallel()
+	n := routed(t, "a b; b c;", nil, "compact")
+	// The daemon's own look every 30 s would mend too few in time.
+	const times = 4
+	left := times
+	testenv.Eventually(t, "IPv6 has come back each time", func() error {
+		n.sh("a", "echo 1 >/proc/sys/net/ipv6/conf/keiro0/disable_ipv6")
+		n.until("a", "cat /proc/sys/net/ipv6/conf/keiro0/disable_ipv6", "0")
+		if left--; left > 0 {
+			return fmt.Errorf("%d of %d are left", left, times)
+		}
+		return nil
+	})
+	n.waitRouted()
+}
+
+func TestNeighboursFollowANewMACAddress(t *testing.T) {
+	t.Parallel()
+	testenv.Program(t, "ping")
+	for _, protocol := range []string{"spt", "babel"} {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			n := routed(t, "a b;", nil, protocol)
+			// Neither kernel will doubt what it knows within the test.
+			for _, node := range []string{"a", "b"} {
+				n.sh(node, "cd /proc/sys/net/ipv6/neigh/eth1; echo 600000 >base_reachable_time_ms; echo 600 >delay_first_probe_time")
+			}
+			n.sh("b", "ip link set eth1 address 02:00:00:00:00:77")
+			n.reaches("a", "10.255.0.2", "fd00:6b::2")
+			n.wantNoNeighbourLost("a", "b")
 		})
 	}
 }

@@ -70,7 +70,9 @@ func TestWhatHasNoWayOutIsWithdrawn(t *testing.T) {
 	n.until("a", ownRoutes, "!10.5.0.0", "!10.61.0.0", "!fd00:6b:61::", "!10.62.0.0")
 	n.sh("b", "for i in lan0 wan0; do ip link set $i state up; done")
 	n.until("a", ownRoutes, "10.5.0.0", "10.61.0.0", "fd00:6b:61::", "10.62.0.0")
-	n.sh("b", "ip nexthop del id 5")
+	n.sh("b", "ip link set lan0 state testing")
+	n.until("a", ownRoutes, "!10.5.0.0")
+	n.sh("b", "ip link set lan0 state up; ip nexthop del id 5")
 	n.until("a", ownRoutes, "!10.62.0.0", "10.61.0.0")
 	n.sh("b", "ip route replace 10.63.0.0/16 via 10.6.0.2 proto dhcp")
 	n.until("a", ownRoutes, "!10.63.0.0", "10.61.0.0")
@@ -81,6 +83,17 @@ func TestWhatHasNoWayOutIsWithdrawn(t *testing.T) {
 	n.until("b", "keiro show routes | tail -1", "!10.5.0.0", "!10.61.0.0", "!fd00:6b:61::")
 	n.until("b", "keiro show interfaces", "lan0 is passive: the interface has no carrier")
 	n.until("b", "ip route get 10.5.0.9; ip route get 10.61.0.9", "!lan0", "!wan0", "eth1")
+}
+
+func TestAnExpiredRouteIsWithdrawnBeforeTheKernelRemovesIt(t *testing.T) {
+	t.Parallel()
+	n := routed(t, "a b;", nil)
+	const route = "fd00:6b:61::/48 via fe80::2 dev lan0"
+	n.sh("b", lan+"echo 600 >/proc/sys/net/ipv6/route/gc_interval; ip route add "+route+" expires 600")
+	n.set("b", "redistribute=[static]")
+	n.until("a", ownRoutes, "fd00:6b:61::")
+	n.sh("b", "ip route replace "+route+" expires 1")
+	n.until("a", ownRoutes, "!fd00:6b:61::")
 }
 
 func TestARedistributeEntryHasListsOfItsOwn(t *testing.T) {

@@ -63,6 +63,11 @@ func TestADeadLANPortSwallowsNothing(t *testing.T) {
 			n.until("b", ownRoutes, "!/25", "!/17", "!/33")
 			reach()
 
+			n.sh("b", "ip link add br0 up type bridge; ip link set lan0 master br0; ip neighbor flush dev lan0")
+			reach()
+			n.sh("b", "ip link del br0")
+			n.until("b", ownRoutes, "!/25")
+
 			n.sh("h", "ip link set to-b down")
 			reach()
 		})
@@ -76,8 +81,8 @@ func TestADormantPortThatCannotBeGoneRoundIsNamed(t *testing.T) {
 		n.sh(node, "ip route add 10.62.0.1/32 via 10.9.0.9")
 	}
 	n.sh("b", "ip link set lan0 mode dormant; ip link set lan0 state dormant")
-	n.until("b", "keiro show status", "lan0 is dormant, but the kernel still takes its route to 10.62.0.1/32")
+	n.until("b", "keiro show status", "the kernel still takes the route to 10.62.0.1/32 out of lan0")
 	n.until("b", "keiro doctor || true", "problem  routes: the boot route to 10.62.0.1/32 leads out of lan0, which is dormant", "!10.9.0.0", "!10.61.0.0")
 	n.sh("b", "ip route del 10.62.0.1/32 metric 0; ip route add 10.62.0.1/32 via 10.9.0.9 metric 2109")
-	n.until("b", "keiro show status; keiro doctor; ip route get 10.62.0.1", "!dormant", "dev eth2")
+	n.until("b", "keiro show status; keiro doctor; ip route get 10.62.0.1", "!still takes", "!dormant", "dev eth2")
 }
