@@ -162,6 +162,25 @@ func TestARisingCostKeepsTheRouteAndHoldsTheAck(t *testing.T) {
 	b.wantSent(1, "ACK 10.1.0.0/16")
 }
 
+// The next hop still delivers, and the other neighbour is not yet safe to use.
+func TestANextHopWithAStalePathServesUntilTheFloorRises(t *testing.T) {
+	for kind, e := range map[byte]entry{msgChange: {ask: true, dist: 70, path: through(byte(self))}, msgExist: {ask: true}} {
+		b := newBench(t)
+		b.hear(msgChange, 1, entry{dist: 10, path: through()})
+		b.hear(msgChange, 200, entry{dist: 50, path: through(7)})
+		b.hear(kind, 1, e)
+		b.wantRoute(20+fadeCost, []proto.Port{1}, nil)
+		b.wantSent(1)
+		for _, port := range []proto.Port{2, 200} {
+			b.hear(msgAck, port, entry{})
+		}
+		b.wantRoute(60, []proto.Port{200}, nil)
+		if !slices.Contains(b.sent[1], "ACK 10.1.0.0/16") {
+			t.Errorf("the former next hop got %q", b.sent[1])
+		}
+	}
+}
+
 func TestANeighbourThatNeverAnswersIsGivenUpOn(t *testing.T) {
 	b := newBench(t)
 	b.hear(msgChange, 1, entry{dist: 10, path: through()})
