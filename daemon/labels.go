@@ -9,6 +9,7 @@ import (
 	"keiro/daemon/internal/service"
 	"keiro/fib"
 	"keiro/internal/config"
+	"keiro/internal/inet"
 	"keiro/internal/link"
 	"keiro/proto"
 )
@@ -166,9 +167,9 @@ func (s *labels) InterfacesChanged() {
 	for _, a := range s.links.ports {
 		s.PortUp(a)
 	}
-	if l := s.interfaces.monitor.Links[s.kernel.tun]; l != nil && !l.Up {
+	if l := s.interfaces.monitor.Links[s.kernel.tun]; l != nil && (!l.Up || l.MTU < inet.MinMTU6) {
 		if err := s.forwarder.SetUp(); err == nil { // Else it is being deleted, which listen hears of.
-			s.log.Warn(fib.ForwarderInterface + " was set down, and is up again")
+			s.log.Warn(fib.ForwarderInterface + " was set down or given an MTU too small for IPv6, and is up again")
 		}
 	}
 }

@@ -82,7 +82,8 @@ func FlushForwarder() error { return forward.Flush() }
 // Index is the interface index of the TUN device.
 func (f *Forwarder) Index() int { return f.inner.Index() }
 
-// SetUp sets the TUN device up again, after someone has set it down.
+// SetUp sets the TUN device up again and gives it back its MTU, after someone has
+// changed either.
 func (f *Forwarder) SetUp() error { return f.inner.SetUp() }
 
 // SetVRF moves the forwarder into the VRF with this interface index, or with 0

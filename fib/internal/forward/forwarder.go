@@ -10,6 +10,7 @@ import (
 	"keiro/fib/internal/kernel"
 	"keiro/fib/internal/tun"
 	"keiro/fib/internal/udp"
+	"keiro/internal/inet"
 	"keiro/proto/label"
 )
 
@@ -145,8 +146,12 @@ func (f *Forwarder) open(options Options) (err error) {
 // Index is the interface index of the TUN device, for the routes into it.
 func (f *Forwarder) Index() int { return f.device.Index() }
 
-// SetUp sets the TUN device up again, after someone has set it down.
-func (f *Forwarder) SetUp() error { return f.device.SetUp() }
+// SetUp sets the TUN device up again and gives it back its MTU.
+func (f *Forwarder) SetUp() error {
+	f.mtuMu.Lock()
+	defer f.mtuMu.Unlock()
+	return errors.Join(f.device.SetMTU(max(f.mtu, inet.MinMTU6)), f.device.SetUp())
+}
 
 // SetVRF moves the device and the socket into a VRF, or with 0 out of any.
 func (f *Forwarder) SetVRF(index int) error {

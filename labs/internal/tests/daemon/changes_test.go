@@ -94,6 +94,15 @@ func TestIPv6ComesBackOnTheDevice(t *testing.T) {
 	n.waitRouted()
 }
 
+// Below 1280 bytes, the kernel takes IPv6 and its routes off an interface.
+func TestTheDeviceGetsItsMTUBack(t *testing.T) {
+	t.Parallel()
+	n := routed(t, "a b; b c;", nil, "compact")
+	n.sh("a", "ip link set keiro0 mtu 1000")
+	n.until("a", "cat /proc/sys/net/ipv6/conf/keiro0/disable_ipv6", "0")
+	n.waitRouted()
+}
+
 func TestNeighboursFollowANewMACAddress(t *testing.T) {
 	t.Parallel()
 	testenv.Program(t, "ping")
