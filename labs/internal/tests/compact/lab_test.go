@@ -161,6 +161,8 @@ func watchDetour(t *testing.T, l *lab.Lab, parent, v string) error {
 func TestLabHealsAfterCutsAndTheRootsDeath(t *testing.T) {
 	eachForwarder(t, "grid:3x2", lab.Config{}, func(t *testing.T, l *lab.Lab) {
 		ctx := t.Context()
+		// The trace's answers must not wait for a lookup.
+		must(t, l.WaitRouted(ctx))
 		var cut lab.Link
 		loss, err := l.Across(ctx, "n1", "n6", lab.IPv4, func(p lab.Path) error {
 			cut = l.Link(p[1].Node, p[2].Node)
