@@ -33,7 +33,7 @@ func (v *recovery) linkBypass(nb *neighbor, active bool) {
 	if active {
 		v.linkDown(nb)
 	}
-	nb.Bypassed, v.changed = active, true
+	nb.Bypassed, nb.BypassedAt, v.changed = active, v.clock.now, true
 }
 
 // linkDown starts a detour if a tree link has failed.

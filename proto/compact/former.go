@@ -24,7 +24,8 @@ func (p *places) below(q place) bool {
 	return p.any(func(x place) bool { return x != q && under(x, q) })
 }
 
-// misleading reports whether neighbours may still steer by a place that has retired.
+// misleading reports whether neighbours may still steer by a place whose time was up.
+// One that lost its parent does not count: more may be amiss then, and packets do better to wait.
 func (l *labelling) misleading() bool { return l.clock.now < l.KnownAt }
 
 // keepFormer starts the grace time of a place.
@@ -49,7 +50,6 @@ func (l *labelling) dropFormer(f func(p place, due proto.Time) bool) {
 	}
 	if len(former) < len(l.Places.Former) {
 		l.Places.Former, l.Retire, l.changed = former, retire, true
-		l.KnownAt = l.clock.end(newsTime)
 		l.events.pathsChanged()
 	}
 }
@@ -62,6 +62,8 @@ func (l *labelling) expirePlaces() {
 		}
 		if due > l.clock.now {
 			l.clock.Timers.By(graceTimer, due)
+		} else {
+			l.KnownAt = l.clock.end(newsTime)
 		}
 		return due <= l.clock.now
 	})
@@ -75,12 +77,13 @@ func (l *labelling) neighborMoved(before *places) {
 	}
 }
 
-// linkDown retires what hung from a lost neighbour, if senders have had the time to
-// leave it. Later places are still in use, and a detour leads in and out of them.
+// linkDown retires what hung from a link that has been drained, as senders have had
+// the time to leave it. A link that closes sooner starts a repair, and packets are
+// then steered by the places below it, and by a detour in and out of them.
 func (l *labelling) linkDown(nb *neighbor) {
-	l.dropFormer(func(p place, due proto.Time) bool {
-		return l.clock.over(moveTime, due-l.clock.length(grace)) && l.orphaned(p, &nb.Advert.Places)
-	})
+	if nb.Bypassed && l.clock.over(moveTime, nb.BypassedAt) {
+		l.dropFormer(func(p place, _ proto.Time) bool { return l.orphaned(p, &nb.Advert.Places) })
+	}
 	l.expirePlaces()
 }
 

@@ -13,7 +13,8 @@ type neighbor struct {
 	FarCost uint32
 	// Bypassed means that the link has failed, and the host carries its traffic
 	// round by other nodes.
-	Bypassed bool
+	Bypassed   bool
+	BypassedAt proto.Time
 	// ReadsInside is false for a release from before that message.
 	ReadsInside bool
 	// Digest sums up its prefix lists. It is zero for a release that tells none.

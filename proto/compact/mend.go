@@ -21,7 +21,8 @@ func (r *resolver) catch(p proto.Packet) {
 // A new label starts a packet's journey afresh, so stale caches could pass it
 // round for ever. It gets one new label freely, and another only when retried
 // says that the directory has answered after a pause. A promise that this node broke
-// by retiring a place is no fault of the label, and is excused while that is news.
+// by retiring a place is no fault of the label. It is excused while that is news,
+// unless the packet would turn back.
 func (r *resolver) forward(p proto.Packet, retried bool) bool {
 	c, known := r.Cache.Get(p.Dst)
 	h := header(p.Label)
@@ -32,7 +33,7 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 		}
 	case r.launch(p, h):
 		return true
-	case r.misleading() && r.launch(p, h.excused()):
+	case r.misleading() && r.steering.decide(h.excused()).Port != p.In && r.launch(p, h.excused()):
 		return true
 	case h.mended() && !retried:
 		return false

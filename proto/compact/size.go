@@ -9,7 +9,7 @@ import (
 const (
 	advertBytes   = 1 + 16 + 8 + 4 + 8 + 2
 	summaryBytes  = 4 + 4 + 8 + 1 + 2
-	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2 + 2 + 4
+	neighborBytes = 4 + 8 + 4 + 8 + 4 + 8 + 2 + 2 + 4 + 8
 	childBytes    = summaryBytes + 16 + 17 + 4 + 2
 	addressBytes  = 8 + 2
 	// nodeBytes covers the timers, the counters and the tree pointers.
