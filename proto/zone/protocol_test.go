@@ -104,6 +104,24 @@ func FuzzMessages(f *testing.F) {
 	})
 }
 
+func TestAPacketThatCountsDownNeverTurnsBack(t *testing.T) {
+	b := newBench()
+	steer := func(in proto.Port, count int) proto.Verdict {
+		l := b.tables.inside.labelTo(1)
+		l.setCount(count)
+		return b.Switch(in, l)
+	}
+	if v := steer(2, 3); v.Action != proto.Forward || v.Port != 1 {
+		t.Errorf("on its way onward: %+v", v)
+	}
+	if v := steer(1, 3); v.Reason != reasonMapsDiffer {
+		t.Errorf("coming from its next hop: %+v", v)
+	}
+	if v := steer(1, countFree); v.Action != proto.Forward || v.Port != 1 {
+		t.Errorf("with no count: %+v", v)
+	}
+}
+
 func FuzzSwitch(f *testing.F) {
 	b := newBench()
 	for _, zones := range [][]step{{{"a", 1}, {"b", 3}}, {{"b", 3}, {"a", 1}}, {{"b", 3}, {"a", 1}, {"c", 4}}} {

@@ -10,26 +10,28 @@ import (
 const (
 	reasonBadLabel  = "bad_label"
 	reasonNoWayBack = "no_way_back"
-	// reasonMapsDiffer is for a packet that counts down, and has come no nearer.
+	// reasonMapsDiffer is for a packet that counts down, and has come no nearer or would turn back.
 	reasonMapsDiffer = "maps_differ"
 )
 
 // Switch implements proto.Switch.
 func (n *node) Switch(in proto.Port, data []byte) proto.Verdict {
-	return steering{n.tables.inside, &n.order}.steer(in, data)
+	return steering{n.tables.inside, &n.order, in}.steer(data)
 }
 
 // steering is what the forwarding rule reads.
 type steering struct {
 	*zoneMap
 	order *order
+	// in is the port that the packet came by.
+	in proto.Port
 }
 
 // steer moves a packet along its label's zones in one direction, and turns back at
 // most once. Inside a zone it follows the routes in force, which have no loop, or
 // counts down. It makes for one crossing, and then at most one other.
-func (m steering) steer(in proto.Port, l label) proto.Verdict {
-	if in == proto.Local && len(l) == 1 && l[0] == courseAsk {
+func (m steering) steer(l label) proto.Verdict {
+	if m.in == proto.Local && len(l) == 1 && l[0] == courseAsk {
 		return proto.Verdict{Action: proto.Punt}
 	}
 	if !l.isPath() {
@@ -47,7 +49,7 @@ func (m steering) steer(in proto.Port, l label) proto.Verdict {
 			l[0] = courseGone
 		}
 	}
-	if in == proto.Local || l.source() == self {
+	if m.in == proto.Local || l.source() == self {
 		return proto.Verdict{Action: proto.Punt}
 	}
 	if !l.isOneWay() {
@@ -94,7 +96,7 @@ func (m steering) advance(l label, direction, end int, target nodeTag) (proto.Ve
 
 // toward picks the next hop to a member. diverted says that the packet came with
 // another in view. From where no route is in force, a packet follows each member's
-// newest map for as long as that brings it nearer.
+// newest map for as long as that brings it nearer, and not straight back.
 func (m steering) toward(member int, l label, diverted bool) proto.Verdict {
 	use, count := m.first[member], l.count()
 	held, waits := m.order.Held[goal{Node: m.members[member].ID}]
@@ -102,7 +104,7 @@ func (m steering) toward(member int, l label, diverted bool) proto.Verdict {
 	switch counting := count != countFree && count != countDiverted; {
 	case !m.extended:
 		count = countFree
-	case counting && depth >= count && count < countFar:
+	case counting && (depth >= count && count < countFar || use.Via[0] == m.in):
 		return proto.Verdict{Action: proto.Drop, Reason: reasonMapsDiffer}
 	case counting, waits && len(held.Via) == 0:
 		count = depth
