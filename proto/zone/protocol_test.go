@@ -122,6 +122,22 @@ func TestAPacketThatCountsDownNeverTurnsBack(t *testing.T) {
 	}
 }
 
+func TestADrainedLinkIsNotLeftForAPartThatLooksAlike(t *testing.T) {
+	const part = proto.NodeID(3)
+	alike := part + 1
+	for tagPart(alike).high != tagPart(part).high {
+		alike++
+	}
+	into := func(id proto.NodeID, cost uint64) *crossing {
+		return &crossing{border: border{step: step{"b", id}}, total: cost, linkTag: tagLink(1, id), partTag: tagPart(id)}
+	}
+	sound, drained := into(alike, 10), into(part, proto.MaxCost)
+	l := newLabel(nodeTag{}, nodeTag{}, []step{{"a", 1}, {"b", part}}, []proto.NodeID{1, part})
+	if got := bestCrossing([]*crossing{sound, drained}, l, 1, drained.linkTag); got != drained {
+		t.Errorf("the packet goes to %+v", got)
+	}
+}
+
 func FuzzSwitch(f *testing.F) {
 	b := newBench()
 	for _, zones := range [][]step{{{"a", 1}, {"b", 3}}, {{"b", 3}, {"a", 1}}, {{"b", 3}, {"a", 1}, {"c", 4}}} {

@@ -2,6 +2,7 @@ package zone
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"keiro/proto"
 )
@@ -129,6 +130,8 @@ func (c *crossing) isNamed(link uint16) bool { return c.linkTag == link || c.par
 func bestCrossing(crossings []*crossing, l label, next int, link uint16) *crossing {
 	var best *crossing
 	bestScore := -1
+	// Two parts may share the label's one byte. The named link then tells which is meant.
+	meant := slices.IndexFunc(crossings, func(c *crossing) bool { return c.isNamed(link) && c.partTag.high == l.part(next) })
 	for _, c := range crossings {
 		score, sound := 0, c.total < proto.MaxCost
 		if l.count() != countFree && c.linkTag != link {
@@ -137,7 +140,7 @@ func bestCrossing(crossings []*crossing, l label, next int, link uint16) *crossi
 		if sound && c.isNamed(link) {
 			score += 4
 		}
-		if c.partTag.high == l.part(next) {
+		if c.partTag.high == l.part(next) && (meant < 0 || c.Part == crossings[meant].Part) {
 			score += 2
 		} else if !c.isNamed(link) && c.strays(l, next) {
 			continue
