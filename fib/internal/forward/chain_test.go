@@ -1,6 +1,7 @@
 package forward
 
 import (
+	"bytes"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -135,7 +136,7 @@ func eastPort(mtu int) Port {
 }
 
 // countdown is a switch whose label is a port and a number of links to go.
-// Further bytes are ballast.
+// Further bytes are ballast, in which it turns a "!" into a ".".
 type countdown struct {
 	override *proto.Verdict
 	listed   [][]byte
@@ -154,6 +155,9 @@ func (c *countdown) Switch(in proto.Port, label []byte) proto.Verdict {
 		return proto.Verdict{Action: proto.Deliver}
 	}
 	label[1]--
+	if i := bytes.IndexByte(label[2:], '!'); i >= 0 {
+		label[2+i] = '.'
+	}
 	return proto.Verdict{Action: proto.Forward, Port: proto.Port(label[0]), Pinned: c.pinned}
 }
 

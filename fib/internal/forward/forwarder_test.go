@@ -205,6 +205,33 @@ func TestReinjectingWithNoRouteEnds(t *testing.T) {
 	t.Error("the packet still circles")
 }
 
+// The kernel's memos hold only the start of a label.
+func TestLongLabelsThatDifferLateKeepTheirOwnAnswers(t *testing.T) {
+	r := newRig(t, EBPF)
+	plain := labelOf(east, 1, proto.MaxKernelLabel)
+	labels := [][]byte{plain}
+	for _, at := range []int{25, 26, 70, len(plain) - 1} {
+		marked := bytes.Clone(plain)
+		marked[at] = '!'
+		labels = append(labels, marked)
+	}
+	for _, label := range labels {
+		r.teach(label)
+	}
+	const rounds = 3
+	for range rounds {
+		for _, label := range labels {
+			r.west.send(labelledHello(label))
+			if got, want := r.east.receive()[56:][:len(label)-2], bytes.ReplaceAll(label[2:], []byte("!"), []byte(".")); !bytes.Equal(got, want) {
+				t.Fatalf("%q became %q", label[2:], got)
+			}
+		}
+	}
+	if got := r.Status().EBPF.Switched; got != uint64(rounds*len(labels)) {
+		t.Errorf("eBPF switched %d packets", got)
+	}
+}
+
 func TestFloodsAreBounded(t *testing.T) {
 	r := newRig(t, Userspace)
 	for range queueLength + 10 {

@@ -99,14 +99,31 @@ static __always_inline enum way find_route(struct cpu *cpu, const union question
 	return way;
 }
 
+#define TAIL_WORDS ((LONG_TAG - SHORT_TAG) / 8)
+
 // A long tag runs on past the question's end.
 union arrival {
-	union question q;
 	struct {
-		__u8 before[__builtin_offsetof(union question, port)];
+		union question q;
+		__u64 tail[TAIL_WORDS];
+	};
+	struct {
+		__u8 before[__builtin_offsetof(union question, digest_low)];
 		struct step key;
 	};
 };
+
+// A memo has room for a short tag only, so it serves a long one whose tail stays as it came.
+static __always_inline int keeps_tail(const union arrival *a, const struct step *next)
+{
+	const volatile __u64 *came = a->tail, *leaves = (const void *)(next->tag + SHORT_TAG);
+	__u64 differs = 0;
+
+#pragma unroll
+	for (int i = 0; i < TAIL_WORDS; i++)
+		differs |= came[i] ^ leaves[i];
+	return !differs;
+}
 
 // find_step fills in the new tag of a labelled packet, and its next port, which
 // is null if the packet is to be popped. stand_in is zero, or the id of the port
@@ -116,7 +133,14 @@ static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int
 	struct search s = {};
 	struct step *next;
 
-	if (!stand_in && is_short && recall(&s, cpu, a->q.words)) {
+	if (!is_short) {
+		__u64 digest = hash_of(a->tail, TAIL_WORDS);
+
+		a->q.digest_high = digest >> 32 | 1U << 31;
+		a->q.digest_low = digest;
+		COPY(o->tag + SHORT_TAG, a->tail, sizeof(a->tail));
+	}
+	if (!stand_in && recall(&s, cpu, a->q.words)) {
 		COPY(o->tag, s.memo->tag, SHORT_TAG);
 		*out = s.memo->out.id ? &s.memo->out : NULL;
 		return DIRECT;
@@ -124,6 +148,7 @@ static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int
 	struct port *in = sender(a->q.ifindex, &o->ip);
 	if (!in)
 		return NO_WAY;
+	__u32 digest_low = a->q.digest_low;
 	a->key.port = stand_in ?: in->id;
 	if (is_short) {
 		if (!(next = bpf_map_lookup_elem(&short_labels, &a->key)))
@@ -133,8 +158,10 @@ static __always_inline enum way find_step(struct cpu *cpu, union arrival *a, int
 		if (!(next = bpf_map_lookup_elem(&long_labels, &a->key)))
 			return NO_WAY;
 		COPY(o->tag, next->tag, LONG_TAG);
+		if (next->port && !keeps_tail(a, next))
+			s.memo = NULL;
 	}
-	a->key.port = 0;
+	a->q.digest_low = digest_low;
 	*out = NULL;
 	enum way way = next->port ? follow(next, out) : DIRECT;
 	// Older verifiers forget that a search was started, and must see the pointer tested.

@@ -49,14 +49,15 @@ struct prefix {
 
 #define QUESTION_WORDS 9
 
-// A question is all that a packet's fate depends on, if its tag is short.
+// A question is all that a packet's fate depends on. The tail of a long tag, which
+// is all beyond a short one, is there as a digest of 63 bits.
 union question {
 	struct prefix to;
 	struct {
 		__u32 ifindex;
-		__u32 zero; // Tells it from a prefix, which has a version here.
+		__u32 digest_high; // Zero, or with its top bit set. A prefix has its version here.
 		__u32 addresses[8];
-		__u32 port; // Zero, except while port and tag serve as a key.
+		__u32 digest_low; // A port takes its place while it and the tag serve as a key.
 		__u8 tag[SHORT_TAG];
 	};
 	__u64 words[QUESTION_WORDS];
