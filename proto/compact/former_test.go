@@ -6,6 +6,19 @@ import (
 	"keiro/proto"
 )
 
+func TestAFailedAddressIsNotTriedAgainBackward(t *testing.T) {
+	for in, want := range map[proto.Port]int{1: 1, 2: 0} {
+		r := newRig()
+		h := address{Node: 1, Place: rootPlace(7)}.label()
+		h.raise(byFormer)
+		h.promise(1)
+		r.do(proto.Packet{Dst: rigAddr, In: in, Label: h})
+		if held := len(r.Transit.held.Take(rigAddr)); held != want {
+			t.Errorf("%d packets from port %d wait; the way on is port 1", held, in)
+		}
+	}
+}
+
 // A packet that is excused and turns back could meet one retiring place after another.
 func TestARetiredPlaceExcusesOnlyPacketsThatGoOnward(t *testing.T) {
 	r := newRig()

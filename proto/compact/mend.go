@@ -2,6 +2,7 @@ package compact
 
 import (
 	"net/netip"
+	"slices"
 
 	"keiro/proto"
 )
@@ -21,8 +22,7 @@ func (r *resolver) catch(p proto.Packet) {
 // A new label starts a packet's journey afresh, so stale caches could pass it
 // round for ever. It gets one new label freely, and another only when retried
 // says that the directory has answered after a pause. A promise that this node broke
-// by retiring a place is no fault of the label. It is excused while that is news,
-// unless the packet would turn back.
+// by retiring a place is no fault of the label. It is excused while that is news.
 func (r *resolver) forward(p proto.Packet, retried bool) bool {
 	c, known := r.Cache.Get(p.Dst)
 	h := header(p.Label)
@@ -33,7 +33,7 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 		}
 	case r.launch(p, h):
 		return true
-	case r.misleading() && r.steering.decide(h.excused()).Port != p.In && r.launch(p, h.excused()):
+	case r.misleading() && r.launchOnward(p, h.excused()):
 		return true
 	case h.mended() && !retried:
 		return false
@@ -44,7 +44,7 @@ func (r *resolver) forward(p proto.Packet, retried bool) bool {
 	default:
 		// The places that led here may have changed. A detour that met a second
 		// failure would only meet it again.
-		return h.stage() < intoBranch && !h.mended() && r.launch(p, h.address().label().mend())
+		return h.stage() < intoBranch && !h.mended() && r.launchOnward(p, h.address().label().mend())
 	}
 	if c.Idle {
 		c.Idle, c.Doubtful = false, true
@@ -61,6 +61,12 @@ func (r *resolver) launch(p proto.Packet, h header) bool {
 	p.Label = h
 	r.post.out.Forward(p)
 	return true
+}
+
+// launchOnward is launch for an address that has just failed, which the neighbour
+// that it came from would only send back.
+func (r *resolver) launchOnward(p proto.Packet, h header) bool {
+	return (p.In == proto.Local || r.steering.decide(slices.Clone(h)).Port != p.In) && r.launch(p, h)
 }
 
 // release forwards the packets for addr that can go, and keeps the rest.
