@@ -27,7 +27,7 @@ const (
 	// tightGrowth is the percentage by which the heap of a large table may grow. The
 	// table holds few pointers, so collecting often costs little.
 	tightGrowth = 20
-	releaseWait = time.Second
+	releaseWait = 100 * time.Millisecond
 )
 
 func (m *memory) Written() {
