@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"keiro/labs/internal/plan"
@@ -49,12 +50,8 @@ func (a *arena) follow(ctx context.Context, from, to int, burst func(context.Con
 		if err != nil {
 			return nil, err
 		}
-		crossings := map[hop]int{}
-		for h, sent := range after {
-			crossings[h] = int((sent.bytes - before[h].bytes) / probe.BurstBytes)
-		}
 		if problem == nil {
-			if path, ok := walk(a.plan, crossings, from, to); ok {
+			if path, ok := walk(a.plan, crossingsBetween(before, after), from, to); ok {
 				return path, nil
 			}
 			problem = errors.New("the links' counters show no single path")
@@ -63,6 +60,23 @@ func (a *arena) follow(ctx context.Context, from, to int, burst func(context.Con
 			return nil, fmt.Errorf("following packets from %s to %s: %w", a.nodes[from].name, a.nodes[to].name, problem)
 		}
 	}
+}
+
+// crossingsBetween counts how often a burst took each hop. A stream on the same path
+// adds to every crossing, and over long links may outweigh the burst. So the hop
+// that carried the least stands for one.
+func crossingsBetween(before, after map[hop]counter) map[hop]int {
+	grown, one := map[hop]uint64{}, uint64(math.MaxUint64)
+	for h, sent := range after {
+		if bytes := sent.bytes - before[h].bytes; bytes >= probe.BurstBytes {
+			grown[h], one = bytes, min(one, bytes)
+		}
+	}
+	crossings := map[hop]int{}
+	for h, bytes := range grown {
+		crossings[h] = int((bytes + one/4) / one)
+	}
+	return crossings
 }
 
 // walk orders the crossings into a walk that uses them all up, if there is one
