@@ -53,7 +53,13 @@ func TestLabSession(t *testing.T) {
 			u.run(7, "exec", "n1", "--", "sh", "-c", "exit 7")
 			u.want(0, "silent", "link", "n2", "n1", "silence")
 			u.want(0, "24 of 24", "ping")
-			u.want(0, " 2  n3 (", "exec", "n1", "--", "traceroute", "-q1", "n2")
+			// Until routes leave it, the bypass shows as the one link that it stands for.
+			testenv.Eventually(t, "traceroute shows the way round", func() error {
+				if text := u.run(0, "exec", "n1", "--", "traceroute", "-q1", "n2"); !strings.Contains(text, " 2  n3 (") {
+					return fmt.Errorf("it printed:\n%s", text)
+				}
+				return nil
+			})
 			u.want(0, "loss 5%", "link", "n1", "n2", "loss", "5%")
 			u.want(0, "up, cost 10", "exec", "n4", "--", "keiro", "lab", "link", "n1", "n2", "up")
 			u.want(0, "cost 99", "link", "n1", "n2", "cost", "99")

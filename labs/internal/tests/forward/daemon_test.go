@@ -177,10 +177,17 @@ func TestCapture(t *testing.T) {
 	tshark := testenv.Program(t, "tshark")
 	l := line(t, "circuit", 1, fib.Auto, fib.Auto, fib.Auto)
 	file := filepath.Join(t.TempDir(), "link.pcap")
-	text, pcap := capture(t, l, "--only", "label", "--count", "2"), capture(t, l, "--only", "label", "--count", "2", "--write", file)
+	pcap := capture(t, l, "--only", "label", "--count", "2", "--write", file)
 	control := capture(t, l, "--only", "control", "--count", "1", "--json")
-	labtest.Output(t, l, "n1", "ping", "-c1", "-W40", "10.255.0.3")
-	lines := text()
+	var lines string
+	testenv.Eventually(t, "a ping is captured with no probe of the link beside it", func() error {
+		text := capture(t, l, "--only", "label", "--count", "2")
+		labtest.Output(t, l, "n1", "ping", "-c1", "-W40", "10.255.0.3")
+		if lines = text(); strings.Contains(lines, "a probe or message") {
+			return errors.New(lines)
+		}
+		return nil
+	})
 	labtest.Must(t, l.Link("n2", "n3").Down()) // n2 tells n1.
 	for _, want := range []string{
 		"n1 > n2 label   circuit [id 1] hop limit 64: 10.255.0.1 > 10.255.0.3 ICMP echo, 84 bytes",
