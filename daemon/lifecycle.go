@@ -67,7 +67,7 @@ func (c *lifecycle) signalled(sig os.Signal) {
 		c.log.Info("stopping for a restart; routes stay in the kernel")
 		c.services.each(service.Service.Stopping)
 		c.links.with((*link.Layer).Pause)
-		c.routing.router.Signal(c.loop.now, proto.Pause{Limit: link.PauseLimit})
+		c.routing.router.Pause(c.loop.now, link.PauseLimit)
 		c.warm = true
 		c.enter(pausing, 0)
 	default:

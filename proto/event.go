@@ -104,6 +104,11 @@ type Command struct {
 	Args []byte
 }
 
+// Pause says that a warm restart begins. Nothing is heard or sent until
+// [Resumer.Resume], for up to Limit, so no route should wait for a [Packet]. A
+// standard protocol asks its neighbours to wait.
+type Pause struct{ Limit time.Duration }
+
 func (Start) event()       {}
 func (Reconfigure) event() {}
 func (LinkUp) event()      {}
@@ -118,3 +123,4 @@ func (Flush) event()       {}
 func (Packet) event()      {}
 func (Seen) event()        {}
 func (Command) event()     {}
+func (Pause) event()       {}

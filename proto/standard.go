@@ -71,16 +71,11 @@ type Drain struct{}
 // goes out.
 type Leave struct{}
 
-// Pause says that a warm restart begins. Nothing is heard or sent until
-// [Resumer.Resume], so the protocol should ask its neighbours to wait for Limit.
-type Pause struct{ Limit time.Duration }
-
 func (InterfaceUp) event()   {}
 func (InterfaceDown) event() {}
 func (Datagram) event()      {}
 func (Drain) event()         {}
 func (Leave) event()         {}
-func (Pause) event()         {}
 
 // Gateway is a next hop that is named by its address. The zero value is none.
 type Gateway struct {

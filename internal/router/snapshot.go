@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"keiro/internal/sorted"
 	"keiro/proto"
@@ -22,6 +23,13 @@ type frozen struct {
 	State  []byte
 	Routes []proto.Route
 	Passed []netip.Prefix
+}
+
+// Pause tells every protocol that a warm restart begins, and may last for limit.
+func (r *Router) Pause(now proto.Time, limit time.Duration) {
+	for _, in := range r.running {
+		r.handle(now, in, proto.Pause{Limit: limit})
+	}
 }
 
 // Snapshot captures the router, which must have been flushed.

@@ -126,6 +126,21 @@ func (r *resolver) ageCache() {
 	}
 }
 
+// pause keeps a route for every entry through a warm restart, as no process will
+// hear of the next packet.
+func (r *resolver) pause(limit time.Duration) {
+	for _, addr := range r.cachedAddresses() {
+		c, until := r.Cache.Values[addr], r.clock.now+limit
+		if c.Idle {
+			c.Idle = false
+			r.remember(addr, c)
+			r.Cache.Expiry.Set(addr, until)
+		} else if !c.Doubtful && r.Cache.Expiry.At(addr) < until {
+			r.Cache.Expiry.Set(addr, until)
+		}
+	}
+}
+
 // trimCache applies a new config.
 func (r *resolver) trimCache() {
 	for _, addr := range r.cachedAddresses() {

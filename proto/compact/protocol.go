@@ -65,6 +65,8 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		}
 	case proto.Packet:
 		n.catch(ev)
+	case proto.Pause:
+		n.Resolver.pause(ev.Limit)
 	case proto.Tick:
 		n.tick()
 	case proto.Flush:

@@ -67,6 +67,9 @@ func (n *node) Handle(now proto.Time, ev proto.Event, out *proto.Effects) {
 		}
 		n.settleIn(t, next)
 		t.Reply(ev.ID, n.place.report(), nil)
+	case proto.Pause:
+		n.routes.pausing = true
+		n.routes.publishAll(t, false)
 	case proto.Tick, proto.Flush:
 		n.runDue(t)
 	}

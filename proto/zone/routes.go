@@ -11,6 +11,9 @@ import (
 // publisher keeps the host's routes in step with the tables and the cache.
 type publisher struct {
 	published map[netip.Prefix]proto.Route
+	// pausing means that a warm restart has begun. No process will hear of the next
+	// packet, so an idle destination keeps its path until the successor takes over.
+	pausing bool
 
 	tables *tables
 	order  *order
@@ -27,11 +30,12 @@ func (pb *publisher) route(p netip.Prefix) proto.Route {
 		return proto.Route{Prefix: p, Cost: r.cost, Via: use.Via, Backup: use.Backup}
 	}
 	d, cached := pb.cache.destinations.Get(p)
+	waits := cached && d.Idle && d.Active >= 0 && pb.cache.usable(d.Paths[d.Active])
 	switch {
-	case cached && !d.Idle && d.Active >= 0:
+	case cached && !d.Idle && d.Active >= 0, waits && pb.pausing:
 		path := &d.Paths[d.Active]
 		return proto.Route{Prefix: p, Cost: path.Cost, Label: path.Label, Cached: true}
-	case cached && d.Active >= 0 && pb.cache.usable(d.Paths[d.Active]) || pb.tables.prefixes.far[p]:
+	case waits, pb.tables.prefixes.far[p]:
 		// With no path left there is no route, so another protocol's can serve.
 		return proto.Route{Prefix: p, Label: askLabel, Cached: true}
 	}

@@ -125,6 +125,15 @@ func (n *Net) Start(i int) error {
 	return nil
 }
 
+// Pause begins a live node's warm restart. Its routes are then those that the kernel
+// would hold while no process runs.
+func (n *Net) Pause(i int) {
+	d := n.nodes[i]
+	d.router.Pause(n.now, link.PauseLimit)
+	d.touch()
+	d.flush()
+}
+
 // Restart is a warm restart that takes no time: the node goes through the bytes
 // of a snapshot. A protocol that resumes correctly changes nothing.
 func (n *Net) Restart(i int) error {
@@ -133,8 +142,7 @@ func (n *Net) Restart(i int) error {
 	if err != nil || !n.Alive(i) {
 		return err
 	}
-	n.Signal(i, proto.Pause{Limit: link.PauseLimit})
-	d.router.Flush(n.now)
+	n.Pause(i)
 	var before, after struct {
 		Router *router.Snapshot
 		Link   *link.Snapshot
