@@ -19,6 +19,8 @@ type atlas struct {
 	slots int
 	// digest changes when parts or their adjacencies do.
 	digest uint64
+	// drains changes when any part's drained links do.
+	drains uint64
 	// missing holds the parts that another lists and that have no LSP here.
 	missing []proto.NodeID
 	// trip estimates the round trip to the furthest part.
@@ -86,6 +88,17 @@ func (a *atlas) add(id proto.NodeID, lsp zoneLSP, parent int) {
 	a.index[id], a.trip = len(a.parts), max(a.trip, trip)
 	a.parts = append(a.parts, part{zoneLSP: lsp, id: id, tag: tagZone(lsp.zone), firstSlot: a.slots, parent: parent, trip: trip})
 	a.slots += len(lsp.neighbors)
+	a.drains += uint64(lsp.drained)
+}
+
+// drainsAlong returns a digest of the drained links in a path's parts.
+func (a *atlas) drainsAlong(zones []step) (digest uint64) {
+	for _, s := range zones {
+		if i, ok := a.index[s.Part]; ok {
+			digest += uint64(a.parts[i].drained)
+		}
+	}
+	return digest
 }
 
 // branches encodes the tree along which a location request visits every part.

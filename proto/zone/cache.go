@@ -40,6 +40,8 @@ type path struct {
 	Returned bool
 	// Barrier is the worst that its zones put up against the prefix.
 	Barrier barrier
+	// Drains is a digest of the drained links in its zones, as they were when it was new.
+	Drains uint64
 }
 
 const (

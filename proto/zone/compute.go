@@ -70,6 +70,8 @@ func (n *node) compute(t turn) {
 	n.locator.release(t)
 	if before.atlas == nil || before.atlas.digest != n.tables.atlas.digest {
 		n.locator.retry(t)
+	} else if before.atlas.drains != n.tables.atlas.drains {
+		n.locator.doubt()
 	}
 }
 

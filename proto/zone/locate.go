@@ -185,6 +185,7 @@ func (lc *locator) answered(t turn, a *response, p path) {
 	if p.Barrier = lc.tables.atlas.worstBarrier(a.prefix, p.Zones); p.Barrier == barrierClosed {
 		return
 	}
+	p.Drains = lc.tables.atlas.drainsAlong(p.Zones)
 	l, open := lc.lookups.Get(a.prefix)
 	if lc.cache.extend(t, a, p) || !open || a.serial-l.First > lc.serial-l.First {
 		return
@@ -209,6 +210,13 @@ func (lc *locator) retry(t turn) {
 			l.Unsettled = true
 			lc.request(t, prefix)
 		}
+	}
+}
+
+// doubt follows a drain. Its news may overtake a response that crossed the link before.
+func (lc *locator) doubt() {
+	for _, l := range lc.lookups.Values {
+		l.Unsettled = true
 	}
 }
 

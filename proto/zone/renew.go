@@ -91,7 +91,9 @@ func (c *cache) review(t turn) {
 		}
 		want := c.plan(prefix, d.part())
 		have, _ := c.cover(d)
-		stale := d.Active != 0 || !c.usable(d.Paths[0]) || !c.tables.atlas.shows(d.Paths[0].Zones)
+		// The responder knows the costs inside its part, so its paths may not be those of the plan.
+		stale := d.Active != 0 || !c.usable(d.Paths[0]) || !c.tables.atlas.shows(d.Paths[0].Zones) ||
+			d.Paths[0].Drains != c.tables.atlas.drainsAlong(d.Paths[0].Zones)
 		if d.Lacking = have < want.cover; stale || d.Plan != want.digest || d.Lacking && !d.Retried {
 			c.destinations.Expiry.Set(prefix, t.now)
 		}

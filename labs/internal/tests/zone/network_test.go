@@ -3,6 +3,7 @@ package zone_test
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -210,6 +211,27 @@ func TestAStoppingGatewayIsPassedOver(t *testing.T) {
 	n.SetCost(n.link("d2", "d1"), proto.MaxCost)
 	n.RunFor(5 * time.Millisecond)
 	n.expect("d1", "s1 d3 d1")
+}
+
+// s1 does not know the cost from d1 to d2, so its own plan has the ways by a, c and f.
+func TestADrainIsLeftOnAPathThatTheSourceWouldNotPlan(t *testing.T) {
+	for name, wait := range map[string]time.Duration{"later": 5 * time.Second, "as the response travels": 50 * time.Millisecond} {
+		t.Run(name, func(t *testing.T) {
+			p := sketch(t, "s1-b1 b1-e1 e1-d2 s1-a1 a1-d1 s1-c1 c1-d1:11 s1-f1 f1-d1:12 d1-d2:100")
+			p.Links[0].Delay = 100 * time.Millisecond
+			n := start(t, p, sim.Options{})
+			first := n.Send(n.node("s1"), n.node("d2"))
+			n.RunFor(wait)
+			n.SetCost(n.link("b1", "e1"), proto.MaxCost)
+			if n.Await(first); !slices.Contains(first.Path, n.node("e1")) {
+				t.Fatalf("the first packet went by %v", n.names(first.Path))
+			}
+			n.RunFor(time.Second)
+			n.send("s1", "d2")
+			n.RunFor(time.Second)
+			n.expect("d2", "s1 a1 d1 d2")
+		})
+	}
 }
 
 func TestPathsInUseAreRenewedAndOthersForgotten(t *testing.T) {
