@@ -112,8 +112,8 @@ func (s *fences) Decided(bool) {
 	}
 	// Thrown out of a VRF, a lookup would end in the host's own routes.
 	if s.elsewhere && s.interfaces.vrf == 0 {
-		for _, key := range s.origins.redistributed {
-			throw(key.Prefix())
+		for p := range s.origins.redistributed.All() {
+			throw(p)
 		}
 	}
 	if s.config.Table != s.interfaces.homeTable() {

@@ -42,7 +42,7 @@ func (k *kernel) want(p netip.Prefix, w *fib.Want) {
 }
 
 func (k *kernel) wantBest(p netip.Prefix, w *fib.Want) {
-	e := k.table.Best(p)
+	e := k.table.Shared(p)
 	if e == nil {
 		return
 	}

@@ -222,7 +222,7 @@ func (s *labels) begin() {
 func (s *labels) busyInGo() bool { return s.forwarder != nil && (s.forProtocols || !s.inKernel) }
 
 func (s *labels) steer(p netip.Prefix) {
-	switch e := s.routing.router.Table.Best(p); {
+	switch e := s.routing.router.Table.Shared(p); {
 	case e == nil || !e.Catches() && len(e.Label) == 0:
 		s.forwarder.Unsteer(p)
 	case e.Catches():

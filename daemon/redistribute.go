@@ -35,14 +35,14 @@ func (o *origins) noticeRoutes(hints *fib.Hints) {
 // on reading it small.
 func (o *origins) rereadIn(wait time.Duration) {
 	const doubledAt = 4000
-	if at := o.loop.now + wait + wait*time.Duration(len(o.redistributed))/doubledAt; o.rereadAt == 0 || at < o.rereadAt {
+	if at := o.loop.now + wait + wait*time.Duration(o.redistributed.Len())/doubledAt; o.rereadAt == 0 || at < o.rereadAt {
 		o.rereadAt = at
 	}
 }
 
 func (o *origins) readRedistributed() {
 	o.rereadAt = 0
-	var prefixes []cidr.Key
+	var prefixes cidr.Map[struct{}]
 	var asleep []netip.Prefix
 	exits, wait := map[int]bool{}, checkEvery
 	for _, source := range o.config.Redistribute {
@@ -71,9 +71,8 @@ func (o *origins) readRedistributed() {
 				o.rereadAt = o.loop.now + time.Second
 				return
 			}
-			prefixes = slices.Grow(prefixes, len(found))
 			for _, p := range found {
-				prefixes = append(prefixes, cidr.KeyOf(p))
+				prefixes.Set(p, struct{}{})
 			}
 		}
 	}

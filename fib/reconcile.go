@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"keiro/internal/cidr"
 	"keiro/proto"
 )
 
@@ -91,7 +90,7 @@ func (w *Writer) adopt(now time.Duration) (err error) {
 		}
 	}
 	strays := 0
-	err = w.conn.routes(Protocol, func() { w.entries, strays = cidr.Map[entry]{}, 0 }, func(r Route) {
+	err = w.conn.routes(Protocol, func() { w.entries, strays = entries{}, 0 }, func(r Route) {
 		if rank, stray := w.rank(r); stray {
 			strays++
 		} else {

@@ -60,7 +60,7 @@ type Writer struct {
 	place Place
 
 	// entries holds every prefix that is wanted, queued or believed in the kernel.
-	entries  cidr.Map[entry]
+	entries  entries
 	queue    []cidr.Key
 	done     uint64
 	failures map[netip.Prefix]*failure
@@ -79,16 +79,6 @@ type Writer struct {
 
 	output
 	reconciliation
-}
-
-type entry struct {
-	// held is the route and its backup as the kernel is believed to have them.
-	held [2]*held
-	// seen is the last scan that found each.
-	seen   [2]uint8
-	queued bool
-	// adopted means that an earlier process wrote it, and no protocol has yet.
-	adopted bool
 }
 
 // NewWriter opens a writer for the calling thread's network namespace. It asks

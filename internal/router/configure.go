@@ -119,9 +119,11 @@ func (r *Router) setOwn(own []netip.Prefix) {
 	}
 	r.Table.own = own
 	r.coversChanged = true
-	for _, p := range slices.Concat(before, own) {
-		if r.Table.offers.Get(p) != nil {
-			r.host.Changed(p)
+	for _, list := range [][]netip.Prefix{before, own} {
+		for _, p := range list {
+			if r.Table.offers.Get(p) != nil {
+				r.host.Changed(p)
+			}
 		}
 	}
 }

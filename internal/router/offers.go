@@ -16,14 +16,14 @@ type offer struct {
 	next  *offer
 }
 
-// at returns the entry as one for p.
-func (o *offer) at(p netip.Prefix) *Entry {
-	if o.entry.Prefix == p {
-		return o.entry
+// at returns an entry, which may be nil, as one for p.
+func (e *Entry) at(p netip.Prefix) *Entry {
+	if e == nil || e.Prefix == p {
+		return e
 	}
-	e := *o.entry
-	e.Prefix = p
-	return &e
+	own := *e
+	own.Prefix = p
+	return &own
 }
 
 func (o *offer) of(def *proto.Definition) *offer {

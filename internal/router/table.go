@@ -50,21 +50,24 @@ func (t *Table) Owns(p netip.Prefix) bool { return cidr.Listed(p, t.own) }
 // Offers returns the entries for p, the preferred first.
 func (t *Table) Offers(p netip.Prefix) (entries []Entry) {
 	for o := t.offers.Get(p); o != nil; o = o.next {
-		entries = append(entries, *o.at(p))
+		entries = append(entries, *o.entry.at(p))
 	}
 	return entries
 }
 
 // Best returns the entry that p's traffic follows, or nil. It is valid until
 // the table changes.
-func (t *Table) Best(p netip.Prefix) *Entry {
+func (t *Table) Best(p netip.Prefix) *Entry { return t.Shared(p).at(p) }
+
+// Shared is Best without the copy: the entry may serve many prefixes, and name another.
+func (t *Table) Shared(p netip.Prefix) *Entry {
 	list := t.offers.Get(p)
 	if list == nil || t.Owns(p) {
 		return nil
 	}
 	for o := list; o != nil; o = o.next {
-		if e := o.at(p); t.Cover(e) == nil {
-			return e
+		if !o.entry.Cached || t.Cover(o.entry.at(p)) == nil {
+			return o.entry
 		}
 	}
 	return nil
@@ -79,7 +82,7 @@ func (t *Table) Cover(e *Entry) *Entry {
 	for p := range t.Matches(e.Prefix.Addr(), e.Prefix.Bits()) {
 		best := t.offers.Get(p)
 		if p != e.Prefix && !t.Owns(p) && outranks(best.entry.Protocol, e.Protocol) {
-			return best.at(p)
+			return best.entry.at(p)
 		}
 		// Traffic is caught here, so a route further up would never see it.
 		if best.of(nil) != nil {
