@@ -166,6 +166,7 @@ func (m *mirror) attach(live bool) map[int]bool {
 func (m *mirror) urgent() {
 	f := m.f
 	var ports map[proto.Port]*neighbor
+	missed := len(m.missed) // A later one may have come by a port that is newer than ports.
 	f.mu.Lock()
 	if f.portsChanged {
 		ports = maps.Clone(f.ports)
@@ -181,7 +182,7 @@ func (m *mirror) urgent() {
 		m.setPorts(ports)
 	}
 	m.setRoutes(resteered)
-	for range len(m.missed) {
+	for range missed {
 		key := <-m.missed
 		m.learn(&key)
 	}
