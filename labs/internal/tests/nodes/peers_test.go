@@ -61,7 +61,14 @@ func TestAllThreeShareBabelOnALAN(t *testing.T) {
 		edge [ source "k" target "lan" ] edge [ source "f" target "lan" ] edge [ source "bi" target "lan" ] edge [ source "ba" target "bi" ] ]`)
 	l := labtest.Up(t, planned(t, plan.Reading{EndHosts: true}, file), lab.Options{})
 	labtest.Must(t, l.WaitRouted(t.Context()))
-	for _, node := range []string{"f", "bi", "ba"} {
+	// FRR is left out, as Babel may ignore it for minutes after a crash; see docs/labs.md.
+	crash(t, l, "bi", "ba")
+}
+
+// crash kills some routers and starts them again, and waits until all pairs answer.
+func crash(t *testing.T, l *lab.Lab, nodes ...string) {
+	t.Helper()
+	for _, node := range nodes {
 		labtest.Must(t, l.Kill(t.Context(), node))
 		if pid, err := l.Pid(node); pid != 0 || err != nil {
 			t.Errorf("%s has the pid %d: %v", node, pid, err)
@@ -69,6 +76,15 @@ func TestAllThreeShareBabelOnALAN(t *testing.T) {
 		labtest.Must(t, l.Start(t.Context(), node))
 	}
 	labtest.Must(t, l.WaitRouted(t.Context()))
+}
+
+func TestFRRComesBackFromACrash(t *testing.T) {
+	t.Parallel()
+	needs(t, "frr")
+	file := write(t, "lab.gml", `graph [ node [ id "k" ] node [ id "f" router "frr" ] edge [ source "k" target "f" ] ]`)
+	l := labtest.Up(t, planned(t, plan.Reading{EndHosts: true}, file), lab.Options{})
+	labtest.Must(t, l.WaitRouted(t.Context()))
+	crash(t, l, "f")
 }
 
 func TestOtherRoutersTakeTheUsersConfig(t *testing.T) {
