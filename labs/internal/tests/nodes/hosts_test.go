@@ -47,6 +47,7 @@ func TestAScenarioBetweenHostsMeansTheSameInLabAndSimulator(t *testing.T) {
 		stream b far
 		cut far r3
 		expect routed
+		wait 500ms
 		restore far r3
 		expect reachable a far
 		expect loss b far below 1m`)
