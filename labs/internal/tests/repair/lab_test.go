@@ -146,8 +146,11 @@ func TestTrafficCrossesACutWhileEveryDaemonIsFrozen(t *testing.T) {
 // bypass is in use: not as routes leave it, nor as it closes, nor as the link returns.
 func drains(t *testing.T, protocol, forwarder string, fault func(lab.Link) error) {
 	t.Parallel()
-	n := up(t, labtest.Delayed(labtest.Plan(t, square, protocol), 10*time.Millisecond), with(forwarder))
-	if got := n.protection("b", "c"); !slices.Equal(got.Path, []string{"a", "d", "e", "c"}) || got.RTTMillis < 60 {
+	p := labtest.Delayed(labtest.Plan(t, square, protocol), 10*time.Millisecond)
+	// b's routes stay on the bypass for a round trip to a, which must outlast a stall of the machine.
+	p.Links[labtest.Link(t, p, "a", "b")].Delay = 100 * time.Millisecond
+	n := up(t, p, with(forwarder))
+	if got := n.protection("b", "c"); !slices.Equal(got.Path, []string{"a", "d", "e", "c"}) || got.RTTMillis < 240 {
 		t.Fatalf("the bypass is %+v", got)
 	}
 	reset, stop := n.streams("b", "c")
