@@ -2,8 +2,11 @@ package daemon
 
 import (
 	"errors"
+	"flag"
 	"fmt"
+	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -15,6 +18,15 @@ import (
 	"keiro/labs/internal/lab"
 	"keiro/labs/internal/labtest"
 )
+
+// These tests mostly wait, so more of them run at once than a small machine has
+// cores. -parallel on the command line overrules that.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", strconv.Itoa(max(3, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // patient liveness never runs out within a test, so whatever heals does so
 // without a timeout.
