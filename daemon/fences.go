@@ -112,7 +112,7 @@ func (s *fences) Decided(bool) {
 	}
 	// Thrown out of a VRF, a lookup would end in the host's own routes.
 	if s.elsewhere && s.interfaces.vrf == 0 {
-		for p := range s.origins.redistributed.All() {
+		for p := range s.origins.redistributed.all {
 			throw(p)
 		}
 	}

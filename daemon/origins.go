@@ -22,7 +22,7 @@ type origins struct {
 	// announced is the sorted union of the config's prefixes, those of
 	// interfaces, and the redistributed routes.
 	announced, attached []netip.Prefix
-	redistributed       cidr.Map[struct{}]
+	redistributed       packedList
 	// addresses holds the node's global addresses: first those that others have
 	// a route to, and among equals those on lo.
 	addresses []netip.Addr
@@ -57,11 +57,9 @@ func (o *origins) readAddresses() bool {
 }
 
 func (o *origins) gather() bool {
-	all := make([]netip.Prefix, 0, len(o.config.Announce)+len(o.attached)+o.redistributed.Len())
+	all := make([]netip.Prefix, 0, len(o.config.Announce)+len(o.attached)+o.redistributed.count)
 	all = append(append(all, o.config.Announce...), o.attached...)
-	for p := range o.redistributed.All() {
-		all = append(all, p)
-	}
+	all = slices.AppendSeq(all, o.redistributed.all)
 	slices.SortFunc(all, netip.Prefix.Compare)
 	all = slices.Compact(all)
 	changed := !slices.Equal(all, o.announced)

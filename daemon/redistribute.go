@@ -9,9 +9,29 @@ import (
 
 	"keiro/daemon/internal/service"
 	"keiro/fib"
-	"keiro/internal/cidr"
 	"keiro/internal/config"
+	"keiro/internal/wire"
 )
+
+// packedList holds prefixes in a few bytes each. It keeps the kernel's order, in
+// which they are quick to sort.
+type packedList struct {
+	data  wire.Writer
+	count int
+}
+
+func (l *packedList) add(p netip.Prefix) {
+	l.data.Prefix(p)
+	l.count++
+}
+
+func (l *packedList) all(yield func(netip.Prefix) bool) {
+	for r := wire.NewReader(l.data); r.More(); {
+		if !yield(r.Prefix()) {
+			return
+		}
+	}
+}
 
 // noticeRoutes has the redistributed routes read again soon, if they may have
 // changed. The kernel removes IPv4 routes with their interface and says nothing,
@@ -35,14 +55,14 @@ func (o *origins) noticeRoutes(hints *fib.Hints) {
 // on reading it small.
 func (o *origins) rereadIn(wait time.Duration) {
 	const doubledAt = 4000
-	if at := o.loop.now + wait + wait*time.Duration(o.redistributed.Len())/doubledAt; o.rereadAt == 0 || at < o.rereadAt {
+	if at := o.loop.now + wait + wait*time.Duration(o.redistributed.count)/doubledAt; o.rereadAt == 0 || at < o.rereadAt {
 		o.rereadAt = at
 	}
 }
 
 func (o *origins) readRedistributed() {
 	o.rereadAt = 0
-	var prefixes cidr.Map[struct{}]
+	var prefixes packedList
 	var asleep []netip.Prefix
 	exits, wait := map[int]bool{}, checkEvery
 	for _, source := range o.config.Redistribute {
@@ -72,7 +92,7 @@ func (o *origins) readRedistributed() {
 				return
 			}
 			for _, p := range found {
-				prefixes.Set(p, struct{}{})
+				prefixes.add(p)
 			}
 		}
 	}
