@@ -4,7 +4,9 @@ package released_test
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
+	"time"
 
 	"keiro/internal/control"
 	"keiro/internal/testenv"
@@ -84,6 +86,10 @@ func TestAWarmUpgradeLosesNoPacket(t *testing.T) {
 			labtest.Must(t, err)
 			defer s.Stop()
 			streams = append(streams, s)
+		}
+		// zone renews a new path once or twice. Release 0.1.0 loses the flow if it stops just then.
+		if slices.Contains(n.Plan.Protocols, "zone") {
+			time.Sleep(1500 * time.Millisecond)
 		}
 		for _, node := range nodes {
 			labtest.Must(t, n.Restart(ctx, node))
